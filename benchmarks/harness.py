@@ -1,0 +1,73 @@
+"""Run the product's own state machine on vectorised models, on every core."""
+
+import math
+import multiprocessing
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cmm.method.arrays import Floats
+from cmm.method.machine import Machine
+from cmm.method.resolve import resolve
+
+DOCS = Path(__file__).parent.parent / "docs"
+Model = Callable[[Floats, int | None], Floats]  # points × factors in the unit cube, and a seed
+
+
+def unit_factors(count: int) -> list[dict[str, Any]]:
+    return [{"name": f"x{index + 1}", "low": 0, "high": 1} for index in range(count)]
+
+
+def drive(model: Model, job: dict[str, Any]) -> tuple[Machine, int]:
+    """The finished machine and its number of runs, counted as `cmm.screen` counts them."""
+    machine, seen = Machine(resolve(job, 0)), set()
+    while batch := next(machine.plan.upcoming(), None):
+        points = np.array([point.frame.base for point in batch.points])
+        for at, point in zip(points, batch.points, strict=True):
+            at[point.moved] = point.frame.other[point.moved]
+        seeds = [point.frame.seed for point in batch.points]
+        if len(set(seeds)) == 1:
+            outputs = model(points, seeds[0])
+        else:
+            outputs = np.concatenate([model(at[None], seed) for at, seed in zip(points, seeds, strict=True)])
+        seen.update(point.key for point in batch.points)
+        machine.absorb(batch, [{"y": y} for y in outputs.tolist()])
+    return machine, len(seen)
+
+
+def in_parallel(work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> list[Any]:
+    with multiprocessing.Pool(int(os.environ.get("BENCHMARK_PROCESSES", os.cpu_count() or 1))) as pool:
+        return pool.starmap(work, list(tasks), chunksize=1)
+
+
+def wilson(count: int, trials: int) -> tuple[float, float]:
+    """A 95% interval for a share."""
+    share, z2 = count / trials, 1.96**2 / trials
+    half = math.sqrt(z2 * share * (1 - share) + z2**2 / 4)
+    return max(0.0, (share + z2 / 2 - half) / (1 + z2)), (share + z2 / 2 + half) / (1 + z2)
+
+
+def rate(count: int, trials: int) -> str:
+    low, high = wilson(count, trials)
+    return f"{count / trials:.3f} ({low:.2f}–{high:.2f})"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(page: str, name: str, text: str, write: bool) -> None:
+    """Print a result, and with `write` put it between its markers in a page of the docs."""
+    print(f"\n{name}\n\n{text}", flush=True)
+    if write:
+        path = DOCS / page
+        block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+        updated, found = block.subn(lambda match: f"{match[1]}{text}\n{match[2]}", path.read_text())
+        if found != 1:
+            raise SystemExit(f"{path} has no place marked <!-- {name} -->")
+        path.write_text(updated)

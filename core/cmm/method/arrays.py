@@ -1,0 +1,27 @@
+"""Array types, and a JSON form of arrays that keeps every bit."""
+
+import base64
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Json = dict[str, Any]
+
+
+def pack(array: NDArray[Any]) -> Json:
+    data = base64.b64encode(array.tobytes()).decode()
+    return {"dtype": array.dtype.str, "shape": list(array.shape), "data": data}
+
+
+def unpack(packed: Json) -> NDArray[Any]:
+    flat = np.frombuffer(base64.b64decode(packed["data"]), dtype=packed["dtype"])
+    return flat.reshape(packed["shape"]).copy()
+
+
+def number(value: Any) -> float | None:
+    """A float for JSON: None where the number does not exist."""
+    return float(value) if np.isfinite(value) else None

@@ -1,0 +1,18 @@
+"""The largest job that is accepted. docs/operations.md lists these."""
+
+FACTORS = 10_000
+LEVELS = 1_000
+LEVELS_IN_ALL = 1_000_000
+CHOICES = 100
+PILOT = 1_000
+ROUNDS = 20_000
+CANDIDATES = 2_000
+SIMPLEX_FACTORS = 1_000
+DESIGN_CELLS = 20_000_000  # rounds × factors of a design that is laid out at once
+OUTPUTS = 1_000
+TESTS = 200_000
+RUNS = 100_000_000
+PARALLELISM = 100_000
+NAME_LENGTH = 200
+SEED = 2**63 - 1
+MAGNITUDE = 1e100  # of outputs and thresholds, so that their squares stay finite

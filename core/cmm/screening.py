@@ -1,0 +1,143 @@
+"""Screen a model in this process, or through a scheduler of your own."""
+
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cmm.files.jobs import with_factor_list
+from cmm.method import schedule
+from cmm.method.detail import factor_detail
+from cmm.method.errors import InputError, nearest
+from cmm.method.factors import Value
+from cmm.method.machine import Machine
+from cmm.method.outputs import Outcome, outcome_of, storable
+from cmm.method.points import Inputs
+from cmm.method.resolve import inherit, resolve
+from cmm.method.summary import summarise
+from cmm.result import Result
+
+
+@dataclass(frozen=True)
+class Run:
+    """One call of the model. `seed` is None unless the job is stochastic."""
+
+    id: int
+    inputs: dict[str, Value]
+    seed: int | None = None
+
+
+class Screening:
+    """A screening that hands out runs with `ask` and takes their outcomes with `tell`.
+
+    `job` is a dict of the job's keys; a bad one raises ValueError. `reuse` is an earlier result
+    from this process, for the same model, whose runs stand in wherever they fit.
+    """
+
+    def __init__(self, job: Mapping[str, Any], *, reuse: Result | None = None) -> None:
+        earlier = _reusable(reuse)
+        if not isinstance(job, Mapping):
+            raise InputError(f"a job is a dict of keys such as factors and tests, not a {type(job).__name__}")
+        if job.get("reuse") is not None:
+            raise InputError("job ids belong to the service; in the library pass reuse=earlier_result", "reuse")
+        document = with_factor_list(job)
+        document = inherit(document, earlier._machine.job) if earlier else document
+        self._machine = Machine(resolve(document, secrets.randbits(31)))
+        self._inputs = Inputs(self._machine.space)
+        self._outcomes: dict[int, Outcome] = {}
+        self._earlier = {**earlier._earlier, **earlier._outcomes} if earlier else {}
+        self._asked: set[int] = set()
+        self._counts = dict.fromkeys(("done", "failed", "reused"), 0)
+
+    @property
+    def finished(self) -> bool:
+        """True once no more runs are needed, or none fit in `max_runs`."""
+        return self._next()[0] != "running"
+
+    def ask(self) -> list[Run]:
+        """The runs to make now, in any order. Each is handed out once.
+
+        The list is empty when the screening has finished, or waits for runs that are still out.
+        """
+        points = [point for point in self._next()[1] if point.key not in self._asked]
+        points = points[: self._machine.job.max_runs - self._spent()]
+        self._asked.update(point.key for point in points)
+        return [Run(p.key, self._inputs(p.frame, p.moved), p.frame.seed) for p in points]
+
+    def tell(self, run: Run | int, outputs: object = None, *, error: str | BaseException | None = None) -> None:
+        """Report what the model returned for a run (or its id), or its error. Telling twice is harmless."""
+        key = run.id if isinstance(run, Run) else run
+        if key in self._outcomes:
+            return
+        if key not in self._asked:
+            raise InputError(f"run {key!r} was not handed out by this screening; tell only what ask returned")
+        if isinstance(error, BaseException):
+            error = f"{type(error).__name__}: {error}"
+        outcome = outcome_of(outputs, self._machine.job.outputs) if error is None else error
+        self._outcomes[key] = storable(outcome) if isinstance(outcome, str) else outcome
+        self._counts["failed" if isinstance(outcome, str) else "done"] += 1
+        self._asked.remove(key)
+
+    def result(self) -> Result:
+        """The findings so far."""
+        state, machine = self._next()[0], self._machine
+        runs = {"done": self._counts["done"], "failed": self._counts["failed"], "pending": len(self._asked)}
+        document = {"state": state, "spec": machine.job.to_dict(), "runs": runs, "reused_runs": self._counts["reused"]}
+        document |= summarise(machine, state)
+
+        def detail(name: str) -> dict[str, Any]:
+            names, findings = machine.space.row_names, machine.findings
+            if name not in names:
+                raise InputError(f"no factor {name!r}; {nearest(name, names)}")
+            rows = [row for row in document["results"] if row["factor"] == name]
+            if findings is None:
+                return factor_detail(name, None, rows, [])
+            return factor_detail(name, findings.records[names.index(name)], rows, findings.board.tests)
+
+        return Result(document, detail, self)
+
+    def _spent(self) -> int:
+        return self._counts["done"] + self._counts["failed"] + len(self._asked)
+
+    def _lookup(self, keys: Sequence[int]) -> list[Outcome | None]:
+        for key in keys if self._earlier else ():
+            if key not in self._outcomes and isinstance(old := self._earlier.get(key), dict):
+                outcome = outcome_of(old, self._machine.job.outputs)
+                if isinstance(outcome, dict):
+                    self._outcomes[key] = outcome
+                    self._counts["reused"] += 1
+        return [self._outcomes.get(key) for key in keys]
+
+    def _next(self) -> tuple[str, list[Any]]:
+        machine = self._machine
+        schedule.advance(machine, self._lookup)
+        points, lacking = schedule.wanted(machine, self._lookup, machine.job.parallelism)
+        if not self._asked and lacking > machine.job.max_runs - self._spent():
+            return schedule.out_of_budget(machine), []
+        return machine.state, points
+
+
+def _reusable(result: Result | None) -> Screening | None:
+    if result is None:
+        return None
+    if not isinstance(source := getattr(result, "_source", None), Screening):
+        raise InputError("takes a result of cmm.screen; for a job of the service, put its id in the job", "reuse")
+    return source
+
+
+def screen(simulate: Callable[..., object], job: Mapping[str, Any], *, reuse: Result | None = None) -> Result:
+    """Screen `simulate(x)`, where `x` maps factor names to values, one run after another.
+
+    The model returns a number, a sequence or a mapping of numbers. In a stochastic job it is also
+    passed `seed=`. An exception or a non-finite output is a failed run; a bad job raises ValueError.
+    """
+    screening = Screening(job, reuse=reuse)
+    while runs := screening.ask():
+        for run in runs:
+            try:
+                outputs = simulate(run.inputs) if run.seed is None else simulate(run.inputs, seed=run.seed)
+            except (Exception, SystemExit) as error:
+                screening.tell(run, error=error)
+            else:
+                screening.tell(run, outputs)
+    return screening.result()
