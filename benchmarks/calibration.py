@@ -49,7 +49,11 @@ SAVINGS: list[Cell] = [
 
 def measure(cases: list[Case], screenings: int, first_seed: int = 0) -> dict[Case, Tally]:
     parts = 4
-    tasks = [(case, range(first_seed + part, first_seed + screenings, parts)) for case in cases for part in range(parts)]
+    tasks = [
+        (case, range(first_seed + part, first_seed + screenings, parts))
+        for case in cases
+        for part in range(parts)
+    ]
     tallies = in_parallel(trial, tasks)
     return {case: sum(tallies[i * parts : (i + 1) * parts], Tally()) for i, case in enumerate(cases)}
 
@@ -85,16 +89,33 @@ def worst_thresholds(name: str, rule: str, screenings: int) -> list[Case]:
 def report(pairs: list[list[Case]], screenings: int) -> tuple[str, list[Case]]:
     """A line for each pair of cases (on t₀, on t₁) and error rate, and the cases that erred too often."""
     lines = [[replace(case, rate=level) for case in pair] for pair in pairs for level in RATES]
-    found = measure([case for line in lines for case in line], screenings)
+    # False alarms lie far below α, so they get half as many screenings.
+    found = measure([low for low, _ in lines], screenings // 2) | measure(
+        [high for _, high in lines], screenings
+    )
     rows = []
     for low, high in lines:
         both = found[low] + found[high]
-        errors = [rate(wrong(case, found[case]), screenings) + " **!**" * too_often(case, found[case]) for case in (low, high)]
+        errors = [
+            rate(wrong(case, found[case]), found[case].screenings) + " **!**" * too_often(case, found[case])
+            for case in (low, high)
+        ]
         tests = "all" if low.tests == ALL else ", ".join(low.tests)
         warned = f"{found[high].warned / screenings:.2f} / {found[high].doubted / screenings:.2f}"
         silent = f"{found[high].missed_silently / screenings:.3f}"
-        rows.append([low.function, tests, low.rate, *errors, round(both.runs / both.screenings), warned, silent])
-    header = ["Model", "Tests", "α = β", "False important", "False negligible", "Runs", "Warns / doubts", "Silent misses"]
+        rows.append(
+            [low.function, tests, low.rate, *errors, round(both.runs / both.screenings), warned, silent]
+        )
+    header = [
+        "Model",
+        "Tests",
+        "α = β",
+        "False important",
+        "False negligible",
+        "Runs",
+        "Warns / doubts",
+        "Silent misses",
+    ]
     return table(header, rows), [case for case, tally in found.items() if too_often(case, tally)]
 
 
@@ -106,8 +127,15 @@ def pairs_of(cells: list[Cell], rule: str) -> list[list[Case]]:
 def main() -> None:
     sections = {"distributions": DISTRIBUTIONS, "functions": FUNCTIONS, "savings": SAVINGS, "beyond": BEYOND}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--screenings", type=int, default=200, help="for each cell (half for the published rule)")
-    parser.add_argument("--only", nargs="+", choices=[*sections, "simulators"], default=[*sections, "simulators"])
+    parser.add_argument(
+        "--screenings",
+        type=int,
+        default=200,
+        help="for each cell of misses; half for false alarms, and half again for the published rule",
+    )
+    parser.add_argument(
+        "--only", nargs="+", choices=[*sections, "simulators"], default=[*sections, "simulators"]
+    )
     parser.add_argument("--rules", nargs="+", default=["calibrated", "published"])
     parser.add_argument("--write", action="store_true", help="update docs/calibration.md")
     options, broken = parser.parse_args(), []

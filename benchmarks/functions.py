@@ -29,10 +29,20 @@ class Function:
     def factors(self) -> int:
         return len(self.truth["main"])
 
+    @property
+    def mean(self) -> Floats:
+        """μ with its sign."""
+        return self.truth.get("mean", self.truth["main"])
+
 
 def measures(effects: Floats) -> Truth:
     """From all equally likely effects, a column a factor."""
-    return {"main": np.abs(effects.mean(0)), "total": np.abs(effects).mean(0), "interaction": effects.std(0)}
+    return {
+        "mean": effects.mean(0),
+        "main": np.abs(effects.mean(0)),
+        "total": np.abs(effects).mean(0),
+        "interaction": effects.std(0),
+    }
 
 
 def _kurtosis(effects: Floats) -> float:
@@ -49,12 +59,14 @@ def enumerated(formula: Callable[[Floats], Floats], active: int, inert: int = 0)
     return Function(lambda x, seed: formula(x[:, :active]), truth, kurtosis=_kurtosis(effects))
 
 
-def drawn(draw: Callable[[np.random.Generator], Floats], truth: Truth, kurtosis: float = math.nan) -> Function:
+def drawn(
+    draw: Callable[[np.random.Generator], Floats], truth: Truth, kurtosis: float = math.nan
+) -> Function:
     """Σ slope·x, with slopes drawn afresh from each round's seed: the slopes are the effects."""
     return Function(lambda x, seed: (x - 0.5) @ draw(np.random.default_rng(seed)), truth, True, kurtosis)
 
 
-# Each has mean 0 and deviation 1, with its density's pieces for the exact mean of |1 + e|.
+# Each has mean 0 and deviation 1, and comes with the exact mean of |1 + e|.
 def _noises() -> dict[str, tuple[Callable[[np.random.Generator, int], Floats], float]]:
     from scipy import stats
 
@@ -64,7 +76,10 @@ def _noises() -> dict[str, tuple[Callable[[np.random.Generator, int], Floats], f
     root3, scale = math.sqrt(3), math.sqrt(3 / 5)
     return {
         "normal": (lambda rng, k: rng.standard_normal(k), size(stats.norm())),
-        "uniform": (lambda rng, k: rng.uniform(-root3, root3, k), (1 + root3) ** 2 / (4 * root3) + (root3 - 1) ** 2 / (4 * root3)),
+        "uniform": (
+            lambda rng, k: rng.uniform(-root3, root3, k),
+            (1 + root3) ** 2 / (4 * root3) + (root3 - 1) ** 2 / (4 * root3),
+        ),
         "two-point": (lambda rng, k: np.where(rng.random(k) < 0.2, 2.0, -0.5), 1.0),
         "exponential": (lambda rng, k: rng.exponential(size=k) - 1, 1.0),
         "Student t (5)": (lambda rng, k: scale * rng.standard_t(5, k), size(stats.t(5, scale=scale))),
@@ -78,7 +93,9 @@ def alike(noise: str, factors: int) -> Function:
     """Factors whose effects all have μ = σ = 1."""
     draw, size = _noises()[noise]
     ones = np.ones(factors)
-    return drawn(lambda rng: 1 + draw(rng, factors), {"main": ones, "interaction": ones, "total": size * ones})
+    return drawn(
+        lambda rng: 1 + draw(rng, factors), {"main": ones, "interaction": ones, "total": size * ones}
+    )
 
 
 def recorded(name: str) -> Function:
@@ -160,8 +177,13 @@ def crowd() -> Function:
 def sparse(factors: int) -> Function:
     """Sizes that fall off as in a reaction mechanism, with lognormal effects."""
     sizes = 1 / (1 + (np.arange(factors) / 4) ** 2)
-    truth = {"main": sizes, "total": sizes, "interaction": sizes * math.sqrt(math.expm1(0.49))}
     signs = np.resize([1, -1], factors)
+    truth = {
+        "mean": signs * sizes,
+        "main": sizes,
+        "total": sizes,
+        "interaction": sizes * math.sqrt(math.expm1(0.49)),
+    }
     return drawn(lambda rng: signs * sizes * rng.lognormal(-0.245, 0.7, factors), truth)
 
 

@@ -1,0 +1,1 @@
+"""The `cmm` command: the one place where the parts are wired together."""

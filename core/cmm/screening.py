@@ -7,15 +7,14 @@ from typing import Any
 
 from cmm.files.jobs import with_factor_list
 from cmm.method import schedule
-from cmm.method.detail import factor_detail
-from cmm.method.errors import InputError, nearest
+from cmm.method.errors import InputError
 from cmm.method.factors import Value
 from cmm.method.machine import Machine
 from cmm.method.outputs import Outcome, outcome_of, storable
-from cmm.method.points import Inputs
+from cmm.method.points import Inputs, Point
 from cmm.method.resolve import inherit, resolve
 from cmm.method.summary import summarise
-from cmm.result import Result
+from cmm.result import Result, details_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,9 @@ class Screening:
         if not isinstance(job, Mapping):
             raise InputError(f"a job is a dict of keys such as factors and tests, not a {type(job).__name__}")
         if job.get("reuse") is not None:
-            raise InputError("job ids belong to the service; in the library pass reuse=earlier_result", "reuse")
+            raise InputError(
+                "job ids belong to the service; in the library pass reuse=earlier_result", "reuse"
+            )
         document = with_factor_list(job)
         document = inherit(document, earlier._machine.job) if earlier else document
         self._machine = Machine(resolve(document, secrets.randbits(31)))
@@ -64,7 +65,9 @@ class Screening:
         self._asked.update(point.key for point in points)
         return [Run(p.key, self._inputs(p.frame, p.moved), p.frame.seed) for p in points]
 
-    def tell(self, run: Run | int, outputs: object = None, *, error: str | BaseException | None = None) -> None:
+    def tell(
+        self, run: Run | int, outputs: object = None, *, error: str | BaseException | None = None
+    ) -> None:
         """Report what the model returned for a run (or its id), or its error. Telling twice is harmless."""
         key = run.id if isinstance(run, Run) else run
         if key in self._outcomes:
@@ -82,24 +85,20 @@ class Screening:
         """The findings so far."""
         state, machine = self._next()[0], self._machine
         runs = {"done": self._counts["done"], "failed": self._counts["failed"], "pending": len(self._asked)}
-        document = {"state": state, "spec": machine.job.to_dict(), "runs": runs, "reused_runs": self._counts["reused"]}
+        document = {
+            "state": state,
+            "spec": machine.job.to_dict(),
+            "runs": runs,
+            "reused_runs": self._counts["reused"],
+        }
         document |= summarise(machine, state)
-
-        def detail(name: str) -> dict[str, Any]:
-            names, findings = machine.space.row_names, machine.findings
-            if name not in names:
-                raise InputError(f"no factor {name!r}; {nearest(name, names)}")
-            rows = [row for row in document["results"] if row["factor"] == name]
-            if findings is None:
-                return factor_detail(name, None, rows, [])
-            return factor_detail(name, findings.records[names.index(name)], rows, findings.board.tests)
-
-        return Result(document, detail, self)
+        return Result(document, details_of(machine, document), self)
 
     def _spent(self) -> int:
         return self._counts["done"] + self._counts["failed"] + len(self._asked)
 
-    def _lookup(self, keys: Sequence[int]) -> list[Outcome | None]:
+    def _lookup(self, points: Sequence[Point]) -> list[Outcome | None]:
+        keys = [point.key for point in points]
         for key in keys if self._earlier else ():
             if key not in self._outcomes and isinstance(old := self._earlier.get(key), dict):
                 outcome = outcome_of(old, self._machine.job.outputs)
@@ -108,20 +107,22 @@ class Screening:
                     self._counts["reused"] += 1
         return [self._outcomes.get(key) for key in keys]
 
-    def _next(self) -> tuple[str, list[Any]]:
+    def _next(self) -> tuple[str, list[Point]]:
         machine = self._machine
         schedule.advance(machine, self._lookup)
         points, lacking = schedule.wanted(machine, self._lookup, machine.job.parallelism)
         if not self._asked and lacking > machine.job.max_runs - self._spent():
             return schedule.out_of_budget(machine), []
-        return machine.state, points
+        return machine.state, points[: machine.job.parallelism]
 
 
 def _reusable(result: Result | None) -> Screening | None:
     if result is None:
         return None
     if not isinstance(source := getattr(result, "_source", None), Screening):
-        raise InputError("takes a result of cmm.screen; for a job of the service, put its id in the job", "reuse")
+        raise InputError(
+            "takes a result of cmm.screen; for a job of the service, put its id in the job", "reuse"
+        )
     return source
 
 

@@ -10,9 +10,10 @@ IGNITED_KELVIN = START_KELVIN + 400.0
 
 
 def simulate(x: dict[str, float]) -> dict[str, float]:
-    """`x` holds the rate multipliers R1 to R325, in the mechanism's order."""
-    for reaction in range(GAS.n_reactions):
-        GAS.set_multiplier(x[f"R{reaction + 1}"], reaction)
+    """`x` holds rate multipliers. A name starts with its reaction's number: "R3 H2 + O = H + OH"."""
+    GAS.set_multiplier(1.0)
+    for name, multiplier in x.items():
+        GAS.set_multiplier(multiplier, int(name.split()[0][1:]) - 1)
     GAS.TPX = START_KELVIN, ct.one_atm, "CH4:1, O2:2, N2:7.52"
     reactor = ct.IdealGasConstPressureReactor(GAS, clone=False)
     network = ct.ReactorNet([reactor])

@@ -1,0 +1,17 @@
+"""Alembic revisions of the service's database."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+REVISIONS = ("0001",)  # oldest first; listed here so that a start with nothing to do need not load Alembic
+
+
+def upgrade(connection: Connection) -> None:
+    """Apply the missing revisions, inside the caller's transaction."""
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
+    command.upgrade(config, "head")

@@ -1,0 +1,1 @@
+"""Celery workers, and the runners that call simulators in child processes."""

@@ -9,7 +9,9 @@ from cmm.method.spec import Job
 OPEN, IMPORTANT, NEGLIGIBLE, GIVEN_UP, NOT_RUN = range(5)
 VERDICTS = ("undecided", "important", "negligible", "undecided")
 POOLS_SHARE = 0.25  # of β, when pooling is on
-SLACK = 2.0  # the evidence is a maximum over λ and is looked at many times; this factor pays for both
+# The evidence is a maximum over λ and is looked at many times. These factors pay for that:
+# for `important`, and for `negligible`, which also leans on the margin.
+SLACK = np.array([2.0, 3.0])
 
 
 def names_of_tests(job: Job) -> list[str]:

@@ -63,7 +63,11 @@ def about_findings(findings: Findings) -> Iterator[str]:
     kurtosis = findings.tails.kurtosis.max(axis=1)
     if kurtosis.max() > HEAVY:
         seen = f"Effects are heavy-tailed for {some(names[kurtosis > HEAVY].tolist())} (kurtosis up to {kurtosis.max():.0f})"
-        doubt = "the error rates may not hold" if kurtosis.max() > SEVERE else "a rarer region may have gone unseen"
+        doubt = (
+            "the error rates may not hold"
+            if kurtosis.max() > SEVERE
+            else "a rarer region may have gone unseen"
+        )
         yield f"{seen}: small regions dominate, and {doubt}. Raise pilot, or screen the output's logarithm."
 
 

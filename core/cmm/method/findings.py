@@ -49,9 +49,15 @@ class Findings:
     def add_steps(self, round: int, rows: Ints, before: Floats, after: Floats, steps: Floats) -> None:
         """Take in one step of each row. Outputs of failed runs are NaN."""
         effects = self.change(before, after) / steps[:, None] + 0.0
-        self.add_effects(round, rows, effects, self.rounding(before, after) / np.abs(steps)[:, None])
+        self._add_effects(round, rows, effects, self.rounding(before, after) / np.abs(steps)[:, None])
 
-    def add_effects(self, round: int, rows: Ints, effects: Floats, noise: Floats) -> None:
+    def add_simplex(self, round: int, edges: Floats, base: Floats, vertices: Floats) -> None:
+        """Take in the slopes of the plane through a simplex. One failed run spoils them all."""
+        inverse, vertices = np.linalg.inv(edges), np.where(np.isnan(vertices).any(), np.nan, vertices)
+        slopes, noise = inverse @ (vertices - base), np.abs(inverse) @ self.rounding(base, vertices)
+        self._add_effects(round, np.arange(len(edges)), np.where(np.abs(slopes) <= noise, 0.0, slopes), noise)
+
+    def _add_effects(self, round: int, rows: Ints, effects: Floats, noise: Floats) -> None:
         self.noise[rows] = np.fmax(self.noise[rows], noise)
         signed = self.space.signed[rows, None]
         effects, lost = np.where(signed, effects, np.abs(effects)), np.isnan(effects[:, 0]).tolist()

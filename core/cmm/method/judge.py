@@ -101,7 +101,9 @@ class Judge:
                 weigh(test, helped, corrected_measure(name, values, effects.take(helped)))
         return leaning
 
-    def _corrected(self, rows: Ints, outputs: Ints, wanted: Bools, effects: Effects) -> dict[str, dict[int, Floats]]:
+    def _corrected(
+        self, rows: Ints, outputs: Ints, wanted: Bools, effects: Effects
+    ) -> dict[str, dict[int, Floats]]:
         """For each test, the samples that control variates improve, by their place in `rows`."""
         board, findings = self.board, self.findings
         found: dict[str, dict[int, Floats]] = {name: {} for name in board.tests}

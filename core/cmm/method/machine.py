@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cmm.method import limits
-from cmm.method.arrays import Floats, Ints
+from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.board import GIVEN_UP, NEGLIGIBLE
 from cmm.method.design import Design
 from cmm.method.errors import shown
@@ -18,6 +18,7 @@ from cmm.method.judge import Judge, is_look
 from cmm.method.moments import Moments
 from cmm.method.outputs import Outcome, select
 from cmm.method.plan import Batch, Plan
+from cmm.method.points import Frame
 from cmm.method.pooling import Pool, Pools
 from cmm.method.resolve import too_many_tests
 from cmm.method.space import Space
@@ -60,7 +61,9 @@ class Machine:
 
     def sampled(self) -> bool:
         """Whether no more rounds are needed."""
-        return self.rounds == self.job.rounds or not (len(self.moving.rows) or (self.pools and self.pools.pools))
+        return self.rounds == self.job.rounds or not (
+            len(self.moving.rows) or (self.pools and self.pools.pools)
+        )
 
     def absorb(self, batch: Batch, outcomes: list[Outcome]) -> None:
         """Take in the first batch of the plan."""
@@ -139,7 +142,9 @@ class Machine:
         base = self.bases[round]
         stepped = values[: len(rows)]
         if len(rows):
-            self._take_effects(findings, batch, np.full(len(self.outputs), np.nan) if base is None else base, stepped)
+            self._take_effects(
+                findings, batch, np.full(len(self.outputs), np.nan) if base is None else base, stepped
+            )
         self.rounds += 1
         self.good_rounds += base is not None
         if is_look(self.job.rule, self.rounds):
@@ -154,31 +159,31 @@ class Machine:
 
     def _take_effects(self, findings: Findings, batch: Batch, base: Floats, after: Floats) -> None:
         frame, rows = self.design.round(batch.round).frame, batch.rows
-        if not self.job.controlled:
-            self._add_moments(batch, after)
+        worked = ~np.isnan(after[:, 0])
+        if not self.job.controlled:  # these rules standardise by the whole design, not only its base points
+            self.output_moments.add(after[worked])
         if self.job.design == "simplex":
-            edges = np.array([point.frame.base for point in batch.points]) - frame.base
-            inverse, whole = np.linalg.inv(edges), np.where(np.isnan(after).any(), np.nan, after)
-            noise = np.abs(inverse) @ findings.rounding(base, whole)
-            slopes = inverse @ (whole - base)
-            findings.add_effects(batch.round, rows, np.where(np.abs(slopes) <= noise, 0.0, slopes), noise)
+            vertices = np.array([point.frame.base for point in batch.points])
+            self.input_moments.add(vertices[worked])
+            findings.add_simplex(batch.round, vertices - frame.base, base, after)
             return
-        before = np.vstack([base, after[:-1]]) if self.design.cumulative else np.broadcast_to(base, after.shape)
+        if not self.job.controlled:
+            self.add_input_moments(frame, rows, worked, self.design.cumulative)
+        before = (
+            np.vstack([base, after[:-1]]) if self.design.cumulative else np.broadcast_to(base, after.shape)
+        )
         findings.add_steps(batch.round, rows, before, after, self.space.steps(frame.base, frame.other)[rows])
         telling = ~np.isnan(before[:, 0]) & (self.space.sizes[rows] == 1)
         axes = self.space.first_axis[rows[telling]]
-        self.failures.tally(axes, frame.other[axes], np.isnan(after[telling, 0]))
+        self.failures.tally(axes, frame.other[axes], ~worked[telling])
 
-    def _add_moments(self, batch: Batch, values: Floats) -> None:
-        """Rules without tests standardise by the whole design, not only by its base points."""
-        worked, frame = ~np.isnan(values[:, 0]), self.design.round(batch.round).frame
-        self.output_moments.add(values[worked])
-        if self.job.design == "simplex":
-            self.input_moments.add(np.array([point.frame.base for point in batch.points])[worked])
-        elif count := int(worked.sum()):
+    def add_input_moments(self, frame: Frame, rows: Ints, worked: Bools, cumulative: bool) -> None:
+        if count := int(worked.sum()):
             moved = np.zeros(len(self.space.row_names))
-            moved[batch.rows] = np.cumsum(worked[::-1])[::-1] if self.design.cumulative else worked
-            self.input_moments.add_two_values(count, frame.base, frame.other, moved[self.space.row_of] / count)
+            moved[rows] = np.cumsum(worked[::-1])[::-1] if cumulative else worked
+            self.input_moments.add_two_values(
+                count, frame.base, frame.other, moved[self.space.row_of] / count
+            )
 
     def _give_up(self, findings: Findings, rows: Ints) -> None:
         for row in rows.tolist():

@@ -27,7 +27,7 @@ class Batch:
     points: list[Point]
     rows: Ints = field(default_factory=lambda: NOTHING)  # of the first points; the rest are the pools'
     pools: list[Pool] = field(default_factory=list)
-    gate: int | None = None
+    gate: Point | None = None
 
 
 class Plan:
@@ -77,6 +77,6 @@ class Plan:
             design, moving = self._design, self._machine.moving
             rows, points = design.steps(round, moving.rows)
             points += [design.pooled(round, pool.rows) for pool in moving.pools]
-            gate = None if design.cumulative else design.round(round).frame.point().key
+            gate = None if design.cumulative else design.round(round).frame.point()
             self._made["steps", round] = Batch("steps", round, points, rows, moving.pools, gate)
         return self._made["steps", round]

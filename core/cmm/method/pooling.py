@@ -40,7 +40,9 @@ class Pool:
     evicted: list[int] = field(default_factory=list)
 
     def troubled(self) -> bool:
-        return self.loudest > ALARM or np.square(self.swings).sum(axis=0).max() > NOISY * (len(self.swings) + 2)
+        return self.loudest > ALARM or np.square(self.swings).sum(axis=0).max() > NOISY * (
+            len(self.swings) + 2
+        )
 
     def state(self) -> Json:
         arrays = {"rows": pack(self.rows), "swings": pack(np.array(self.swings))}
@@ -53,7 +55,9 @@ class Pool:
         loudest, round, base = state["loudest"]
         suspects = [unpack(rows) for rows in state["suspects"]]
         swings = list(unpack(state["swings"]))
-        return cls(unpack(state["rows"]), swings, loudest, round, unpack(base), suspects, list(state["evicted"]))
+        return cls(
+            unpack(state["rows"]), swings, loudest, round, unpack(base), suspects, list(state["evicted"])
+        )
 
 
 class Pools:
@@ -144,7 +148,7 @@ class Pools:
         # A row stakes 1/(g(g + 1)) of its share of β on its g-th pool, so never more than the whole.
         generation = findings.generation[rows]
         stake = POOLS_SHARE * (1 / (generation * (generation + 1))).sum() / findings.generation.size
-        boundary = float(np.log(SLACK * len(self._live) / stake) - np.log(findings.job.beta))
+        boundary = float(np.log(SLACK[1] * len(self._live) / stake) - np.log(findings.job.beta))
         found = below(np.ones(len(self._live)))
         if (found < boundary).any():
             return False
@@ -172,7 +176,9 @@ class Pools:
                 continue
             pool.evicted.append(int(rows[0]))
             if not np.isnan(moved[0]):
-                self.findings.tails.witnessed[rows[0], self._live] = np.abs(swing) * self._thresholds(rows) / np.sqrt(2)
+                self.findings.tails.witnessed[rows[0], self._live] = (
+                    np.abs(swing) * self._thresholds(rows) / np.sqrt(2)
+                )
                 self.findings.changed.add(int(rows[0]))
         self.changes += 1
         if not pool.suspects:

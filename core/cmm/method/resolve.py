@@ -21,7 +21,7 @@ ONLY_UNDER = {
 
 def resolve(document: object, fresh_seed: int) -> Job:
     """The job with every default filled in. Raises InputError for a bad one."""
-    job = Job.parse(_plain(document))
+    job = Job.parse(plain(document))
     job = job.model_copy(update=_defaults(job, fresh_seed))
     for check in (_check_names, _check_grids, _check_rule, _check_design, _check_tests, _check_size):
         check(job)
@@ -39,20 +39,20 @@ def inherit(document: Mapping[str, Any], earlier: Job) -> dict[str, Any]:
         merged[key] = value
     if merged.get("factors") is None:
         merged["factors"] = [factor.to_dict() for factor in earlier.factors]
-    if Job.parse(_plain(merged)).factors != earlier.factors:
+    if Job.parse(plain(merged)).factors != earlier.factors:
         message = "they differ from the reused job's, so its runs do not apply; restore them or drop reuse"
         raise InputError(message, "factors")
     return merged
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
+def plain(value: Any, depth: int = 0) -> Any:
     """Jobs written in Python hold tuples and numpy numbers; the checks want JSON's types."""
     if depth > 5:
         return value
     if isinstance(value, Mapping):
-        return {key: _plain(item, depth + 1) for key, item in value.items()}
+        return {key: plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item, depth + 1) for item in value]
+        return [plain(item, depth + 1) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -84,7 +84,9 @@ def _check_names(job: Job) -> None:
     seen = set()
     for index, factor in enumerate(job.factors):
         if factor.name in seen:
-            raise InputError(f"duplicate name {factor.name!r}; give each factor its own", "factors", index, "name")
+            raise InputError(
+                f"duplicate name {factor.name!r}; give each factor its own", "factors", index, "name"
+            )
         if factor.group is None and factor.name in groups:
             message = f"{factor.name!r} names both a factor and a group; rename one"
             raise InputError(message, "factors", index, "name")
@@ -103,7 +105,9 @@ def _check_grids(job: Job) -> None:
         except ValueError as error:
             raise InputError(f"factor {factor.name!r}: {error}", "factors", index) from None
     if total > limits.LEVELS_IN_ALL:
-        message = f"the factors have {total} levels in all, above the limit of {limits.LEVELS_IN_ALL}; use fewer"
+        message = (
+            f"the factors have {total} levels in all, above the limit of {limits.LEVELS_IN_ALL}; use fewer"
+        )
         raise InputError(message, "levels")
 
 
@@ -129,13 +133,17 @@ def _check_design(job: Job) -> None:
     if job.candidates is not None and job.starts != "spread":
         raise InputError("applies to starts spread only; remove it", "candidates")
     if job.candidates is not None and job.candidates < (job.rounds or 0):
-        raise InputError(f"{job.candidates} candidates cannot give {job.rounds} rounds; raise it", "candidates")
+        raise InputError(
+            f"{job.candidates} candidates cannot give {job.rounds} rounds; raise it", "candidates"
+        )
     if job.design in ("star", "trajectory"):
         return
     if job.rule != "fixed":
         raise InputError(f"{job.design!r} leaves the grid, and {reason}; use rule fixed", "design")
     if job.starts == "spread" or (job.design == "radial" and job.starts == "lhs"):
-        raise InputError(f"{job.starts!r} starts do not apply to the {job.design} design; remove it", "starts")
+        raise InputError(
+            f"{job.starts!r} starts do not apply to the {job.design} design; remove it", "starts"
+        )
     for index, factor in enumerate(job.factors):
         grouped = job.design == "simplex" and factor.group
         if not factor.constant and (factor.integer or factor.choices or grouped):

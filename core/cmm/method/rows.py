@@ -40,7 +40,9 @@ def blank_rows(job: Job, space: Space, outputs: list[str]) -> list[Json]:
 
     def test(name: str) -> Json:
         known = name in chosen and chosen[name].unit == "output"
-        thresholds = {key: getattr(chosen[name], key) if known else None for key in ("negligible", "important")}
+        thresholds = {
+            key: getattr(chosen[name], key) if known else None for key in ("negligible", "important")
+        }
         return {"verdict": "undecided", "n": 0, **thresholds}
 
     return [
@@ -63,10 +65,15 @@ def estimates(findings: Findings, rng: np.random.Generator) -> dict[str, Floats]
         for part in np.array_split(np.arange(len(all_rows)), 1 + len(all_rows) * 2**size // CHUNK):
             outputs, rows = all_outputs[part], all_rows[part]
             effects = findings.effects(rows, outputs)
-            sample = effects.sample
+            # Other rows' tails guard verdicts. In an interval they would only widen it beyond its level.
+            sample, effects.kurtosis = effects.sample, np.zeros(len(rows))
             variance = np.square(sample.centred).sum(axis=1) / np.where(sample.n > 1, sample.n - 1, np.nan)
             middles = (sample.mean, sample.having(np.abs(sample.values)).mean, np.sqrt(variance))
-            bounds = intervals.sequential(effects, job.pilot) if job.controlled else intervals.bootstrap(sample, rng)
+            bounds = (
+                intervals.sequential(effects, job.pilot)
+                if job.controlled
+                else intervals.bootstrap(sample, rng)
+            )
             for name, middle in zip(MEASURES, middles, strict=True):
                 found[name][outputs, rows] = np.column_stack([middle, bounds[name]])
     pooled = ~np.isnan(findings.bound.T)
@@ -76,7 +83,9 @@ def estimates(findings: Findings, rng: np.random.Generator) -> dict[str, Floats]
     return found
 
 
-def result_rows(findings: Findings, input_sd: Floats, output_sd: Floats, rng: np.random.Generator) -> list[Json]:
+def result_rows(
+    findings: Findings, input_sd: Floats, output_sd: Floats, rng: np.random.Generator
+) -> list[Json]:
     space, found = findings.space, estimates(findings, rng)
     n = np.array([record.n for record in findings.records])
     row_sd = np.bincount(space.row_of, input_sd) / space.sizes

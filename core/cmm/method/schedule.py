@@ -6,14 +6,14 @@ from cmm.method.machine import Machine
 from cmm.method.outputs import Outcome
 from cmm.method.points import Point
 
-Lookup = Callable[[Sequence[int]], Sequence[Outcome | None]]  # by point key; None where not yet run
+Lookup = Callable[[Sequence[Point]], Sequence[Outcome | None]]  # None where not yet run
 
 
 def advance(machine: Machine, lookup: Lookup, most: int | None = None) -> int:
     """Take in every batch whose runs have all finished, or at most that many. Returns how many."""
     taken = 0
     while taken != most and (batch := next(machine.plan.upcoming(), None)):
-        outcomes = [outcome for outcome in lookup([p.key for p in batch.points]) if outcome is not None]
+        outcomes = [outcome for outcome in lookup(batch.points) if outcome is not None]
         if len(outcomes) < len(batch.points):
             break
         machine.absorb(batch, outcomes)
@@ -41,12 +41,12 @@ def wanted(machine: Machine, lookup: Lookup, ahead: int | None) -> tuple[list[Po
             in_play += max(len(candidates), 1)
             if gate is None:
                 continue
-        for point, outcome in zip(candidates, lookup([point.key for point in candidates]), strict=True):
+        for point, outcome in zip(candidates, lookup(candidates), strict=True):
             if outcome is None:
                 points.setdefault(point.key, point)
         if not index:
             lacking = in_play = len(points)
-    return list(points.values())[:ahead], lacking
+    return list(points.values()), lacking
 
 
 def out_of_budget(machine: Machine) -> str:

@@ -18,7 +18,9 @@ class Space:
         row_of_name = {name: row for row, name in enumerate(self.row_names)}
         self.row_of: Ints = np.array([row_of_name[a.factor.group or a.factor.name] for a in self.axes])
         self.sizes = np.bincount(self.row_of)
-        self.members: list[Ints] = np.split(np.argsort(self.row_of, kind="stable"), np.cumsum(self.sizes)[:-1])
+        self.members: list[Ints] = np.split(
+            np.argsort(self.row_of, kind="stable"), np.cumsum(self.sizes)[:-1]
+        )
         self.first_axis: Ints = np.array([members[0] for members in self.members])
         self.unordered = np.array([axis.unordered for axis in self.axes])
         self.signed = (self.sizes == 1) & ~self.unordered[self.first_axis]

@@ -1,0 +1,28 @@
+"""What the routes are handed."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from cmm.files.models import Models
+from cmm.service.commands import Commands
+from cmm.service.dispatch import Queue
+from cmm.service.queries import Queries
+
+
+@dataclass(frozen=True)
+class Context:
+    commands: Commands
+    queries: Queries
+    queue: Queue
+    models: Models
+    needs_token: bool
+
+
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+Service = Annotated[Context, Depends(_context)]

@@ -1,0 +1,58 @@
+"""The web page, and the parts of it that are drawn on the server."""
+
+from pathlib import Path
+
+from fastapi import APIRouter, Response
+from fastapi.responses import FileResponse, HTMLResponse
+
+import cmm.views
+from cmm_api.context import Service
+
+STATIC = Path(__file__).with_name("static")
+POLICY = (
+    "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
+)
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/")
+def index() -> Response:
+    return FileResponse(STATIC / "index.html", headers={"Content-Security-Policy": POLICY})
+
+
+@router.get("/results.css")
+def stylesheet() -> Response:
+    return FileResponse(Path(cmm.views.__file__).with_name("templates") / "style.css")
+
+
+@router.get("/access")
+def access(service: Service) -> dict[str, bool]:
+    """Lets the page ask for a token before any request has failed."""
+    return {"token": service.needs_token}
+
+
+@router.get("/v1/jobs/{job_id}/parts/job")
+def job_part(service: Service, job_id: str, output: str | None = None) -> dict[str, object]:
+    from cmm.views import pages, words  # matplotlib loads slowly, and many services never draw
+
+    status = service.queries.status(job_id)
+    outputs = words.output_names(status)
+    own = {
+        "title": status["name"] or status["model"],
+        "state": status["state"],
+        "max_runs": status["spec"]["max_runs"],
+    }
+    return own | {"outputs": outputs, "html": pages.job_part(status, output if output in outputs else None)}
+
+
+@router.get("/v1/jobs/{job_id}/parts/mark")
+def mark(service: Service, job_id: str) -> str:
+    return service.queries.mark(job_id)
+
+
+@router.get("/v1/jobs/{job_id}/parts/factor")
+def factor_part(service: Service, job_id: str, name: str, output: str | None = None) -> Response:
+    from cmm.views import pages
+
+    spec = service.queries.status(job_id)["spec"]
+    return HTMLResponse(pages.factor_part(service.queries.factor(job_id, name), spec, output))

@@ -1,0 +1,80 @@
+// The form that submits a job. The server checks everything; errors go beside their fields.
+
+import { $, element, json, report } from "./service.js";
+
+const form = $("#new-job");
+const field = (name) => form.elements.namedItem(name);
+let models = [];
+
+export function offerModels(offered) {
+  models = offered;
+  field("model").replaceChildren(...models.map(({ name }) => element("option", { value: name }, name)));
+  adapt();
+}
+
+function adapt() {
+  const own = models.find(({ name }) => name === field("model").value)?.factors;
+  field("factors").placeholder = own
+    ? `Leave empty for the model's own ${own.length} factors`
+    : "name,low,high\nradius,0.05,0.15";
+  $("#fixed-only").hidden = field("rule").value !== "fixed";
+  $("#tested-only").hidden = field("rule").value === "fixed";
+}
+
+function number(name) {
+  const text = field(name).value.trim();
+  // What is no number goes as it is, so that the server can say so.
+  return text === "" ? undefined : Number.isFinite(Number(text)) ? Number(text) : text;
+}
+
+function describe(factors) {
+  const rule = field("rule").value;
+  const job = { model: field("model").value, name: field("name").value.trim() || undefined, factors, rule };
+  Object.assign(job, { max_runs: number("max_runs"), seed: number("seed"), stochastic: field("stochastic").checked });
+  if (rule === "fixed") return { ...job, rounds: number("rounds") };
+  const thresholds = { negligible: number("negligible"), important: number("important"), unit: field("unit").value };
+  const tests = { [rule === "published" ? "main" : "total"]: thresholds, interaction: thresholds };
+  return { ...job, tests, alpha: number("alpha"), beta: number("beta") };
+}
+
+function complain(name, message) {
+  const input = field(name);
+  if (!input) return form.append(element("span", { className: "problem", role: "alert" }, message));
+  if (input.ariaInvalid) return;
+  input.after(element("span", { className: "problem", id: `problem-${name}`, role: "alert" }, message));
+  input.setAttribute("aria-describedby", `problem-${name}`);
+  input.ariaInvalid = "true";
+}
+
+const fieldOf = ({ loc }) => (loc[1] === "tests" ? loc[3] ?? "negligible" : loc[1] ?? "");
+
+async function submit() {
+  const file = field("file").files[0];
+  const table = file ?? field("factors").value;
+  let blamed = file ? "file" : "factors";
+  try {
+    const read = file || table.trim() ? await json("/v1/factors", { method: "POST", body: table }) : {};
+    if (read.warnings?.length && !confirm(`${read.warnings.join("\n")}\n\nStart the screening?`)) return;
+    blamed = null;
+    const job = await json("/v1/jobs", { method: "POST", body: JSON.stringify(describe(read.factors)) });
+    location.hash = `jobs/${job.id}`;
+  } catch (error) {
+    if (!error.problems?.length) return report(error);
+    for (const problem of error.problems) complain(blamed ?? fieldOf(problem), problem.msg);
+    form.querySelector("[aria-invalid]")?.focus();
+  }
+}
+
+form.addEventListener("change", adapt);
+// Of a pasted table and an uploaded one, the later counts.
+field("factors").addEventListener("input", () => (field("file").value = ""));
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  report(null);
+  for (const problem of form.querySelectorAll(".problem")) problem.remove();
+  for (const input of form.querySelectorAll("[aria-invalid]")) input.ariaInvalid = null;
+  const button = form.querySelector("button.primary");
+  button.disabled = true;
+  await submit();
+  button.disabled = false;
+});

@@ -1,0 +1,50 @@
+"""How often the 95% intervals of a finished screening hold the true value."""
+
+import argparse
+
+import numpy as np
+
+from benchmarks.functions import function
+from benchmarks.harness import drive, in_parallel, publish, table
+from benchmarks.trials import Case
+from cmm.method.rows import estimates
+
+ALL = ("main", "interaction", "total")
+# Each with the factor whose true values are the upper thresholds. All factors are counted.
+MODELS = {
+    "normal × 3": 0,
+    "exponential × 3": 0,
+    "Ishigami": 0,
+    "borehole": 5,
+    "rainfall runoff": 2,
+    "pole": 0,
+}
+
+
+def covered(name: str, seed: int) -> list[float]:
+    own = function(name)
+    machine, _ = drive(own.model, Case(name, ALL, "important", MODELS[name], 0.05).job() | {"seed": seed})
+    found, shares = estimates(machine.findings, np.random.default_rng(0)), []
+    for measure, truth in (
+        ("mu", own.mean),
+        ("mu_star", own.truth["total"]),
+        ("sigma", own.truth["interaction"]),
+    ):
+        _, low, high = found[measure][0].T
+        shares.append(float(((low - 1e-9 <= truth) & (truth <= high + 1e-9)).mean()))
+    return shares
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--screenings", type=int, default=200)
+    parser.add_argument("--write", action="store_true", help="update docs/calibration.md")
+    options, rows = parser.parse_args(), []
+    for name in MODELS:
+        shares = np.mean(in_parallel(covered, [(name, seed) for seed in range(options.screenings)]), axis=0)
+        rows.append([name, *(f"{share:.3f}" for share in shares)])
+    publish("calibration.md", "coverage", table(["Model", "μ", "μ*", "σ"], rows), options.write)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,3 @@
+from cmm_cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,120 @@
+"""The commands and their flags. Nothing heavy is imported here, so that --help is quick."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any, NoReturn
+
+import cmm
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}; see {self.prog} --help\n")
+
+
+def _between(low: int, high: int) -> Any:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+        return int(text)
+
+    return parse
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+OPTIONS: dict[str, dict[str, Any]] = {
+    "job": {"type": Path, "help": "a job file: JSON, TOML or YAML"},
+    "id": {"help": "the job's id"},
+    "--models": {
+        "type": Path,
+        "metavar": "FILE",
+        "help": "default: models.toml beside the job or in this folder",
+    },
+    "--data": {
+        "type": Path,
+        "metavar": "DIR",
+        "default": Path(".cmm"),
+        "help": "where state is kept (default: .cmm)",
+    },
+    "--json": {"action": "store_true", "help": "print the status document"},
+    "--url": {"help": "the service (default: CMM_URL, or http://127.0.0.1:8000)"},
+    "--wait": {"action": "store_true", "help": "follow the job until it stops"},
+}
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="cmm", description="Find which inputs of a simulator matter.", allow_abbrev=False)
+    top.add_argument("--version", action="version", version=cmm.__version__)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str, *options: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        own.set_defaults(module=module)
+        for option in options:
+            own.add_argument(option, **OPTIONS[option])
+        return own
+
+    def slots(own: argparse.ArgumentParser, flag: str, least: int) -> None:
+        own.add_argument(
+            flag,
+            type=_between(least, 4096),
+            default=_cores(),
+            metavar="N",
+            help="runs at a time (default: one a core)",
+        )
+
+    run = command("run", "run", "screen a model on this machine", "job", "--models", "--data", "--json")
+    slots(run, "--workers", 0)
+    run.add_argument("--fresh", action="store_true", help="start anew instead of carrying on")
+    run.add_argument(
+        "--report", type=Path, metavar="FILE", help="default: JOB-report.html in the data folder"
+    )
+
+    trial = command(
+        "try", "trial", "run a model once, at the centre of its ranges", "--models", "--data", "--json"
+    )
+    trial.add_argument("job", type=Path, help="a job file, or the name of a model that has its own factors")
+
+    serve = command("serve", "serve", "start the API, the controller and local workers", "--models", "--data")
+    slots(serve, "--workers", 0)
+    serve.add_argument("--port", type=_between(0, 65535), default=8000, metavar="P", help="default: 8000")
+    serve.add_argument("--host", default="127.0.0.1", help="default: 127.0.0.1; any other needs CMM_TOKEN")
+    serve.add_argument("--no-controller", action="store_true", help="leave that to cmm controller")
+
+    worker = command("worker", "join", "make runs for a running service", "--models", "--data")
+    slots(worker, "--slots", 1)
+    worker.add_argument("--name", help="how the service lists it; must be unique")
+    command("controller", "join", "plan runs for a running service", "--models", "--data")
+
+    command(
+        "submit", "remote", "send a job to a service, and print its id", "job", "--url", "--wait", "--json"
+    )
+    command("status", "remote", "show a job's results so far", "id", "--url", "--wait", "--json")
+    command("pause", "remote", "start no more runs of a job", "id", "--url")
+    resume = command("resume", "remote", "carry on a paused or exhausted job", "id", "--url")
+    resume.add_argument("--max-runs", type=_between(1, 10**8), metavar="N", help="a higher budget")
+    command("cancel", "remote", "stop a job and its simulators", "id", "--url")
+    report = command("report", "remote", "save a job's report", "id", "--url")
+    report.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: ID-report.html")
+
+    factors = command("factors", "offline", "print a factor table as a job's list of factors")
+    factors.add_argument("file", type=Path, help="CSV, TSV, xlsx, or SALib's parameter file or problem")
+    design = command(
+        "design", "offline", "write the runs of a fixed job, to make them elsewhere", "job", "--models"
+    )
+    design.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="CSV, or SALib's format for .txt (default: print)"
+    )
+    analyze = command("analyze", "offline", "work out effects from runs made elsewhere", "--json")
+    for flag, holds in (
+        ("factors", "a factor table or a job"),
+        ("inputs", "a row a run"),
+        ("outputs", "a row a run"),
+    ):
+        analyze.add_argument(f"--{flag}", type=Path, required=True, metavar="FILE", help=holds)
+    analyze.add_argument("--report", type=Path, metavar="FILE", help="also save the HTML report")
+    return top

@@ -1,0 +1,40 @@
+"""`cmm worker` and `cmm controller`: parts that join a running service."""
+
+import os
+import secrets
+import signal
+import socket
+import threading
+from argparse import Namespace
+
+from cmm.files.models import read_models
+from cmm.service.controller import Controller
+from cmm_cli.settings import Settings, log, models_path, start_logging
+from cmm_workers.broker import CeleryQueue
+from cmm_workers.slot import WorkerSettings
+from cmm_workers.worker import work
+
+PATIENCE = 600  # a cluster's workers may start well before their database
+
+
+def worker(options: Namespace) -> int:
+    settings, models = Settings.read(options.data), read_models(models_path(options.models))
+    broker_url = settings.joined_broker_url()
+    start_logging()
+    settings.open_database(PATIENCE).close()
+    name = options.name or f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
+    log.info("worker=%s has %s slots for %s", name, options.slots, ", ".join(models))
+    own = WorkerSettings(
+        name, settings.database_url, models, settings.lease_seconds, settings.data / "failed-runs"
+    )
+    return work(own, broker_url, options.slots)
+
+
+def controller(options: Namespace) -> int:
+    settings, models = Settings.read(options.data), read_models(models_path(options.models))
+    queue, stop = CeleryQueue(settings.joined_broker_url()), threading.Event()
+    start_logging()
+    database = settings.open_database(PATIENCE)
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    Controller(database, queue, models, settings.lease_seconds).run(stop)
+    return 0

@@ -1,0 +1,45 @@
+"""Run a command, and turn what users can mend into one line."""
+
+import io
+import os
+import sys
+import warnings
+from importlib import import_module
+
+from cmm_cli.arguments import parser
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(arguments: list[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # μ and σ must not crash an ASCII terminal
+    options = parser().parse_args(arguments)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        from cmm.method.errors import InputError
+
+        module = import_module(f"cmm_cli.{options.module}")
+        try:
+            return int(getattr(module, options.command if options.command != "try" else "trial")(options))
+        except InputError as error:
+            return _refuse(str(error))
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except OSError as error:
+            return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        except RuntimeError as error:
+            from cmm.client import ServiceError
+
+            if not isinstance(error, ServiceError):
+                raise
+            return _refuse(str(error))
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _refuse(message: str) -> int:
+    print("error:", " ".join(message.splitlines()), file=sys.stderr)
+    return BAD_INPUT

@@ -1,0 +1,52 @@
+"""Commands that need no service: `factors`, `design` and `analyze`."""
+
+import contextlib
+import json
+import secrets
+import sys
+from argparse import Namespace
+
+from cmm.files.factor_tables import read_factors
+from cmm.files.jobs import read_job
+from cmm.files.runs import read_inputs, read_outputs, write_design
+from cmm.method.errors import InputError
+from cmm.method.resolve import resolve
+from cmm.offline import analyze as analyze_runs
+from cmm.offline import design_runs
+from cmm_cli.local_job import LocalJob
+from cmm_cli.show import note, show
+
+
+def factors(options: Namespace) -> int:
+    listed = ",\n ".join(json.dumps(factor, ensure_ascii=False) for factor in read_factors(options.file))
+    print(f"[{listed}]")
+    return 0
+
+
+def design(options: Namespace) -> int:
+    seed, document = secrets.randbits(31), read_job(options.job)
+    job = resolve(document, seed) if "factors" in document else LocalJob.read(options).resolved(seed)
+    if job.rule != "fixed":
+        raise InputError(f"rule {job.rule} chooses runs as results come in; set rule to fixed, with rounds")
+    names = [factor.name for factor in job.factors] + ["seed"] * job.stochastic
+    bare = options.output is not None and options.output.suffix == ".txt"
+    if bare and (job.stochastic or any(factor.choices for factor in job.factors)):
+        raise InputError("SALib's format has no place for seeds or choices; write a .csv file")
+    with (
+        options.output.open("w", encoding="utf-8", newline="")
+        if options.output
+        else contextlib.nullcontext(sys.stdout) as file
+    ):
+        write_design(file, names, design_runs(job), bare=bare)
+    note(f"{job.planned_runs()} runs, from seed {job.seed}. Keep their order in the outputs.")
+    return 0
+
+
+def analyze(options: Namespace) -> int:
+    listed = read_factors(options.factors)
+    inputs = read_inputs(options.inputs, listed)
+    result = analyze_runs(listed, inputs, read_outputs(options.outputs, len(inputs)))
+    show(result.to_dict(), as_json=options.json)
+    if options.report:
+        result.save_report(options.report)
+    return 0

@@ -1,0 +1,97 @@
+"""`cmm run`: the whole service, for one job."""
+
+import time
+from argparse import Namespace
+from pathlib import Path
+
+from cmm.method.errors import InputError
+from cmm.method.spec import Job
+from cmm.result import Result
+from cmm.service.commands import Commands, digest, version_of
+from cmm.service.queries import Queries
+from cmm_cli.local_job import LocalJob
+from cmm_cli.settings import Settings, start_logging
+from cmm_cli.show import exit_status, note, show
+from cmm_cli.stack import Stack, listen
+
+LARGEST_LOG = 20_000_000
+
+
+def run(options: Namespace) -> int:
+    settings, job = Settings.read(options.data), LocalJob.read(options)
+    if job.document.get("reuse") is None and (planned := job.resolved().planned_runs()):
+        note(f"At most {planned} runs.")
+    report = options.report or options.data / f"{options.job.stem}-report.html"
+    if options.report and not report.parent.is_dir():
+        raise InputError(f"there is no folder {report.parent} for the report; make it first")
+    try:
+        with Stack(settings, job.models) as stack:
+            result = _screen(stack, job, options)
+    except KeyboardInterrupt:
+        note("Interrupted. Finished runs are kept, and the same command carries on.")
+        raise
+    status = result.to_dict()
+    show(status, as_json=options.json)
+    result.save_report(report)
+    note(f"Job {status['id']}. Report: {report}")
+    return exit_status(status)
+
+
+def _screen(stack: Stack, job: LocalJob, options: Namespace) -> Result:
+    log = _log_file(stack.settings.data)
+    stack.connect(patience=5)
+    start_logging(log)
+    stack.start_worker(options.workers, job.models_file, log)
+    listener, url = listen("127.0.0.1", 0)
+    stack.start_api(listener)
+    from cmm.client import Client  # loaded while the worker starts
+
+    client = stack.enter_context(Client(url, stack.settings.token))
+    # The budget and the parallelism change no verdict, so a job carries on although they have changed.
+    defining = {key: value for key, value in job.document.items() if key not in ("max_runs", "parallelism")}
+    key = "run-" + digest([defining, job.model.factors(), version_of(job.model)])
+    job_id = (
+        _carry_on(stack, key, job, options.fresh) or client.submit(job.document, idempotency_key=key)["id"]
+    )
+    stack.start_controller(only=job_id)
+    note(f"Watch it at {url}/#jobs/{job_id}")
+    while (result := client.wait(job_id, progress=True)).state == "paused" and not result["error"]:
+        while client.status(job_id)["state"] == "paused":  # from the page, which can resume it too
+            time.sleep(0.5)
+    return result
+
+
+def _carry_on(stack: Stack, key: str, job: LocalJob, fresh: bool) -> str | None:
+    """The id of the same job from an earlier command, ready to go on."""
+    commands = Commands(stack.database, job.models)
+    earlier = commands.with_key(key)
+    if earlier is None:
+        return None
+    if fresh or earlier.state in ("failed", "cancelled"):
+        if earlier.state in ("queued", "running", "paused"):
+            commands.cancel(earlier.id)
+        commands.forget_key(key)
+        return None
+    status = Queries(stack.database).status(earlier.id)
+    limits = {name: job.document[name] for name in ("max_runs", "parallelism") if name in job.document}
+    wanted = Job.parse(
+        {name: value for name, value in status["spec"].items() if name not in ("max_runs", "parallelism")}
+        | limits
+    )
+    spent = status["runs"]["done"] + status["runs"]["failed"]
+    if earlier.state == "done" or (
+        earlier.state == "exhausted" and wanted.max_runs <= status["spec"]["max_runs"]
+    ):
+        note(f"This job has already run ({spent} runs), and nothing has changed. Use --fresh to run it anew.")
+    else:
+        commands.carry_on(earlier.id, wanted.max_runs, wanted.parallelism)
+        note(f"Carrying on after {spent} runs.")
+    return str(earlier.id)
+
+
+def _log_file(data: Path) -> Path:
+    log = data / "service.log"
+    data.mkdir(parents=True, exist_ok=True)
+    if log.is_file() and log.stat().st_size > LARGEST_LOG:
+        log.replace(data / "service.log.old")
+    return log

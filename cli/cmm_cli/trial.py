@@ -1,0 +1,63 @@
+"""`cmm try`: one run of a model, before anyone spends a night on it."""
+
+import contextlib
+import json
+import time
+from argparse import Namespace
+
+from cmm.files.models import Model
+from cmm.method.arrays import Json
+from cmm.method.space import Space
+from cmm.views import words
+from cmm_cli.local_job import LocalJob
+from cmm_workers import templates
+from cmm_workers.runner import Call, RunFailed, RunLost, Watch
+from cmm_workers.slot import runner_for
+
+
+def trial(options: Namespace) -> int:
+    local = LocalJob.read(options)
+    job, model = local.resolved(), local.model
+    call = Call(Space(job).centre(), 1 if job.stochastic else None, job.outputs)
+    found: Json = {
+        "model": model.name,
+        "inputs": call.inputs,
+        "seed": call.seed,
+        "outputs": None,
+        "error": None,
+    }
+    with contextlib.closing(runner_for(model, options.data.absolute() / "failed-runs")) as runner:
+        began = time.monotonic()
+        try:
+            found["outputs"] = runner.run(call, Watch(model.entry.timeout, lambda: True, 60))
+        except (RunFailed, RunLost) as error:
+            found["error"] = str(error).strip()
+        found["seconds"] = time.monotonic() - began
+    unused = _unused(model, list(call.inputs))
+    found["warnings"] = [f"No template or argument uses {', '.join(unused)}."] if unused else []
+    print(json.dumps(found, indent=1) if options.json else _describe(found))
+    return 1 if found["error"] else 0
+
+
+def _unused(model: Model, names: list[str]) -> list[str]:
+    """Factors that would be screened as negligible only because they never reach the simulator."""
+    paths = [model.folder / source for source in model.entry.templates.values()]
+    texts = [templates.decode(path.read_bytes())[0] for path in paths if path.is_file()] + (
+        model.entry.command or []
+    )
+    used = {name for text in texts for escaped, name in templates.PLACEHOLDER.findall(text) if not escaped}
+    return [name for name in names if name not in used] if paths or used else []
+
+
+def _describe(found: Json) -> str:
+    lines = []
+    for heading, values in (
+        ("Inputs, at the centre of their ranges", found["inputs"]),
+        ("Outputs", found["outputs"]),
+    ):
+        if values:
+            width = max(map(len, values))
+            lines += [heading, *(f"  {name:<{width}}  {value!r}" for name, value in values.items())]
+    lines.append(f"Time: {words.duration(found['seconds'])}, including the model's start")
+    lines += [f"Failed: {found['error']}"] if found["error"] else []
+    return "\n".join(lines + [f"Warning: {warning}" for warning in found["warnings"]])

@@ -1,0 +1,170 @@
+"""The REST client."""
+
+import json
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx
+
+from cmm.files.jobs import read_job, with_factor_list
+from cmm.method.arrays import Json
+from cmm.method.errors import InputError, Problem
+from cmm.method.resolve import plain
+from cmm.result import Result
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+MOVING = ("queued", "running")
+JobRef = str | Mapping[str, Any]  # a job's id, or a status that holds it
+
+
+class ServiceError(RuntimeError):
+    """The service could not be reached, or refused a request. `status_code` is None for the first."""
+
+    def __init__(self, message: str, status_code: int | None = None) -> None:
+        super().__init__(message)
+        self.status_code = status_code
+
+
+class Client:
+    """Talks to a running service. `url` and `token` default to CMM_URL and CMM_TOKEN.
+
+    A request is retried for `patience` seconds while the service is away, so a restart does not
+    end a wait. A bad job raises ValueError, and any other refusal ServiceError.
+    """
+
+    def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = 120) -> None:
+        self._url, self._patience = (url or os.environ.get("CMM_URL") or DEFAULT_URL).rstrip("/"), patience
+        if not self._url.startswith(("http://", "https://")):
+            raise InputError(f"{self._url!r} is not the service's address; write it like {DEFAULT_URL}")
+        token = token or os.environ.get("CMM_TOKEN")
+        headers = {"Authorization": f"Bearer {token}".encode()} if token else {}
+        local = httpx.URL(self._url).host in ("127.0.0.1", "localhost", "::1")  # never through a proxy
+        self._http = httpx.Client(
+            base_url=self._url, timeout=httpx.Timeout(120, connect=5), trust_env=not local
+        )
+        self._http.headers.update({name.encode(): value for name, value in headers.items()})
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._http.close()
+
+    def submit(self, job: Mapping[str, Any] | str | Path, *, idempotency_key: str | None = None) -> Json:
+        """Send a job, as a dict or a file, and return its first status. A retry never makes a second job."""
+        document = with_factor_list(job) if isinstance(job, Mapping) else read_job(Path(job))
+        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex, "Content-Type": "application/json"}
+        return self._json(
+            "POST", "/v1/jobs", content=json.dumps(plain(document), default=str), headers=headers
+        )
+
+    def status(self, job: JobRef, *, wait: float = 0) -> Json:
+        """The status document, after waiting up to `wait` seconds for the job to come to rest."""
+        return self._json("GET", _path(job), params={"wait": wait})
+
+    def wait(
+        self, job: JobRef, *, progress: bool | Callable[[Json], object] = False, timeout: float | None = None
+    ) -> Result:
+        """The result once the job is at rest or paused. `progress` is True for a bar, or is called with each status."""
+        if progress is True:
+            from cmm.views.progress import progress_display
+
+            with progress_display() as show:
+                return self.wait(job, progress=show, timeout=timeout)
+        deadline, gap = time.monotonic() + (float("inf") if timeout is None else timeout), 0.0
+        while True:
+            status = self.status(job, wait=max(0, min(gap, deadline - time.monotonic())))
+            if progress:
+                progress(status)
+            if status["state"] not in MOVING:
+                return self._result(status)
+            if time.monotonic() >= deadline:
+                raise TimeoutError(
+                    f"job {status['id']} is still {status['state']} after {timeout} s; it carries on"
+                )
+            gap = 0.5 + len(status["results"]) / 1000 if progress else 30
+
+    def results(self, job: JobRef) -> Result:
+        """The result so far."""
+        return self._result(self.status(job))
+
+    def runs(self, job: JobRef, *, state: str | None = None) -> Iterator[Json]:
+        """Every run, with its inputs, outputs and error."""
+        page: Json = {"next": 0}
+        while page["next"] is not None:
+            query = {"after": page["next"], "limit": 1000} | ({"state": state} if state else {})
+            page = self._json("GET", f"{_path(job)}/runs", params=query)
+            yield from page["items"]
+
+    def cancel(self, job: JobRef) -> Json:
+        return self._json("POST", f"{_path(job)}/cancel")
+
+    def pause(self, job: JobRef) -> Json:
+        return self._json("POST", f"{_path(job)}/pause")
+
+    def resume(self, job: JobRef, *, max_runs: int | None = None) -> Json:
+        return self._json(
+            "POST", f"{_path(job)}/resume", json={} if max_runs is None else {"max_runs": max_runs}
+        )
+
+    def delete(self, job: JobRef) -> None:
+        self._request("DELETE", _path(job))
+
+    def _result(self, status: Json) -> Result:
+        return Result(status, lambda name: self._json("GET", f"{_path(status)}/factors/{_segment(name)}"))
+
+    def _json(self, method: str, path: str, **options: Any) -> Json:
+        response = self._request(method, path, **options)
+        try:
+            document: Json = response.json()
+        except ValueError:
+            raise ServiceError(f"{self._url} is not a controlled-morris service; check the address") from None
+        return document
+
+    def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        deadline, delay = None, 0.1
+        while True:
+            try:
+                response = self._http.request(method, path, **options)
+                if response.status_code not in (502, 503, 504):
+                    return _checked(response)
+                why = _detail(response)
+            except httpx.TransportError as error:
+                why = str(error) or type(error).__name__
+            deadline = deadline or time.monotonic() + self._patience
+            if time.monotonic() >= deadline:
+                raise ServiceError(
+                    f"no service answers at {self._url} ({why}); start one with cmm serve, or set CMM_URL"
+                )
+            time.sleep(delay)
+            delay = min(2 * delay, 2)
+
+
+def _segment(text: str) -> str:
+    return quote(text, safe="").replace(".", "%2E")
+
+
+def _path(job: JobRef) -> str:
+    return f"/v1/jobs/{_segment(job if isinstance(job, str) else job['id'])}"
+
+
+def _detail(response: httpx.Response) -> Any:
+    try:
+        return response.json()["detail"]
+    except (ValueError, KeyError, TypeError):
+        return f"HTTP {response.status_code}"
+
+
+def _checked(response: httpx.Response) -> httpx.Response:
+    if response.is_success:
+        return response
+    detail = _detail(response)
+    if isinstance(detail, list):
+        first, *more = [Problem(tuple(item["loc"][1:]), item["msg"]) for item in detail]
+        raise InputError(first.message, *first.location, more=more)
+    raise ServiceError(str(detail), response.status_code)

@@ -1,0 +1,1 @@
+"""The files that users type and save: jobs, models, factor tables and runs."""

@@ -1,0 +1,155 @@
+"""The models file. Reading it loads no model's code."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from cmm import morris20
+from cmm.files.documents import read_document
+from cmm.files.jobs import with_factor_list
+from cmm.method.arrays import Json
+from cmm.method.errors import Checked, InputError, Name, Whole, nearest
+from cmm.method.factors import Factor
+
+
+def _inside(name: str) -> str:
+    if not name or Path(name).is_absolute() or ".." in Path(name).parts:
+        raise ValueError(f"{name!r} is not inside the run's folder; use a relative path without ..")
+    return name
+
+
+RunPath = Annotated[str, AfterValidator(_inside)]
+
+
+class OutputPattern(Checked):
+    file: RunPath = "stdout"
+    regex: str
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            groups = re.compile(self.regex).groups
+        except re.error as error:
+            raise ValueError(f"{self.regex!r} is not a regular expression: {error}") from None
+        if groups != 1:
+            raise ValueError(f"{self.regex!r} has {groups} groups; put one pair of brackets round the number")
+        return self
+
+
+class UmBridge(Checked):
+    url: str = Field(pattern=r"^https?://")
+    name: str
+    config: dict[str, Any] = Field(default_factory=dict)
+
+
+class Entry(Checked):
+    python: str | None = None
+    interpreter: str | None = None
+    command: Annotated[list[str], Field(min_length=1)] | None = None
+    templates: dict[RunPath, str] = Field(default_factory=dict)
+    files: list[str] = Field(default_factory=list)
+    outputs: dict[Name, OutputPattern] = Field(default_factory=dict)
+    umbridge: UmBridge | None = None
+    timeout: Annotated[float, Field(gt=0, le=1e8)] | None = None
+    attempts: Whole = Field(1, ge=1, le=100)
+    queue: Name | None = None
+    factors: list[Factor] | None = None
+    description: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_shell_lines(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(line := data.get("command"), str):
+            raise ValueError(f"command runs with no shell, so it is a list of words, such as {line.split()}")
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(kind is not None for kind in (self.python, self.command, self.umbridge)) != 1:
+            raise ValueError("give exactly one of python, command and umbridge")
+        if self.python is not None and not re.fullmatch(r".+:[\w.]+", self.python):
+            raise ValueError(
+                f"python {self.python!r} names no function; write file.py:function or module:function"
+            )
+        if self.interpreter and not self.python:
+            raise ValueError("interpreter applies to python models; remove it")
+        if (self.templates or self.outputs) and not self.command:
+            raise ValueError("templates and outputs apply to command models; remove them")
+        return self
+
+
+class _ModelsFile(Checked):
+    models: dict[Name, Entry] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    entry: Entry
+    folder: Path
+
+    @property
+    def queue(self) -> str:
+        return f"cmm.{self.entry.queue or self.name}"
+
+    @property
+    def kind(self) -> str:
+        return "python" if self.entry.python else "command" if self.entry.command else "umbridge"
+
+    def factors(self) -> list[Json] | None:
+        return [factor.to_dict() for factor in self.entry.factors] if self.entry.factors else None
+
+
+Models = dict[str, Model]
+BUILT_IN = {
+    "morris20": ("minus", "Morris's 20-factor test function, with β_ij = −15"),
+    "morris20-plus": ("plus", "The same with β_ij = +15, as Shi and Chen print it"),
+}
+
+
+def read_models(path: Path | None) -> Models:
+    """The file's models, followed by the built-in ones."""
+    models = {}
+    if path is not None:
+        document, folder = read_document(path), path.absolute().parent
+        listed = document.get("models") if isinstance(document, dict) else None
+        try:
+            if isinstance(listed, dict):
+                entries = {
+                    n: with_factor_list(e, folder) if isinstance(e, dict) else e for n, e in listed.items()
+                }
+                document = document | {"models": entries}
+            models = {
+                name: Model(name, entry, folder) for name, entry in _ModelsFile.parse(document).models.items()
+            }
+        except InputError as error:
+            raise InputError(f"{path.name}: {error}") from None
+    for name, (function, description) in BUILT_IN.items():
+        entry = {
+            "python": f"cmm.morris20:{function}",
+            "factors": morris20.FACTORS,
+            "description": description,
+        }
+        models.setdefault(name, Model(name, Entry.parse(entry), Path(morris20.__file__).parent.parent))
+    return models
+
+
+def model_of(job: Json, models: Models) -> Model:
+    name = job.get("model")
+    if not isinstance(name, str):
+        raise InputError(f"name a registered model; {nearest('', models)}", "model")
+    if name not in models:
+        raise InputError(f"unknown model {name[:80]!r}; {nearest(name, models)} (see models.toml)", "model")
+    return models[name]
+
+
+def with_model_factors(job: Json, model: Model) -> Json:
+    """The job with the model's own factors, if it gives none."""
+    if job.get("factors") is not None:
+        return job
+    if model.entry.factors is None:
+        raise InputError(f"model {model.name!r} has no factors of its own; list them in the job", "factors")
+    return job | {"factors": model.factors()}

@@ -1,0 +1,133 @@
+"""SALib's problem dicts and parameter files, in both directions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cmm.files.cells import Reading, Row, text_of
+from cmm.files.numbers import Numbers, is_number
+from cmm.method.arrays import Json
+from cmm.method.errors import InputError, nearest, shown
+
+BOUNDS = {"unif": 2, "logunif": 2, "norm": 2, "lognorm": 2, "triang": 3, "truncnorm": 4}
+
+
+def _factor(name: str, bounds: Sequence[float], group: str | None, law: str) -> Json:
+    if law not in BOUNDS:
+        raise ValueError(f"unknown distribution {law!r}; {nearest(law, BOUNDS)}")
+    if len(bounds) != BOUNDS[law]:
+        raise ValueError(f"{law} takes {BOUNDS[law]} bounds, not {len(bounds)}")
+    first, second, *rest = bounds
+    factor: Json = {"name": name} | ({"group": group} if group and group != "NA" else {})
+    if law in ("unif", "logunif"):
+        return factor | {"low": first, "high": second} | ({"scale": "log"} if law == "logunif" else {})
+    if law == "norm":
+        parameters = {"loc": first, "scale": second}
+    elif law == "lognorm":
+        parameters = {"s": second, "scale": math.exp(first)}
+    elif law == "triang":
+        parameters = {"c": rest[0], "loc": first, "scale": second - first}
+    else:
+        mean, sd = rest
+        parameters = {"a": (first - mean) / sd, "b": (second - mean) / sd, "loc": mean, "scale": sd}
+    return factor | {"distribution": law, "parameters": parameters}
+
+
+def _without_own_groups(factors: list[Json]) -> list[Json]:
+    """SALib writes "no group" as a group of the factor's own name."""
+    shared = {factor["group"] for factor in factors if factor.get("group", factor["name"]) != factor["name"]}
+    return [{k: v for k, v in f.items() if k != "group" or v in shared} for f in factors]
+
+
+def from_problem(problem: Mapping[str, Any]) -> list[Json]:
+    try:
+        names = list(problem["names"])
+        columns = [
+            [default] * len(names) if problem.get(key) is None else list(problem[key])
+            for key, default in (("bounds", ()), ("groups", None), ("dists", "unif"))
+        ]
+        if problem.get("num_vars", len(names)) != len(names) or any(len(c) != len(names) for c in columns):
+            raise ValueError(
+                f"it has {len(names)} names, so num_vars, bounds, groups and dists must match that"
+            )
+        rows = zip(names, *columns, strict=True)
+        return _without_own_groups([_factor(n, [*map(float, b)], g, law) for n, b, g, law in rows])
+    except KeyError:
+        raise InputError(
+            "give a list of factors, or a SALib problem with names and bounds", "factors"
+        ) from None
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise InputError(f"the SALib problem cannot be read: {shown(str(error))[1:-1]}", "factors") from None
+
+
+def _lines(reading: Reading) -> list[Row]:
+    lines = []
+    for row in reading.rows:
+        cells = []
+        for cell in row.cells:
+            before, comment, _ = text_of(cell).partition("#")
+            cells.append(before.strip() if comment else cell)
+            if comment:
+                break
+        while cells and cells[-1] == "":
+            cells.pop()
+        lines.append(Row(row.number, cells))
+    return [line for line in lines if line.cells]
+
+
+def parameter_lines(reading: Reading) -> int:
+    """How many of its lines look like those of a parameter file."""
+    return sum(len(line.cells) >= 3 and all(map(is_number, line.cells[1:3])) for line in _lines(reading))
+
+
+def from_parameter_file(reading: Reading, label: str) -> list[tuple[int, Json]]:
+    lines, factors = _lines(reading), []
+    numbers = Numbers((cell for line in lines for cell in line.cells[1:3]), reading.delimiter)
+    for number, cells in lines:
+        try:
+            if not 3 <= len(cells) <= 5:
+                raise ValueError(
+                    f"found {len(cells)} cells; a file with no header has name, low, high, then optionally "
+                    "group and distribution. Add a header row, or start a title with #"
+                )
+            name, _, _, group, law = [*map(text_of, cells), "", ""][:5]
+            factors.append(_factor(name, [numbers.read(cell) for cell in cells[1:3]], group, law or "unif"))
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"{label}, row {number}: {error}") from None
+    return list(zip((line.number for line in lines), _without_own_groups(factors), strict=True))
+
+
+def to_problem(factors: list[Json]) -> Json:
+    """A problem for SALib. Factors that it cannot describe are listed under `unsupported`."""
+    described = [(factor, _describe(factor)) for factor in factors]
+    kept = [(factor, law) for factor, law in described if law]
+    problem: Json = {
+        "num_vars": len(kept),
+        "names": [factor["name"] for factor, _ in kept],
+        "bounds": [law[1] for _, law in kept],
+        "dists": [law[0] for _, law in kept],
+    }
+    if any("group" in factor for factor, _ in kept):
+        problem["groups"] = [factor.get("group", factor["name"]) for factor, _ in kept]
+    unsupported = [factor for factor, law in described if not law]
+    return problem | ({"unsupported": unsupported} if unsupported else {})
+
+
+def _describe(factor: Json) -> tuple[str, list[float]] | None:
+    if "low" in factor:
+        return "logunif" if factor.get("scale") == "log" else "unif", [factor["low"], factor["high"]]
+    law, given = factor.get("distribution"), factor.get("parameters", {})
+    loc, scale = given.get("loc", 0.0), given.get("scale", 1.0)
+    if "choices" in factor:
+        return "unif", [0.0, float(len(factor["choices"]))]
+    if law == "uniform":
+        return "unif", [loc, loc + scale]
+    if law == "norm":
+        return law, [loc, scale]
+    if law == "lognorm" and loc == 0:
+        return law, [math.log(scale), given["s"]]
+    if law == "triang":
+        return law, [loc, loc + scale, given["c"]]
+    if law == "truncnorm":
+        return law, [loc + given["a"] * scale, loc + given["b"] * scale, loc, scale]
+    return None

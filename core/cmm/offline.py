@@ -1,0 +1,57 @@
+"""Fixed designs whose runs are made elsewhere."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cmm.files.jobs import with_factor_list
+from cmm.method.analysis import analyse
+from cmm.method.design import Design
+from cmm.method.errors import InputError
+from cmm.method.factors import Value
+from cmm.method.points import Inputs
+from cmm.method.space import Space
+from cmm.method.spec import Job
+from cmm.method.summary import summarise
+from cmm.result import Result, details_of
+
+
+def design_runs(job: Job) -> Iterator[list[Value]]:
+    """Every run of a fixed job in round order: the factors' values, then the seed if it is stochastic."""
+    space = Space(job)
+    design, inputs, rows = Design(job, space), Inputs(space), np.arange(len(space.row_names))
+    for number in range(job.rounds or 0):
+        for _, frame, moved in [design.round(number).frame.point(), *design.steps(number, rows)[1]]:
+            yield [*inputs(frame, moved).values(), *([] if frame.seed is None else [frame.seed])]
+
+
+def analyze(factors: Any, inputs: ArrayLike, outputs: ArrayLike | Mapping[str, ArrayLike]) -> Result:
+    """μ, μ* and σ from a trajectory, star, radial or simplex design that has been run.
+
+    `factors` is as in a job, a SALib problem included. `inputs` is runs × factors in physical
+    units. `outputs` has a value or a row for each run, or maps names to columns; NaN is a failed run.
+    """
+    try:
+        table = np.asarray(inputs, dtype=float)
+        if isinstance(outputs, Mapping):
+            columns = {str(name): np.asarray(values, dtype=float) for name, values in outputs.items()}
+        elif (values := np.asarray(outputs, dtype=float)).ndim == 1:
+            columns = {"y": values}
+        else:
+            columns = {f"y[{index}]": column for index, column in enumerate(values.T)}
+    except (TypeError, ValueError) as error:
+        raise InputError(f"inputs and outputs must be tables of numbers: {error}") from None
+    if len({column.shape for column in columns.values()}) != 1 or any(c.ndim != 1 for c in columns.values()):
+        raise InputError("every output needs one value for each run; write NaN for a run that failed")
+    machine, failed = analyse(with_factor_list({"factors": factors})["factors"], table, columns)
+    runs = {"done": len(table) - failed, "failed": failed, "pending": 0}
+    document = {"state": "done", "spec": machine.job.to_dict(), "runs": runs, "reused_runs": 0}
+    document |= summarise(machine, "done") | {"analysed": True}
+    if failed:
+        lost = sum(row["lost"] for row in document["results"]) // len(columns)
+        document["warnings"].append(
+            f"{failed} of the runs had a missing output, so {lost} effects were dropped."
+        )
+    return Result(document, details_of(machine, document))

@@ -1,0 +1,81 @@
+"""A screening's result, from the library or from the service."""
+
+import copy
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cmm.method.arrays import Json
+from cmm.method.board import names_of_tests
+from cmm.method.detail import factor_detail
+from cmm.method.errors import InputError, nearest
+from cmm.method.machine import Machine
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """The status document, with ways to read it. Effects are per whole range of a factor."""
+
+    def __init__(self, document: Json, detail: Callable[[str], Json], source: object = None) -> None:
+        self._document, self._detail, self._source = document, detail, source
+
+    def to_dict(self) -> Json:
+        """The same document as `GET /v1/jobs/{id}` and `cmm run --json`."""
+        return copy.deepcopy(self._document)
+
+    def __getitem__(self, key: str) -> Any:
+        return copy.deepcopy(self._document[key])
+
+    @property
+    def state(self) -> str:
+        return str(self._document["state"])
+
+    def factor(self, name: str) -> Json:
+        """A factor's effects, online KDE and paths of evidence, for each output."""
+        return self._detail(name)
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A row for every output and factor. Needs pandas."""
+        import pandas
+
+        from cmm.views.exports import flat_results
+
+        return pandas.DataFrame(flat_results(self._document))
+
+    def to_salib(self) -> Json:
+        """The factors that cannot be fixed, as a SALib problem."""
+        from cmm.views.exports import remaining_problem
+
+        return remaining_problem(self._document)
+
+    def plot(self, kind: str = "mu-star-sigma", output: str | None = None) -> "Figure":
+        """A matplotlib figure: `mu-star-sigma`, `mu-sigma`, `ranking` or `runs`."""
+        from cmm.views.figures import draw
+
+        return draw(self._document, kind, output)
+
+    def save_report(self, path: str | Path) -> None:
+        """Write the self-contained HTML report."""
+        from cmm.views.pages import report
+
+        Path(path).write_text(report(self._document), encoding="utf-8")
+
+    def __repr__(self) -> str:
+        from cmm.views.terminal import plain_text
+
+        return plain_text(self._document)
+
+
+def details_of(machine: Machine, document: Json) -> Callable[[str], Json]:
+    def detail(name: str) -> Json:
+        names, findings = machine.space.row_names, machine.findings
+        if name not in names:
+            raise InputError(f"no factor {name!r}; {nearest(name, names)}")
+        rows = [row for row in document["results"] if row["factor"] == name]
+        record = findings.records[names.index(name)] if findings else None
+        return factor_detail(name, record, rows, names_of_tests(machine.job))
+
+    return detail

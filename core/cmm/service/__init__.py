@@ -1,0 +1,1 @@
+"""The service: the database is the truth, and the queue only wakes workers."""

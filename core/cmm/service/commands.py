@@ -1,0 +1,186 @@
+"""What users can do to jobs. Each use case is one transaction."""
+
+import hashlib
+import json
+import logging
+import re
+import secrets
+import uuid
+from typing import Any
+
+from sqlalchemy import Connection, Row, delete, exc, func, insert, select, update
+
+from cmm.files.jobs import with_factor_list
+from cmm.files.models import Model, Models, model_of, with_model_factors
+from cmm.files.versions import Sources, entry_digest
+from cmm.method import limits
+from cmm.method.arrays import Json
+from cmm.method.errors import InputError, shown
+from cmm.method.machine import Machine
+from cmm.method.resolve import inherit, resolve
+from cmm.method.spec import Job
+from cmm.method.summary import summarise
+from cmm.service import leases, stored
+from cmm.service.database import Database
+from cmm.service.stored import NotFound
+from cmm.service.tables import ACTIVE, documents, jobs
+
+log = logging.getLogger("cmm.jobs")
+OPEN_JOBS = 1000
+JOB_ID = re.compile(r"[0-9a-f]{1,32}")
+
+
+class Conflict(Exception):
+    """The request does not fit the job's state, or an earlier request."""
+
+
+class TooManyJobs(Exception):
+    pass
+
+
+def find(connection: Connection, job_id: str, *, lock: bool = False) -> Row[Any]:
+    query = select(jobs).where(jobs.c.id == job_id)
+    row = (
+        connection.execute(query.with_for_update() if lock else query).first()
+        if JOB_ID.fullmatch(job_id)
+        else None
+    )
+    if row is None:
+        raise NotFound(f"there is no job {shown(job_id)}; list the jobs to find its id")
+    return row
+
+
+def digest(document: object) -> str:
+    return hashlib.sha256(json.dumps(document, sort_keys=True, default=repr).encode()).hexdigest()
+
+
+def version_of(model: Model) -> str:
+    return digest([entry_digest(model), Sources(model).digest()])
+
+
+class Commands:
+    def __init__(self, database: Database, models: Models) -> None:
+        self._database, self._models = database, models
+
+    def submit(self, document: object, idempotency_key: str | None = None) -> str:
+        """The job's id. A request that is repeated with its key gives the first one's."""
+        if not isinstance(document, dict):
+            raise InputError(f"a job is an object with keys such as model and factors, not {shown(document)}")
+        if known := self._known(document, idempotency_key):
+            return known
+        job, columns = self._accept(document)
+        summary = summarise(Machine(job), "queued") | {"runs_remaining": job.planned_runs()}
+        columns |= {
+            "id": uuid.uuid4().hex[:16],
+            "name": job.name,
+            "state": "queued",
+            "created_at": self._database.now,
+        }
+        columns |= {"idempotency_key": idempotency_key, "request_digest": digest(document)}
+        try:
+            with self._database.transaction() as connection:
+                waiting = connection.scalar(select(func.count()).where(jobs.c.state.in_((*ACTIVE, "paused"))))
+                if (waiting or 0) >= OPEN_JOBS:
+                    raise TooManyJobs(f"{waiting} jobs are open, which is the limit; wait, or cancel some")
+                number = connection.execute(
+                    insert(jobs).values(columns).returning(jobs.c.number)
+                ).scalar_one()
+                papers = {"spec": job.to_dict(), "summary": summary}
+                connection.execute(
+                    insert(documents), [stored.document_row(number, *paper) for paper in papers.items()]
+                )
+        except exc.IntegrityError:
+            if known := self._known(document, idempotency_key):
+                return known
+            raise
+        log.info("job=%s submitted model=%s", columns["id"], job.model)
+        return str(columns["id"])
+
+    def _accept(self, document: Json) -> tuple[Job, Json]:
+        model = model_of(document, self._models)
+        columns: Json = {"model": model.name, "queue": model.queue, "submitted_version": version_of(model)}
+        document = with_factor_list(document, folder=None)
+        if isinstance(reuse := document.get("reuse"), str):
+            with self._database.connect() as connection:
+                try:
+                    earlier = find(connection, reuse)
+                except NotFound as error:
+                    raise InputError(str(error), "reuse") from None
+                if (earlier.model, earlier.submitted_version) != (model.name, columns["submitted_version"]):
+                    message = (
+                        f"job {reuse} ran another model, or its entry or files have changed since; drop reuse"
+                    )
+                    raise InputError(message, "reuse")
+                document = inherit(document, stored.read_spec(connection, earlier.number))
+            columns |= {"reuses": earlier.number, "worker_version": earlier.worker_version}
+        return resolve(with_model_factors(document, model), secrets.randbits(31)), columns
+
+    def _known(self, document: Json, key: str | None) -> str | None:
+        row = self.with_key(key) if key else None
+        if row and row.request_digest != digest(document):
+            raise Conflict(
+                f"the Idempotency-Key {shown(key)} was used for a different job, {row.id}; use a new key"
+            )
+        return row.id if row else None
+
+    def with_key(self, key: str) -> Row[Any] | None:
+        with self._database.connect() as connection:
+            return connection.execute(select(jobs).where(jobs.c.idempotency_key == key)).first()
+
+    def forget_key(self, key: str) -> None:
+        with self._database.connect() as connection:
+            connection.execute(update(jobs).where(jobs.c.idempotency_key == key).values(idempotency_key=None))
+
+    def pause(self, job_id: str) -> None:
+        """Runs that are under way finish, and are kept."""
+        with self._database.transaction() as connection:
+            job = find(connection, job_id, lock=True)
+            _move(connection, job, "paused", allowed=(*ACTIVE, "paused"), verb="paused")
+            leases.withdraw_unstarted(connection, job.number)
+
+    def cancel(self, job_id: str) -> None:
+        with self._database.transaction() as connection:
+            job = find(connection, job_id, lock=True)
+            _move(connection, job, "cancelled", allowed=(*ACTIVE, "paused", "cancelled"), verb="cancelled")
+            leases.withdraw_all(connection, job.number)
+
+    def resume(self, job_id: str, max_runs: int | None = None) -> None:
+        with self._database.transaction() as connection:
+            job = find(connection, job_id, lock=True)
+            budget = stored.require_document(connection, job.number, "spec")["max_runs"]
+            self._resume(connection, job, {"max_runs": max_runs or budget})
+            if not budget + (job.state == "exhausted") <= (max_runs or budget) <= limits.RUNS:
+                message = f"the job's budget is {budget} runs; to raise it, give more than that and at most {limits.RUNS}"
+                raise InputError(message, "max_runs")
+
+    def carry_on(self, job_id: str, max_runs: int, parallelism: int | None) -> None:
+        """Resume with the limits that the job's file has now."""
+        with self._database.transaction() as connection:
+            self._resume(
+                connection,
+                find(connection, job_id, lock=True),
+                {"max_runs": max_runs, "parallelism": parallelism},
+            )
+
+    def _resume(self, connection: Connection, job: Row[Any], changes: Json) -> None:
+        state = "running" if job.runs_done + job.runs_failed else "queued"
+        _move(connection, job, state, allowed=(*ACTIVE, "paused", "exhausted"), verb="resumed")
+        spec = stored.require_document(connection, job.number, "spec") | changes
+        self._database.upsert(connection, documents, [stored.document_row(job.number, "spec", spec)])
+
+    def delete(self, job_id: str) -> None:
+        """Workers kill the simulators of a deleted job when they next renew their leases."""
+        with self._database.transaction() as connection:
+            job = find(connection, job_id, lock=True)
+            connection.execute(delete(jobs).where(jobs.c.number == job.number))
+        log.info("job=%s deleted", job_id)
+
+
+def _move(connection: Connection, job: Row[Any], state: str, *, allowed: tuple[str, ...], verb: str) -> None:
+    if job.state not in allowed:
+        raise Conflict(
+            f"job {job.id} is {job.state}, so it cannot be {verb}; submit a new job, with reuse if it helps"
+        )
+    changes = {"state": state, "error": None, "revision": job.revision + 1, "summary_due": True}
+    connection.execute(update(jobs).where(jobs.c.number == job.number), changes)
+    log.info("job=%s state=%s", job.id, state)

@@ -1,0 +1,166 @@
+"""The loop that moves every job on."""
+
+import logging
+import math
+import threading
+import time
+import uuid
+from collections import Counter, defaultdict
+
+from sqlalchemy import or_, select, update
+
+from cmm.files.models import Models
+from cmm.method.arrays import Json
+from cmm.service import leases, roster
+from cmm.service.database import OUTAGES, Database, reason
+from cmm.service.dispatch import Dispatcher, Queue
+from cmm.service.driver import Driver, Record, Superseded, Window
+from cmm.service.stored import NotFound
+from cmm.service.tables import ACTIVE, jobs, runs
+
+log = logging.getLogger("cmm.controller")
+AHEAD_PER_SLOT = 5
+QUICK_RUN_SECONDS = 0.02
+HOLD_SECONDS = 4.0  # that other controllers leave a job alone after a sign of life
+
+
+def window(slots: int, sharing: float, mean_seconds: float | None) -> Window:
+    """How many runs a job may have out. `sharing` is how many jobs compete for its slots."""
+    slots = max(slots, 1)
+    quick = mean_seconds is not None and mean_seconds < QUICK_RUN_SECONDS
+    if sharing <= 1:
+        # Quick runs would drain a short queue between two steps, so more of the certain ones go out.
+        return Window(AHEAD_PER_SLOT * slots, (10 if quick else 1) * AHEAD_PER_SLOT * slots)
+    # The queue is first in, first out. A backlog of slow runs there would hold up the other jobs.
+    share = math.ceil(slots / sharing * (AHEAD_PER_SLOT if quick else 1))
+    return Window(2 * share, share)
+
+
+class Controller:
+    def __init__(
+        self,
+        database: Database,
+        queue: Queue,
+        models: Models,
+        lease_seconds: float,
+        name: str | None = None,
+        only: str | None = None,
+    ) -> None:
+        """`only` is the id of the one job to drive, if not all."""
+        self._database, self._models, self._lease_seconds = database, models, lease_seconds
+        self._name = name or uuid.uuid4().hex
+        self._dispatcher = Dispatcher(queue)
+        self._drivers: dict[int, Driver] = {}
+        self._workers: tuple[float, list[Json]] = (0.0, [])
+        self._patient_until: float | None = None
+        self._last_tick = 0.0
+        self._only = only
+        due = or_(*(jobs.c.state == state for state in ACTIVE), jobs.c.summary_due == True)  # noqa: E712
+        self._jobs = select(jobs, database.now.label("now")).where(due).order_by(jobs.c.number)
+        columns = ("id", "job", "key", "state", "attempt", "lease_until", "seconds", "outputs", "error")
+        self._open_runs = select(*(runs.c[name] for name in columns)).where(leases.IS_OPEN)
+
+    def run(self, stop: threading.Event) -> None:
+        busy_at, down = time.monotonic(), False
+        while not stop.is_set():
+            try:
+                if self.tick():
+                    busy_at = time.monotonic()
+                down = False
+            except Exception as error:  # the loop must outlive whatever the database does
+                if not down:
+                    trace = not isinstance(error, OUTAGES)
+                    log.warning("waiting for the database: %s", reason(error), exc_info=trace)
+                self._drivers, self._patient_until, down = {}, None, True
+            stop.wait(0.3 if down else min(max((time.monotonic() - busy_at) / 10, 0.01), 0.2))
+
+    def tick(self) -> bool:
+        """One step of every job. Returns whether any had something to do."""
+        began = time.monotonic()
+        with self._database.connect() as connection:
+            listed = connection.execute(self._jobs).all()
+            open_runs = defaultdict(list)
+            for run in connection.execute(self._open_runs).all() if listed else ():
+                open_runs[run.job].append(run)
+            if listed and began > self._workers[0]:
+                self._workers = began + 0.25, roster.live(self._database, connection)
+        # After a start, an outage or a stall, workers get one lease to renew theirs.
+        if self._patient_until is None or time.monotonic() > self._last_tick + self._lease_seconds / 2 + 0.3:
+            self._patient_until = time.monotonic() + self._lease_seconds
+        listed = [job for job in listed if self._only in (None, job.id)]
+        mine = [job for job in listed if self._hold(job)]
+        self._drivers = {job.number: self._drivers[job.number] for job in mine if job.number in self._drivers}
+        self._dispatcher.keep(job.number for job in mine if job.state in ACTIVE)
+        windows = self._windows([job for job in listed if job.state in ACTIVE])
+        stepped = [
+            self._step(job, open_runs[job.number], windows.get(job.number, Window(0, 0))) for job in mine
+        ]
+        self._last_tick = time.monotonic()
+        return any(stepped)
+
+    def _hold(self, job: Record) -> bool:
+        """Only saves work: the job's revision is what makes a second controller safe."""
+        if job.controller != self._name and job.controller_until > job.now:
+            return False
+        if job.controller_until < job.now + HOLD_SECONDS / 2:
+            hold = {"controller": self._name, "controller_until": job.now + HOLD_SECONDS}
+            with self._database.connect() as connection:
+                connection.execute(update(jobs).where(jobs.c.number == job.number), hold)
+        return True
+
+    def _windows(self, active: list[Record]) -> dict[int, Window]:
+        workers, waiting = self._workers[1], Counter(job.model for job in active)
+        slots, rivals = roster.slots_by_model(workers), Counter[str]()
+        for worker in workers:
+            competing = sum(waiting[model] for model in worker["models"])
+            rivals.update(dict.fromkeys(worker["models"], worker["slots"] * competing))
+        windows = {}
+        for job in active:
+            made = job.runs_done + job.runs_failed
+            sharing = rivals[job.model] / max(slots[job.model], 1)
+            windows[job.number] = window(slots[job.model], sharing, job.run_seconds / made if made else None)
+        return windows
+
+    def _step(self, job: Record, open_runs: list[Record], window: Window) -> bool:
+        try:
+            driver = self._drivers.get(job.number)
+            if driver is None or driver.revision != job.revision:
+                driver = self._drivers[job.number] = Driver(self._database, job)
+            new = driver.step(job, open_runs, window)
+        except (Superseded, NotFound):
+            self._drivers.pop(job.number, None)
+            return True
+        except OUTAGES:
+            raise
+        except Exception as error:
+            log.exception("job=%s stopped by an internal error", job.id)
+            self._set_aside(
+                job, f"internal error, with all runs kept: {type(error).__name__}: {reason(error)}"
+            )
+            return True
+        if job.state in ACTIVE:
+            self._expire(job, open_runs)
+            queued = {run.id: run.attempt for run in open_runs if run.state == "queued"}
+            self._dispatcher.dispatch(job, queued | dict.fromkeys(new or (), 0))
+        return new is not None
+
+    def _set_aside(self, job: Record, why: str) -> None:
+        self._drivers.pop(job.number, None)
+        state = "failed" if job.state in ACTIVE else job.state
+        changes = {"state": state, "error": why, "summary_due": False, "revision": job.revision + 1}
+        with self._database.transaction() as connection:
+            unchanged = update(jobs).where(jobs.c.number == job.number, jobs.c.revision == job.revision)
+            if connection.execute(unchanged, changes).rowcount:
+                leases.withdraw_all(connection, job.number)
+
+    def _expire(self, job: Record, open_runs: list[Record]) -> None:
+        expired = [run.id for run in open_runs if run.state == "running" and run.lease_until < job.now]
+        if expired and time.monotonic() > (self._patient_until or math.inf):
+            attempts = self._models[job.model].entry.attempts if job.model in self._models else 1
+            still = runs.c.id.in_(expired[:5000]) & (runs.c.lease_until < self._database.now)
+            with self._database.connect() as connection:
+                connection.execute(
+                    leases.lose("its worker stopped renewing the lease", attempts).where(still)
+                )
+            for run in expired:
+                log.warning("job=%s run=%s lease expired", job.id, run)

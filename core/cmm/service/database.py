@@ -1,0 +1,114 @@
+"""Connections to SQLite or Postgres, and the upgrade at start."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Double,
+    NullPool,
+    Table,
+    create_engine,
+    event,
+    exc,
+    inspect,
+    literal_column,
+    make_url,
+)
+from sqlalchemy.dialects import postgresql, sqlite
+
+import cmm_migrations
+from cmm.method.errors import InputError
+
+OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, exc.InternalError)
+UPGRADE_LOCK = 0x636D6D
+
+
+def reason(error: Exception) -> str:
+    """One line on a database error, without the statement."""
+    return str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+
+
+class Database:
+    def __init__(self, url: str, *, pooled: bool = True) -> None:
+        try:
+            parsed = make_url(url)
+        except (exc.ArgumentError, ValueError):
+            parsed = make_url("unknown://")
+        backend = parsed.drivername.partition("+")[0]
+        self.sqlite = backend == "sqlite"
+        if backend not in ("sqlite", "postgresql", "postgres") or parsed.database in (None, "", ":memory:"):
+            raise InputError("use sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME", "CMM_DATABASE_URL")
+        options: dict[str, Any] = {"timeout": 30}
+        if not self.sqlite:
+            parsed = parsed.set(drivername="postgresql+psycopg")
+            options = {"connect_timeout": 5, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
+        pool: dict[str, Any] = {"max_overflow": 20} if pooled else {"poolclass": NullPool}
+        # Most of what workers do is one statement, which then costs one round trip and holds no lock after it.
+        self.engine = create_engine(parsed, isolation_level="AUTOCOMMIT", connect_args=options, **pool)
+        if self.sqlite:
+            event.listen(self.engine, "connect", _configure_sqlite)
+        clock = (
+            "((julianday('now') - 2440587.5) * 86400.0)"
+            if self.sqlite
+            else "date_part('epoch', clock_timestamp())"
+        )
+        self.now: ColumnElement[float] = literal_column(clock, Double)
+
+    def connect(self) -> Connection:
+        """A connection on which each statement commits by itself."""
+        return self.engine.connect()
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        with self.connect() as connection:
+            # A frozen process must not hold its locks for ever.
+            begin = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '30s'"
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.sqlite else begin)
+            yield connection
+            connection.commit()
+
+    def upsert(self, connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+        if rows:
+            insert = (sqlite if self.sqlite else postgresql).insert(table)
+            changes = {
+                name: insert.excluded[name] for name in rows[0] if name not in table.primary_key.columns
+            }
+            connection.execute(
+                insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes), rows
+            )
+
+    def upgrade(self) -> None:
+        """Create the tables or bring them up to date. A newer version's database is left untouched."""
+        with self.connect() as connection:
+            found = _revision(connection)
+            if found is not None and found not in cmm_migrations.REVISIONS:
+                raise InputError(
+                    f"the database has revision {found!r}, from a newer version of controlled-morris, "
+                    "and was left untouched; upgrade this installation"
+                )
+            if self.sqlite:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        if found != cmm_migrations.REVISIONS[-1]:
+            with self.transaction() as connection:
+                if not self.sqlite:
+                    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({UPGRADE_LOCK})")
+                cmm_migrations.upgrade(connection)
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _revision(connection: Connection) -> str | None:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    found: str | None = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+    return found
+
+
+def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA synchronous = FULL")  # a stored run must outlive a power cut

@@ -1,0 +1,72 @@
+"""Wake workers for queued runs, and again if the message may have been lost."""
+
+import logging
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from sqlalchemy import Row
+
+log = logging.getLogger("cmm.controller")
+FIRST_RESEND_SECONDS = 4.0
+EMPTY_QUEUE_SECONDS = 1.0
+
+
+class Queue(Protocol):
+    """The broker. Each method raises ConnectionError while it is down."""
+
+    def send(self, queue: str, model: str, runs: Sequence[int]) -> None: ...
+
+    def length(self, queue: str) -> int: ...
+
+
+class Sent(NamedTuple):
+    attempt: int
+    at: float
+    wait: float
+
+
+class Dispatcher:
+    def __init__(self, queue: Queue) -> None:
+        self._queue = queue
+        self._sent: dict[int, dict[int, Sent]] = {}
+        self._checked_at: dict[int, float] = {}
+        self._down_until: float | None = None
+
+    def keep(self, jobs: Iterable[int]) -> None:
+        self._sent = {job: self._sent[job] for job in jobs if job in self._sent}
+        self._checked_at = {job: at for job, at in self._checked_at.items() if job in self._sent}
+
+    def dispatch(self, job: Row[Any], queued: dict[int, int]) -> None:
+        """`queued` maps each waiting run to its attempts so far."""
+        now = time.monotonic()
+        if self._down_until and now < self._down_until:
+            return
+        known = self._sent.get(job.number, {})
+        sent = self._sent[job.number] = {
+            r: known[r] for r, n in queued.items() if r in known and known[r].attempt == n
+        }
+        try:
+            # The wait doubles, so a night without workers adds few messages. An empty queue proves a loss.
+            old = [run for run, message in sent.items() if now > message.at + EMPTY_QUEUE_SECONDS]
+            lost = old if old and self._found_empty(job, now) else []
+            late = [run for run in old if now > sent[run].at + sent[run].wait]
+            due = sorted({*lost, *late, *(run for run in queued if run not in sent)})
+            if not due:
+                return
+            self._queue.send(job.queue, job.model, due)
+        except ConnectionError as error:
+            if self._down_until is None:
+                log.warning("the broker is unreachable, and runs will be sent when it is back: %s", error)
+            self._down_until = time.monotonic() + 0.5
+            return
+        self._down_until = None
+        for run in due:
+            wait = 2 * sent[run].wait if run in sent and not lost else FIRST_RESEND_SECONDS
+            sent[run] = Sent(queued[run], now, wait)
+
+    def _found_empty(self, job: Row[Any], now: float) -> bool:
+        if now < self._checked_at.get(job.number, 0) + EMPTY_QUEUE_SECONDS / 2:
+            return False
+        self._checked_at[job.number] = now
+        return self._queue.length(job.queue) == 0

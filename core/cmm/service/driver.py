@@ -1,0 +1,195 @@
+"""One job in the controller's hands: take in finished runs, plan more, and store both at once."""
+
+import json
+import logging
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Connection, Row, insert, select, update
+
+from cmm.method import checkpoint, schedule
+from cmm.method.arrays import Json
+from cmm.method.points import Point
+from cmm.method.summary import runs_remaining, summarise
+from cmm.service import leases, stored
+from cmm.service.database import Database
+from cmm.service.ledger import Ledger
+from cmm.service.tables import ACTIVE, AT_REST, documents, factor_states, jobs, rounds, runs
+
+log = logging.getLogger("cmm.controller")
+Record = Row[Any]
+STEP_SECONDS = 0.2  # after which other jobs get their turn
+LAST_RUNS_SECONDS = 1.0  # that a finished job waits for guessed runs that are already under way
+SUMMARY_SECONDS = 0.5
+SUMMARY_TIME_SHARE = 0.05
+
+
+class Superseded(Exception):
+    """Someone else changed the job. What this driver holds in memory is void."""
+
+
+@dataclass(frozen=True)
+class Window:
+    ahead: int  # runs in play, guesses included
+    most: int  # runs queued or running
+
+
+@dataclass
+class Step:
+    state: str
+    finished: list[Record]
+    new: list[Point] = field(default_factory=list)
+    unwanted: list[int] = field(default_factory=list)
+    room: int = 0  # for new runs within the budget, before any is withdrawn
+
+
+class Driver:
+    def __init__(self, database: Database, job: Record) -> None:
+        self._database, self.number, self.revision = database, job.number, job.revision
+        with database.connect() as connection:
+            spec = stored.read_spec(connection, job.number)
+            rows = connection.execute(select(factor_states).where(factor_states.c.job == job.number)).all()
+            state = stored.read_document(connection, job.number, "checkpoint")
+            # Checked before use: parts read on both sides of another controller's step need not fit.
+            if connection.scalar(select(jobs.c.revision).where(jobs.c.number == job.number)) != job.revision:
+                raise Superseded
+            self._ledger = Ledger(database, connection, job.number, spec.outputs)
+        self.machine = checkpoint.restore(
+            spec, state, ((row.position, stored.decode(row.body)) for row in rows)
+        )
+        self._frames: set[tuple[int, int]] = set()
+        self._planned_for: object = None
+        self._summary_at = 0.0
+        self._ended_at: float | None = None
+
+    def step(self, job: Record, open_runs: list[Record], window: Window) -> list[int] | None:
+        """The ids of the new runs, or None if there was nothing to do."""
+        finished = [run for run in open_runs if run.state not in ACTIVE]
+        pending = {run.key: run for run in open_runs if run.state in ACTIVE}
+        started = bool(finished) or any(run.attempt for run in pending.values())
+        state = "running" if started and job.state == "queued" else job.state
+        summary_due = job.summary_due and time.monotonic() >= self._summary_at
+        if not (finished or summary_due or state != job.state or self._planned_for != window):
+            return None
+        for run in finished:
+            self._ledger.add(run.key, run.id, stored.outcome(run.outputs, run.error))
+        step, advanced, self._planned_for = Step(state, finished), False, window
+        if job.state in ACTIVE:
+            advanced, caught_up = self._advance()
+            if caught_up:
+                self._plan(step, job, pending, window)
+            else:
+                self._planned_for = None
+        return self._commit(job, step, advanced)
+
+    def _advance(self) -> tuple[bool, bool]:
+        deadline, advanced = time.monotonic() + STEP_SECONDS, False
+        while schedule.advance(self.machine, self._ledger, most=1):
+            advanced = True
+            if time.monotonic() > deadline:
+                return True, False
+        return advanced, True
+
+    def _plan(self, step: Step, job: Record, pending: dict[int, Record], window: Window) -> None:
+        machine = self.machine
+        if machine.job.parallelism:
+            window = Window(
+                machine.job.parallelism, min(machine.job.parallelism, max(window.most, window.ahead))
+            )
+        points, lacking = schedule.wanted(machine, self._ledger, window.ahead)
+        left = machine.job.max_runs - job.runs_done - job.runs_failed - len(step.finished)
+        points = points[: min(window.most, left)] if lacking <= left else []
+        wanted = {point.key for point in points}
+        step.new = [point for point in points if point.key not in pending]
+        step.unwanted = [run.id for key, run in pending.items() if key not in wanted and not run.attempt]
+        step.room = left - len(pending)
+        under_way = len(pending) > len(step.unwanted)
+        if machine.state != "running":
+            self._ended_at = self._ended_at or time.monotonic()
+            if not under_way or time.monotonic() > self._ended_at + LAST_RUNS_SECONDS:
+                step.state = machine.state
+            self._planned_for = None
+        elif not points and not pending:
+            step.state = schedule.out_of_budget(machine)
+        elif not points or len(step.new) > step.room:
+            self._planned_for = None
+
+    def _summary(self, job: Record, step: Step, advanced: bool) -> Json | None:
+        """A fresh summary, unless making it would take too much of the controller's time."""
+        began = time.monotonic()
+        if step.state in ACTIVE and not ((advanced or job.summary_due) and began >= self._summary_at):
+            return None
+        summary = summarise(self.machine, step.state) | {"runs_remaining": runs_remaining(self.machine)}
+        self._summary_at = began + max(SUMMARY_SECONDS, (time.monotonic() - began) / SUMMARY_TIME_SHARE)
+        return summary
+
+    def _commit(self, job: Record, step: Step, advanced: bool) -> list[int]:
+        # All the slow work comes first, so that the transaction holds SQLite's one write lock briefly.
+        state, rows = checkpoint.save(self.machine) if advanced else (None, {})
+        summary = self._summary(job, step, advanced)
+        written = {"checkpoint": state, "summary": summary}
+        papers = [stored.document_row(self.number, kind, body) for kind, body in written.items() if body]
+        factors = [
+            {"job": self.number, "position": row, "body": stored.encode(body)} for row, body in rows.items()
+        ]
+        done = sum(run.state == "done" for run in step.finished)
+        changes = {
+            "state": step.state,
+            "revision": self.revision + 1,
+            "summary_due": summary is None and (advanced or job.summary_due),
+            "runs_done": job.runs_done + done,
+            "runs_failed": job.runs_failed + len(step.finished) - done,
+            "runs_reused": job.runs_reused + len(self._ledger.borrowed),
+            "run_seconds": job.run_seconds + sum(run.seconds or 0 for run in step.finished),
+        }
+        with self._database.transaction() as connection:
+            unchanged = update(jobs).where(jobs.c.number == self.number, jobs.c.revision == self.revision)
+            if not connection.execute(unchanged, changes).rowcount:
+                raise Superseded
+            self._database.upsert(connection, documents, papers)
+            self._database.upsert(connection, factor_states, factors)
+            new = self._write_runs(connection, step)
+        self.revision += 1
+        self._ledger.trim()
+        if step.state != job.state:
+            log.info("job=%s state=%s", job.id, step.state)
+        return new
+
+    def _write_runs(self, connection: Connection, step: Step) -> list[int]:
+        ids = [run.id for run in step.finished]
+        for start in range(0, len(ids), 5000):
+            connection.execute(
+                update(runs).where(runs.c.id.in_(ids[start : start + 5000])).values(open=False)
+            )
+        if step.state in AT_REST:
+            leases.withdraw_all(connection, self.number)
+        for start in range(0, len(step.unwanted), 5000):
+            # A worker may have claimed one meanwhile, so the room that this frees is counted, not assumed.
+            step.room += leases.withdraw_unstarted(
+                connection, self.number, step.unwanted[start : start + 5000]
+            )
+        borrowed, self._ledger.borrowed = self._ledger.borrowed, []
+        copies = [
+            (point, {"state": "reused", "open": False, "outputs": json.dumps(o)}) for point, o in borrowed
+        ]
+        for (point, outputs), run in zip(borrowed, self._insert(connection, copies), strict=True):
+            self._ledger.add(point.key, run, outputs)
+        return self._insert(
+            connection, [(p, {"state": "queued", "open": True}) for p in step.new[: max(step.room, 0)]]
+        )
+
+    def _insert(self, connection: Connection, planned: list[tuple[Point, Json]]) -> list[int]:
+        if not planned:
+            return []
+        frames = {(point.frame.round, point.frame.part): point.frame for point, _ in planned}
+        fresh = [
+            stored.round_row(self.number, frame) for at, frame in frames.items() if at not in self._frames
+        ]
+        self._database.upsert(connection, rounds, fresh)
+        self._frames.update(frames)
+        rows = [stored.run_row(self.number, point) | columns for point, columns in planned]
+        ids = {
+            key: run for key, run in connection.execute(insert(runs).returning(runs.c.key, runs.c.id), rows)
+        }
+        return [ids[point.key] for point, _ in planned]

@@ -1,0 +1,176 @@
+"""What users can read. None of it grows with a job's runs, apart from the list of runs itself."""
+
+import json
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import Connection, Row, Select, func, select
+
+from cmm.method.arrays import Json
+from cmm.method.board import names_of_tests
+from cmm.method.detail import factor_detail
+from cmm.method.errors import nearest, shown
+from cmm.method.points import Inputs
+from cmm.method.records import Record
+from cmm.method.space import Space
+from cmm.service import roster, stored
+from cmm.service.commands import find
+from cmm.service.database import Database
+from cmm.service.leases import IS_OPEN
+from cmm.service.stored import NotFound
+from cmm.service.tables import ACTIVE, factor_states, jobs, runs
+
+VALUES_IN_A_PAGE = 500_000
+
+
+def _with_open_runs() -> Select[Any]:
+    """Jobs with counts of the runs that the controller has not taken in yet, in one snapshot."""
+    states = {"done": ("done",), "failed": ("failed",), "pending": ACTIVE}
+    counts = [
+        select(func.count())
+        .where(runs.c.job == jobs.c.number, IS_OPEN, runs.c.state.in_(own))
+        .scalar_subquery()
+        .label(f"open_{name}")
+        for name, own in states.items()
+    ]
+    return select(jobs, *counts)
+
+
+def _brief(job: Row[Any]) -> Json:
+    made = {"done": job.runs_done + job.open_done, "failed": job.runs_failed + job.open_failed}
+    return {
+        "id": job.id,
+        "name": job.name,
+        "model": job.model,
+        "state": job.state,
+        "created_at": datetime.fromtimestamp(job.created_at, UTC).isoformat(timespec="seconds"),
+        "runs": made | {"pending": job.open_pending},
+    }
+
+
+class Queries:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._counted = _with_open_runs()
+
+    def state(self, job_id: str) -> str:
+        with self._database.connect() as connection:
+            return str(find(connection, job_id).state)
+
+    def _head(self, connection: Connection, job_id: str) -> tuple[Row[Any], int]:
+        job = connection.execute(
+            self._counted.where(jobs.c.number == find(connection, job_id).number)
+        ).first()
+        if job is None:
+            raise NotFound("the job has been deleted")
+        return job, roster.slots_by_model(roster.live(self._database, connection))[job.model]
+
+    def mark(self, job_id: str) -> str:
+        """A short text that changes whenever the status does."""
+        with self._database.connect() as connection:
+            job, slots = self._head(connection, job_id)
+        return "-".join(
+            map(str, (job.revision, *_brief(job)["runs"].values(), slots * (job.state in ACTIVE)))
+        )
+
+    def status(self, job_id: str) -> Json:
+        with self._database.connect() as connection:
+            job, slots = self._head(connection, job_id)
+            spec, summary = (
+                stored.require_document(connection, job.number, kind) for kind in ("spec", "summary")
+            )
+        remaining, made = summary.pop("runs_remaining"), job.runs_done + job.runs_failed
+        remaining = remaining if job.state in (*ACTIVE, "paused") else 0 if job.state == "done" else None
+        mean = job.run_seconds / made if made else None
+        if job.state in ACTIVE and not slots:
+            waiting = f"Waiting for a worker: none that is running has the model {job.model!r}. Start one with cmm worker."
+            summary["warnings"].insert(0, waiting)
+        timing = {
+            "mean_run_seconds": mean,
+            "runs_remaining": remaining,
+            "seconds_remaining": remaining * mean / slots
+            if remaining and mean and slots
+            else 0
+            if remaining == 0
+            else None,
+        }
+        own = {"spec": spec, "reused_runs": job.runs_reused, "timing": timing}
+        return _brief(job) | own | summary | {"error": job.error or summary["error"]}
+
+    def jobs(self, limit: int, after: int | None = None) -> Json:
+        """Newest first."""
+        query = self._counted.order_by(jobs.c.number.desc()).limit(limit + 1)
+        with self._database.connect() as connection:
+            rows = connection.execute(query if after is None else query.where(jobs.c.number < after)).all()
+        return {
+            "items": [*map(_brief, rows[:limit])],
+            "next": rows[limit - 1].number if len(rows) > limit else None,
+        }
+
+    def runs(self, job_id: str, limit: int, after: int | None = None, state: str | None = None) -> Json:
+        with self._database.connect() as connection:
+            number = find(connection, job_id).number
+            spec = stored.read_spec(connection, number)
+            limit = min(limit, VALUES_IN_A_PAGE // len(spec.factors))
+            query = select(runs).where(runs.c.job == number, runs.c.id > (after or 0)).order_by(runs.c.id)
+            rows = connection.execute(
+                (query.where(runs.c.state == state) if state else query).limit(limit + 1)
+            ).all()
+            inputs = Inputs(Space(spec))
+            frame_at = lru_cache(maxsize=16)(
+                lambda round, part: stored.read_frame(connection, number, round, part)
+            )
+            items = [
+                {
+                    "id": run.id,
+                    "round": run.round,
+                    "state": run.state,
+                    "inputs": inputs(frame := frame_at(run.round, run.part), stored.moved_axes(run.moved)),
+                    "seed": frame.seed,
+                    "outputs": None if run.outputs is None else json.loads(run.outputs),
+                    "error": run.error,
+                    "attempts": run.attempt,
+                    "seconds": run.seconds,
+                }
+                for run in rows[:limit]
+            ]
+        return {"items": items, "next": items[-1]["id"] if len(rows) > limit else None}
+
+    def all_runs(self, job_id: str) -> Iterator[Json]:
+        page: Json = {"next": 0}
+        while page["next"] is not None:
+            page = self.runs(job_id, 2000, page["next"])
+            yield from page["items"]
+
+    def factor(self, job_id: str, name: str) -> Json:
+        with self._database.connect() as connection:
+            number = find(connection, job_id).number
+            spec = stored.read_spec(connection, number)
+            names = spec.row_names()
+            if name not in names:
+                raise NotFound(f"the job varies no factor or group {shown(name)}; {nearest(name, names)}")
+            rows = [
+                row
+                for row in stored.require_document(connection, number, "summary")["results"]
+                if row["factor"] == name
+            ]
+            own = (factor_states.c.job == number) & (factor_states.c.position == names.index(name))
+            body = connection.scalar(select(factor_states.c.body).where(own))
+        record = Record.restore(stored.decode(body)["record"]) if body and "intervals" in rows[0] else None
+        return factor_detail(name, record, rows, names_of_tests(spec))
+
+    def workers(self) -> list[Json]:
+        with self._database.connect() as connection:
+            return roster.live(self._database, connection)
+
+    def totals(self) -> tuple[list[Row[Any]], list[Row[Any]]]:
+        """Jobs and their runs by the jobs' state, and open runs by theirs."""
+        sums = [func.sum(jobs.c[name]).label(name) for name in ("runs_done", "runs_failed", "run_seconds")]
+        with self._database.connect() as connection:
+            by_job = connection.execute(
+                select(jobs.c.state, func.count().label("jobs"), *sums).group_by(jobs.c.state)
+            )
+            by_run = select(runs.c.state, func.count().label("runs")).where(IS_OPEN).group_by(runs.c.state)
+            return list(by_job), list(connection.execute(by_run))

@@ -1,0 +1,83 @@
+"""How documents and points are laid out in their columns. Changing this needs a migration."""
+
+import json
+import zlib
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from cmm.method.arrays import Ints, Json
+from cmm.method.outputs import Outcome
+from cmm.method.points import Frame, Point
+from cmm.method.spec import Job
+from cmm.service.tables import documents, rounds
+
+
+class NotFound(LookupError):
+    """No such job or factor."""
+
+
+def encode(document: Json) -> bytes:
+    return zlib.compress(json.dumps(document, separators=(",", ":")).encode(), 1)
+
+
+def decode(body: bytes) -> Json:
+    document: Json = json.loads(zlib.decompress(body))
+    return document
+
+
+def document_row(job: int, kind: str, document: Json) -> Json:
+    return {"job": job, "kind": kind, "body": encode(document)}
+
+
+def read_document(connection: Connection, job: int, kind: str) -> Json | None:
+    body = connection.scalar(select(documents.c.body).where(documents.c.job == job, documents.c.kind == kind))
+    return None if body is None else decode(body)
+
+
+def require_document(connection: Connection, job: int, kind: str) -> Json:
+    document = read_document(connection, job, kind)
+    if document is None:
+        raise NotFound("the job has been deleted")
+    return document
+
+
+def read_spec(connection: Connection, job: int) -> Job:
+    return Job.parse(require_document(connection, job, "spec"))
+
+
+def round_row(job: int, frame: Frame) -> Json:
+    positions = zlib.compress(np.array([frame.base, frame.other], dtype="<f8").tobytes(), 1)
+    return {"job": job, "round": frame.round, "part": frame.part, "positions": positions, "seed": frame.seed}
+
+
+def read_frame(connection: Connection, job: int, round: int, part: int) -> Frame:
+    query = select(rounds).where(rounds.c.job == job, rounds.c.round == round, rounds.c.part == part)
+    row = connection.execute(query).first()
+    if row is None:
+        raise NotFound("the job has been deleted")
+    base, other = np.frombuffer(zlib.decompress(row.positions), dtype="<f8").reshape(2, -1)
+    return Frame(round, part, base, other, row.seed)
+
+
+def run_row(job: int, point: Point) -> Json:
+    """A run is the set of axes that it moves: a few bytes, however many factors there are."""
+    mask = np.zeros(len(point.frame.base), dtype=bool)
+    mask[point.moved] = True
+    moved = zlib.compress(np.packbits(mask).tobytes().rstrip(b"\0"), 1, wbits=-9)
+    return {
+        "job": job,
+        "key": point.key,
+        "round": point.frame.round,
+        "part": point.frame.part,
+        "moved": moved,
+    }
+
+
+def moved_axes(moved: bytes) -> Ints:
+    return np.flatnonzero(np.unpackbits(np.frombuffer(zlib.decompress(moved, wbits=-9), dtype=np.uint8)))
+
+
+def outcome(outputs: str | None, error: str | None) -> Outcome:
+    found: Outcome = json.loads(outputs) if outputs is not None else error or "the run failed"
+    return found

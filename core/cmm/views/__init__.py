@@ -1,0 +1,1 @@
+"""The status document as words, tables, figures and pages."""

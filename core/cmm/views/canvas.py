@@ -1,0 +1,66 @@
+"""What all figures share: their look, and their way into a page."""
+
+import base64
+import io
+import threading
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+_DRAWING = threading.Lock()  # matplotlib's settings and font cache are shared by all threads
+
+
+class Look(NamedTuple):
+    label: str
+    colour: str
+    marker: str
+    hatch: str
+
+
+# Okabe and Ito's colours. Shape and hatching repeat what colour says.
+LOOKS = {
+    "nonlinear": Look("nonlinear or interacting", "#D55E00", "^", "//"),
+    "linear": Look("linear", "#0072B2", "o", ""),
+    "influential": Look("matters", "#009E73", "s", "xx"),
+    "undecided": Look("still open", "#CC79A7", "D", ".."),
+    "negligible": Look("can be fixed", "#8A8F98", "x", "\\\\"),
+}
+UNTESTED = Look("", "#0072B2", "o", "")
+
+
+class Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """Notebooks show a figure that pyplot does not know only if it can draw itself."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def blank(height: float = 4.0) -> tuple[Figure, Axes]:
+    figure = Picture(figsize=(5.6, height), layout="constrained")
+    axes = figure.add_subplot()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=9)
+    return figure, axes
+
+
+def literal(name: str, longest: int = 24) -> str:
+    """A name that matplotlib will not take for a formula."""
+    return (name if len(name) <= longest else name[: longest - 1] + "…").replace("$", r"\$")
+
+
+def data_url(draw: Callable[[], Figure]) -> str:
+    """The figure as an SVG image, which can hold no script and needs no other file."""
+    buffer = io.BytesIO()
+    # The browser draws the text, so glyphs that matplotlib's own font lacks do not matter.
+    with (
+        _DRAWING,
+        rc_context({"svg.fonttype": "none", "svg.hashsalt": "cmm"}),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        draw().savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None}, dpi=150)
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,0 +1,75 @@
+"""Results and runs as CSV, and the remaining factors for SALib."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+
+from cmm.files.cells import as_text
+from cmm.files.salib import to_problem
+from cmm.method.arrays import Json
+from cmm.method.rows import MEASURES
+from cmm.views.words import Sorting, output_names, tests_size
+
+
+def flat_results(status: Json) -> list[Json]:
+    flat = []
+    for row in status["results"]:
+        own = {key: row.get(key) for key in ("output", "factor", "class", "rank", "n", *MEASURES)}
+        for name in MEASURES:
+            own[f"{name}_low"], own[f"{name}_high"] = row.get("intervals", {}).get(name) or (None, None)
+        own["mu_star_standardised"] = row.get("standardised", {}).get("mu_star")
+        own |= {key: row.get(key) for key in ("outside_wedge", "lost", "pooled", "bound", "unseen_share")}
+        for name, test in row["tests"].items():
+            own |= {
+                f"{name}_{key}": test[key]
+                for key in ("verdict", "n", "negligible", "important")
+                if key in test
+            }
+        flat.append(own)
+    return flat
+
+
+def _lines(rows: Iterable[Iterable[object]]) -> Iterator[str]:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    for row in rows:
+        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in row)
+        if buffer.tell() > 65536:
+            yield buffer.getvalue()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue()
+
+
+def results_csv(status: Json) -> Iterator[str]:
+    rows = flat_results(status)
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return _lines([header, *([row.get(key) for key in header] for row in rows)])
+
+
+def runs_csv(status: Json, runs: Iterable[Json]) -> Iterator[str]:
+    factors, outputs = [factor["name"] for factor in status["spec"]["factors"]], output_names(status)
+    own = ("id", "round", "state", "seed", "seconds", "error")
+
+    def rows() -> Iterator[list[object]]:
+        # The prefixes keep a factor that is named "state" or "y" apart from the column of that name.
+        taken = set(factors)
+        yield [
+            *factors,
+            *(f"output.{n}" if n in taken else n for n in outputs),
+            *(f"run.{key}" for key in own),
+        ]
+        for run in runs:
+            yield [*run["inputs"].values(), *map((run["outputs"] or {}).get, outputs), *map(run.get, own)]
+
+    return _lines(rows())
+
+
+def remaining_problem(status: Json) -> Json:
+    """Every varied factor that has not been shown to be negligible, for all outputs."""
+    fixable = set(Sorting.of(status).fixable) if tests_size(status["spec"]) else set()
+    varied = {row["factor"] for row in status["results"]} - fixable
+    factors = [f for f in status["spec"]["factors"] if f.get("group", f["name"]) in varied]
+    return to_problem(
+        [f for f in factors if f.get("low", 0) != f.get("high", 1) and len(f.get("choices", "ab")) > 1]
+    )

@@ -1,0 +1,182 @@
+"""The figures of a whole job, for the page, the report and notebooks alike."""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from cmm.method.arrays import Json
+from cmm.method.errors import InputError, nearest
+from cmm.views import words
+from cmm.views.canvas import LOOKS, UNTESTED, Look, blank, literal
+
+TITLES = {
+    "mu-star-sigma": "Size and spread of each factor's effects",
+    "mu-sigma": "Direction and spread",
+    "ranking": "Largest effects, with 95% intervals",
+    "runs": "Runs spent on each factor",
+}
+MOST_BARS = 20
+MOST_LABELS = 15
+LINE = {"color": "#555555", "linewidth": 0.8, "zorder": 1}
+
+
+def draw(status: Json, kind: str, output: str | None = None) -> Figure:
+    outputs = words.output_names(status)
+    output = output or outputs[0]
+    for name, known in ((kind, list(TITLES)), (output, outputs)):
+        if name not in known:
+            raise InputError(f"cannot plot {name!r}; {nearest(name, known)}")
+    rows = sorted((r for r in words.ranked(status, output) if r["n"]), key=lambda row: -row["mu_star"])
+    if kind in ("ranking", "runs"):
+        return _bars(rows, kind, output)
+    return _plane(rows, "mu" if kind == "mu-sigma" else "mu_star", words.thresholds(status, output), output)
+
+
+def _look(row: Json) -> Look:
+    return LOOKS[row["class"]] if row["tests"] else UNTESTED
+
+
+def _legend(figure: Figure, handles: Sequence[object]) -> None:
+    if handles:
+        figure.legend(
+            handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=8.5, columnspacing=1
+        )  # type: ignore[arg-type,unused-ignore]
+
+
+def _plane(rows: list[Json], across: str, limits: dict[str, tuple[float, float]], output: str) -> Figure:
+    figure, axes = blank(4.3)
+    # A pooled factor may have one effect and so no σ. Its bound puts it near the origin in any case.
+    points = [
+        (row[across], row["sigma"] or 0.0, row)
+        for row in rows
+        if row[across] is not None and (row["sigma"] is not None or row["pooled"])
+    ]
+    kinds = defaultdict(list)
+    for x, y, row in points:
+        kinds[_look(row)].append((x, y))
+    for look, own in kinds.items():
+        axes.scatter(
+            *zip(*own, strict=True),
+            c=look.colour,
+            marker=look.marker,
+            s=30,
+            label=look.label,
+            zorder=2 + (look.marker != "x"),
+            clip_on=False,
+            rasterized=len(own) > 500,
+        )
+    sizes = limits.get("main" if across == "mu" else "total", ())
+    for index, (style, word) in enumerate(((":", "negligible up to"), ("--", "important from"))):
+        lines = [
+            axes.axvline(sign * sizes[index], linestyle=style, **LINE)
+            for sign in ((1, -1) if across == "mu" else (1,))
+            if sizes
+        ]  # type: ignore[arg-type]
+        lines += (
+            [axes.axhline(limits["interaction"][index], linestyle=style, **LINE)]
+            if "interaction" in limits
+            else []
+        )  # type: ignore[arg-type]
+        if lines:
+            lines[0].set_label(word)
+    width = 1.15 * max([*(abs(x) for x, _, _ in points), *sizes], default=0) or 1
+    height = 1.12 * max([*(y for _, y, _ in points), *limits.get("interaction", ()), width / 20])
+    axes.set(xlim=(-width if across == "mu" else 0, width), ylim=(0, height), ylabel="σ, spread of effects")
+    axes.set_xlabel(
+        f"{'μ, average effect' if across == 'mu' else 'μ*, average size of effects'} on {literal(output)}"
+    )
+    if across == "mu" and (counts := [row["n"] for _, _, row in points if row["n"] > 2]):
+        n = statistics.median_low(counts)
+        edge = 2 * height / np.sqrt(n)
+        axes.fill(
+            [0, -edge, edge],
+            [0, height, height],
+            color="#000000",
+            alpha=0.07,
+            linewidth=0,
+            label=f"|μ| < 2σ/√N, N = {n}",
+        )
+    _legend(figure, axes.get_legend_handles_labels()[0])
+    _label(axes, [point for point in points if point[2]["class"] != "negligible"])
+    return figure
+
+
+def _label(axes: Axes, points: list[tuple[float, float, Json]]) -> None:
+    """Name the largest factors, each in the first free place beside its point. A crowded one goes unnamed."""
+    (left, right), top = axes.get_xlim(), axes.get_ylim()[1]
+    places = [((x - left) / (right - left), y / top) for x, y, _ in points[:200]]
+    taken = [(x - 0.008, y - 0.012, x + 0.008, y + 0.012) for x, y in places]
+    for (x, y), (_, _, row) in list(zip(places, points, strict=False))[:MOST_LABELS]:
+        name = literal(row["factor"], 18)
+        wide, high = 0.0155 * len(name) + 0.005, 0.045
+        for dx, dy in (
+            (0.016, -0.015),
+            (-0.016 - wide, -0.015),
+            (-wide / 2, 0.02),
+            (0.012, 0.015),
+            (-wide / 2, -0.065),
+        ):
+            box = (x + dx, y + dy, x + dx + wide, y + dy + high)
+            inside = box[0] >= 0 and box[2] <= 1.02 and box[1] >= -0.0
+            if inside and not any(
+                box[0] < b[2] and b[0] < box[2] and box[1] < b[3] and b[1] < box[3] for b in taken
+            ):
+                axes.text(
+                    box[0], box[1], name, transform=axes.transAxes, fontsize=8, va="bottom", in_layout=False
+                )
+                taken.append(box)
+                break
+
+
+def _bars(rows: list[Json], kind: str, output: str) -> Figure:
+    lengths = [row["mu_star"] if kind == "ranking" else row["n"] + row["lost"] for row in rows]
+    order = sorted(range(len(rows)), key=lambda index: -lengths[index])[:MOST_BARS]
+    shown, places = [rows[index] for index in order], np.arange(len(order))
+    figure, axes = blank(1.3 + 0.19 * max(len(shown), 5))
+    looks = [_look(row) for row in shown]
+    axes.barh(
+        places,
+        [lengths[index] for index in order],
+        color=[k.colour for k in looks],
+        hatch=[k.hatch for k in looks],
+        edgecolor="white",
+        linewidth=0,
+    )
+    axes.set_yticks(places, [literal(row["factor"]) for row in shown])
+    axes.set_ylim(max(len(shown), 1) - 0.4, -0.6)
+    for place, row in enumerate(shown if kind == "ranking" else ()):
+        low, high = row["intervals"]["mu_star"] or (None, None)
+        if low is not None:  # an arrow where only a lower bound is known
+            axes.plot(
+                [low, high or row["mu_star"]],
+                [place] * 2,
+                color="black",
+                linewidth=1,
+                marker="|" if high else ">",
+                markersize=4,
+                markevery=None if high else [1],
+            )
+    if kind == "runs":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    label = (
+        f"μ*, average size of effects on {literal(output)}"
+        if kind == "ranking"
+        else "runs that moved the factor alone"
+    )
+    axes.set_xlabel(label + (f" (top {len(shown)} of {len(rows)})" if len(shown) < len(rows) else ""))
+    axes.set_xlim(left=0)
+    _legend(
+        figure,
+        [
+            Patch(facecolor=k.colour, hatch=k.hatch, edgecolor="white", label=k.label)
+            for k in dict.fromkeys(looks)
+            if k.label
+        ],
+    )
+    return figure

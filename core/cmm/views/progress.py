@@ -1,0 +1,48 @@
+"""Live progress on standard error."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from cmm.method.arrays import Json
+from cmm.views import words
+
+LOG_SECONDS = 10
+
+
+def _describe(status: Json) -> tuple[str, int, int]:
+    tests, runs, left = status["tests"], status["runs"], status["timing"]["seconds_remaining"]
+    done, total = tests["all"] - tests["open"], tests["all"]
+    parts = [words.count(runs["done"], "run"), *([f"{runs['failed']} failed"] if runs["failed"] else [])]
+    if status["planned_runs"]:
+        done, total = runs["done"] + runs["failed"], status["planned_runs"]
+    elif total:
+        parts.append(f"{done} of {total} tests decided")
+    parts += [f"roughly {words.duration(left)} to go"] if left and left > 2 else []
+    parts += (
+        ["waiting for a worker"] if any(text.startswith("Waiting") for text in status["warnings"]) else []
+    )
+    return ", ".join(parts), done, total
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[Json], None]]:
+    """A bar on a terminal or in a notebook, and a line now and then in a log."""
+    console, logged_at = Console(stderr=True), time.monotonic() - LOG_SECONDS + 2
+    columns = SpinnerColumn(), BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}")
+    live = console.is_terminal or console.is_jupyter
+    with Progress(*columns, console=console, transient=True, disable=not live, refresh_per_second=4) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def show(status: Json) -> None:
+            nonlocal logged_at
+            text, done, total = _describe(status)
+            bar.update(task, description=text, completed=done, total=total or None)
+            if not live and time.monotonic() > logged_at + LOG_SECONDS:
+                logged_at = time.monotonic()
+                console.print(text, highlight=False, soft_wrap=True)
+
+        yield show

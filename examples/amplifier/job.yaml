@@ -1,0 +1,4 @@
+model: amplifier
+name: transistor amplifier
+factors: factors.csv
+seed: 1

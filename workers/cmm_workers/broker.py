@@ -1,0 +1,75 @@
+"""The Celery app, and the controller's way of sending to it."""
+
+import contextlib
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from celery import Celery
+from kombu.exceptions import KombuError
+from redis.exceptions import RedisError
+
+TASK = "cmm.run"
+
+
+def celery_app(broker_url: str) -> Celery:
+    app = Celery("cmm", broker=broker_url, set_as_current=False, fixups=[])
+    app.conf.update(
+        # Late or emulated acks run long tasks twice, and crash a worker whose Redis drops while it holds
+        # a message. Without them a message can be lost, which the controller makes up for.
+        task_acks_late=False,
+        broker_transport_options={"ack_emulation": False, "socket_connect_timeout": 3, "socket_timeout": 10},
+        # A busy slot must not hoard runs that an idle one could make.
+        worker_prefetch_multiplier=1,
+        worker_disable_prefetch=True,
+        task_ignore_result=True,
+        task_protocol=1,  # the shorter message
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_channel_error_retry=True,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_proc_alive_timeout=60,
+    )
+    return app
+
+
+class CeleryQueue:
+    """A message is a run's id and its model's name. All else is in the database."""
+
+    def __init__(self, broker_url: str) -> None:
+        self._app = celery_app(broker_url)
+        self._lock = threading.Lock()
+        self._producer: Any = None
+
+    @contextlib.contextmanager
+    def _connected(self) -> Iterator[Any]:
+        with self._lock:
+            try:
+                if self._producer is None:
+                    connection = self._app.connection_for_write()
+                    connection.ensure_connection(max_retries=0)
+                    self._producer = self._app.amqp.Producer(connection)
+                yield self._producer
+            except (KombuError, RedisError, OSError) as error:
+                self.close()
+                raise ConnectionError(str(error)) from error
+
+    def send(self, queue: str, model: str, runs: Sequence[int]) -> None:
+        with self._connected() as producer:
+            for run in runs:
+                self._app.send_task(
+                    TASK, (run, model), queue=queue, producer=producer, retry=False, ignore_result=True
+                )
+
+    def length(self, queue: str) -> int:
+        with self._connected() as producer:
+            return int(producer.channel.client.llen(queue))
+
+    def close(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is not None:
+            with contextlib.suppress(KombuError, RedisError, OSError):
+                producer.connection.release()

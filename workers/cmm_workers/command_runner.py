@@ -1,0 +1,106 @@
+"""Command models: each run in a fresh folder, with no shell."""
+
+import contextlib
+import json
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+from cmm.files.models import Model
+from cmm.method.factors import Value
+from cmm.method.outputs import Outputs
+from cmm_workers import templates
+from cmm_workers.command_outputs import read_outputs
+from cmm_workers.guarded import Guarded
+from cmm_workers.runner import Call, RunFailed, Watch, ended, model_environment, tail
+
+KEPT_FOLDERS = 20
+KEPT_BYTES = 50_000_000  # in each; the largest files go first
+
+
+class CommandRunner:
+    def __init__(self, model: Model, failed_runs: Path) -> None:
+        self._model, self._entry, self._failed_runs = model, model.entry, failed_runs
+
+    def run(self, call: Call, watch: Watch) -> Outputs:
+        inputs, seed = call.inputs, call.seed
+        folder = Path(tempfile.mkdtemp(prefix="cmm-run-"))
+        try:
+            values = inputs if seed is None else inputs | {"seed": inputs.get("seed", seed)}
+            self._call(self._prepare(folder, values), folder, seed, watch)
+            return call.outputs(read_outputs(folder, self._entry.outputs))
+        except RunFailed as error:
+            output = "" if "\n" in str(error) else _printed(folder)
+            notes = [str(error), output, self._hint(folder), self._keep(folder)]
+            raise RunFailed("\n".join(filter(None, notes))) from None
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _prepare(self, folder: Path, values: dict[str, Value]) -> list[str]:
+        home = self._model.folder
+        try:
+            for name in self._entry.files:
+                outside = Path(name).is_absolute() or ".." in Path(name).parts
+                target = folder / (Path(name).name if outside else name)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                if (home / name).is_dir():
+                    shutil.copytree(home / name, target, dirs_exist_ok=True)
+                else:
+                    shutil.copy(home / name, target)
+            (folder / "inputs.json").write_text(json.dumps(values))
+            for name, source in self._entry.templates.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(templates.fill_file((home / source).read_bytes(), values, source))
+                (folder / name).chmod((home / source).stat().st_mode | 0o600)
+        except OSError as error:
+            raise RunFailed(f"cannot prepare the run's folder: {error}; check files and templates") from None
+        program, *arguments = self._entry.command or ()
+        if "/" in program and not (folder / program).exists():
+            program = str(home / program)
+        return [program, *(templates.fill(word, values, "the command") for word in arguments)]
+
+    def _call(self, command: list[str], folder: Path, seed: int | None, watch: Watch) -> None:
+        env = model_environment() | ({} if seed is None else {"CMM_SEED": str(seed)})
+        with (folder / "stdout").open("wb") as stdout, (folder / "stderr").open("wb") as stderr:
+            process = Guarded(command, cwd=folder, env=env, stdout=stdout, stderr=stderr, scratch=folder)
+        try:
+            watch.wait([process.line])
+        except BaseException:
+            process.kill()
+            raise
+        if status := process.poll():
+            raise ended(status, _printed(folder))
+
+    def _hint(self, folder: Path) -> str:
+        for word in (self._entry.command or [])[1:]:
+            with contextlib.suppress(OSError):
+                if (self._model.folder / word).is_file() and not (folder / word).exists():
+                    return f"{word} is not in the run's folder; add it to the model's files"
+        return ""
+
+    def _keep(self, folder: Path) -> str:
+        try:
+            files = sorted((path.lstat().st_size, path) for path in folder.rglob("*") if not path.is_dir())
+            total = 0
+            for size, path in files:
+                if (total := total + size) > KEPT_BYTES:
+                    path.unlink()
+            self._failed_runs.mkdir(parents=True, exist_ok=True)
+            kept = shutil.move(folder, self._failed_runs / f"{time.time_ns()}-{folder.name[-8:]}")
+            for old in sorted(self._failed_runs.iterdir())[:-KEPT_FOLDERS]:
+                shutil.rmtree(old, ignore_errors=True)
+        except OSError:
+            return ""
+        return f"The run's folder is kept at {kept}"
+
+    def close(self) -> None:
+        """Nothing outlives a run."""
+
+
+def _printed(folder: Path) -> str:
+    parts = []
+    for name in ("stdout", "stderr"):
+        with contextlib.suppress(OSError), (folder / name).open("rb") as log:
+            parts.append(tail(log))
+    return "\n".join(filter(None, parts))

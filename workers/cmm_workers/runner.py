@@ -1,0 +1,89 @@
+"""What every kind of model runner shares."""
+
+import os
+import signal
+import socket
+import time
+from collections.abc import Callable, Sequence
+from typing import IO, NamedTuple, Protocol
+
+from cmm.method.factors import Value
+from cmm.method.outputs import Outputs, outcome_of
+from cmm_workers.guarded import readable
+
+TAIL_BYTES = 1500
+SECRETS = ("CMM_DATABASE_URL", "CMM_BROKER_URL", "CMM_TOKEN")
+
+
+class RunFailed(Exception):
+    """The model failed. The first line of the message says how."""
+
+
+class RunLost(Exception):
+    """The simulator was killed from outside, which says nothing about its inputs."""
+
+
+class RunUnwanted(Exception):
+    """The run was finished elsewhere, withdrawn or cancelled."""
+
+
+class Watch:
+    """Waits for a simulator, keeping its time limit and asking now and then whether it is still wanted."""
+
+    def __init__(self, timeout: float | None, still_wanted: Callable[[], bool], longest_gap: float) -> None:
+        self._timeout, self._still_wanted, self._longest_gap = timeout, still_wanted, longest_gap
+        self._began = self._asked = time.monotonic()
+
+    def wait(self, sockets: Sequence[socket.socket]) -> list[socket.socket]:
+        deadline = self._began + (self._timeout or float("inf"))
+        while True:
+            # A young run asks often, so that a cancel is felt at once; an old one spares the database.
+            ask_at = self._asked + min(max(1.0, (self._asked - self._began) / 10), self._longest_gap)
+            if ready := readable(sockets, min(ask_at, deadline) - time.monotonic()):
+                return ready
+            if time.monotonic() >= deadline:
+                raise RunFailed(
+                    f"timed out after {self._timeout:g} s; raise the model's timeout if that is too short"
+                )
+            if not self._still_wanted():
+                raise RunUnwanted
+            self._asked = time.monotonic()
+
+
+class Call(NamedTuple):
+    inputs: dict[str, Value]
+    seed: int | None = None
+    wanted: Sequence[str] | None = None  # the outputs that must be usable, if not all
+
+    def outputs(self, returned: object) -> Outputs:
+        outcome = outcome_of(returned, self.wanted)
+        if isinstance(outcome, str):
+            raise RunFailed(outcome)
+        return outcome
+
+
+class Runner(Protocol):
+    def run(self, call: Call, watch: Watch) -> Outputs:
+        """Raises RunFailed, RunLost or RunUnwanted."""
+
+    def close(self) -> None: ...
+
+
+def model_environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name not in SECRETS}
+
+
+def tail(log: IO[bytes]) -> str:
+    size = os.fstat(log.fileno()).st_size
+    return os.pread(log.fileno(), TAIL_BYTES, max(0, size - TAIL_BYTES)).decode(errors="replace").strip()
+
+
+def ended(status: int, output: str) -> Exception:
+    """What it means that a simulator ended with this status."""
+    if -status in (signal.SIGKILL, signal.SIGTERM):
+        return RunLost(f"the simulator was killed by {signal.Signals(-status).name}")
+    how = f"exited with status {status}" if status >= 0 else f"crashed ({signal.strsignal(-status)})"
+    last = output.rpartition("\n")[2].strip()
+    return RunFailed(
+        f"the model {how}" + (f": {last}" if last else "") + (f"\n{output}" if last != output else "")
+    )
