@@ -50,9 +50,7 @@ SAVINGS: list[Cell] = [
 def measure(cases: list[Case], screenings: int, first_seed: int = 0) -> dict[Case, Tally]:
     parts = 4
     tasks = [
-        (case, range(first_seed + part, first_seed + screenings, parts))
-        for case in cases
-        for part in range(parts)
+        (case, range(first_seed + part, first_seed + screenings, parts)) for case in cases for part in range(parts)
     ]
     tallies = in_parallel(trial, tasks)
     return {case: sum(tallies[i * parts : (i + 1) * parts], Tally()) for i, case in enumerate(cases)}
@@ -90,9 +88,7 @@ def report(pairs: list[list[Case]], screenings: int) -> tuple[str, list[Case]]:
     """A line for each pair of cases (on t₀, on t₁) and error rate, and the cases that erred too often."""
     lines = [[replace(case, rate=level) for case in pair] for pair in pairs for level in RATES]
     # False alarms lie far below α, so they get half as many screenings.
-    found = measure([low for low, _ in lines], screenings // 2) | measure(
-        [high for _, high in lines], screenings
-    )
+    found = measure([low for low, _ in lines], screenings // 2) | measure([high for _, high in lines], screenings)
     rows = []
     for low, high in lines:
         both = found[low] + found[high]
@@ -103,9 +99,7 @@ def report(pairs: list[list[Case]], screenings: int) -> tuple[str, list[Case]]:
         tests = "all" if low.tests == ALL else ", ".join(low.tests)
         warned = f"{found[high].warned / screenings:.2f} / {found[high].doubted / screenings:.2f}"
         silent = f"{found[high].missed_silently / screenings:.3f}"
-        rows.append(
-            [low.function, tests, low.rate, *errors, round(both.runs / both.screenings), warned, silent]
-        )
+        rows.append([low.function, tests, low.rate, *errors, round(both.runs / both.screenings), warned, silent])
     header = [
         "Model",
         "Tests",
@@ -133,9 +127,7 @@ def main() -> None:
         default=200,
         help="for each cell of misses; half for false alarms, and half again for the published rule",
     )
-    parser.add_argument(
-        "--only", nargs="+", choices=[*sections, "simulators"], default=[*sections, "simulators"]
-    )
+    parser.add_argument("--only", nargs="+", choices=[*sections, "simulators"], default=[*sections, "simulators"])
     parser.add_argument("--rules", nargs="+", default=["calibrated", "published"])
     parser.add_argument("--write", action="store_true", help="update docs/calibration.md")
     options, broken = parser.parse_args(), []

@@ -11,25 +11,14 @@ from cmm.method.rows import estimates
 
 ALL = ("main", "interaction", "total")
 # Each with the factor whose true values are the upper thresholds. All factors are counted.
-MODELS = {
-    "normal × 3": 0,
-    "exponential × 3": 0,
-    "Ishigami": 0,
-    "borehole": 5,
-    "rainfall runoff": 2,
-    "pole": 0,
-}
+MODELS = {"normal × 3": 0, "exponential × 3": 0, "Ishigami": 0, "borehole": 5, "rainfall runoff": 2, "pole": 0}
 
 
 def covered(name: str, seed: int) -> list[float]:
     own = function(name)
     machine, _ = drive(own.model, Case(name, ALL, "important", MODELS[name], 0.05).job() | {"seed": seed})
     found, shares = estimates(machine.findings, np.random.default_rng(0)), []
-    for measure, truth in (
-        ("mu", own.mean),
-        ("mu_star", own.truth["total"]),
-        ("sigma", own.truth["interaction"]),
-    ):
+    for measure, truth in (("mu", own.mean), ("mu_star", own.truth["total"]), ("sigma", own.truth["interaction"])):
         _, low, high = found[measure][0].T
         shares.append(float(((low - 1e-9 <= truth) & (truth <= high + 1e-9)).mean()))
     return shares

@@ -59,9 +59,7 @@ def enumerated(formula: Callable[[Floats], Floats], active: int, inert: int = 0)
     return Function(lambda x, seed: formula(x[:, :active]), truth, kurtosis=_kurtosis(effects))
 
 
-def drawn(
-    draw: Callable[[np.random.Generator], Floats], truth: Truth, kurtosis: float = math.nan
-) -> Function:
+def drawn(draw: Callable[[np.random.Generator], Floats], truth: Truth, kurtosis: float = math.nan) -> Function:
     """Σ slope·x, with slopes drawn afresh from each round's seed: the slopes are the effects."""
     return Function(lambda x, seed: (x - 0.5) @ draw(np.random.default_rng(seed)), truth, True, kurtosis)
 
@@ -93,9 +91,7 @@ def alike(noise: str, factors: int) -> Function:
     """Factors whose effects all have μ = σ = 1."""
     draw, size = _noises()[noise]
     ones = np.ones(factors)
-    return drawn(
-        lambda rng: 1 + draw(rng, factors), {"main": ones, "interaction": ones, "total": size * ones}
-    )
+    return drawn(lambda rng: 1 + draw(rng, factors), {"main": ones, "interaction": ones, "total": size * ones})
 
 
 def recorded(name: str) -> Function:
@@ -178,12 +174,7 @@ def sparse(factors: int) -> Function:
     """Sizes that fall off as in a reaction mechanism, with lognormal effects."""
     sizes = 1 / (1 + (np.arange(factors) / 4) ** 2)
     signs = np.resize([1, -1], factors)
-    truth = {
-        "mean": signs * sizes,
-        "main": sizes,
-        "total": sizes,
-        "interaction": sizes * math.sqrt(math.expm1(0.49)),
-    }
+    truth = {"mean": signs * sizes, "main": sizes, "total": sizes, "interaction": sizes * math.sqrt(math.expm1(0.49))}
     return drawn(lambda rng: signs * sizes * rng.lognormal(-0.245, 0.7, factors), truth)
 
 

@@ -68,9 +68,7 @@ def screen_many(name: str, job: dict[str, Any], seeds: range) -> Tally:
         false_important, false_negligible = errors(machine, own)
         said = " ".join(cautions.about_findings(machine.findings))
         warned, doubted = "heavy-tailed" in said, "may not hold" in said
-        tally += Tally(
-            1, false_important, false_negligible, runs, warned, doubted, false_negligible and not warned
-        )
+        tally += Tally(1, false_important, false_negligible, runs, warned, doubted, false_negligible and not warned)
     return tally
 
 

@@ -29,19 +29,13 @@ class Access:
         refusal = None
         if scope["type"] == "http" and scope["path"] not in ALWAYS_OPEN:
             headers, guarded = Headers(scope=scope), scope["path"].startswith(NEEDS_TOKEN)
-            refusal = (
-                _check_token(headers, self._token, guarded)
-                if self._token
-                else _check_origin(headers, guarded)
-            )
+            refusal = _check_token(headers, self._token, guarded) if self._token else _check_origin(headers, guarded)
         await (refusal or self._app)(scope, receive, send)
 
 
 def _check_token(headers: Headers, token: str, guarded: bool) -> JSONResponse | None:
     scheme, _, given = headers.get("authorization", "").partition(" ")
-    if not guarded or (
-        scheme.lower() == "bearer" and hmac.compare_digest(given.encode("latin-1"), token.encode())
-    ):
+    if not guarded or (scheme.lower() == "bearer" and hmac.compare_digest(given.encode("latin-1"), token.encode())):
         return None
     detail = "the token is missing or wrong; set CMM_TOKEN, or send the header Authorization: Bearer TOKEN"
     return JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": "Bearer"})
@@ -58,5 +52,5 @@ def _check_origin(headers: Headers, guarded: bool) -> JSONResponse | None:
     foreign |= guarded and headers.get("sec-fetch-site") in ("cross-site", "same-site")
     if local and not foreign:
         return None
-    detail = "with no token, only requests to localhost from this service's own page or a program are taken; set CMM_TOKEN"
+    detail = "with no token, only programs and this service's own page may call it, as localhost; set CMM_TOKEN"
     return JSONResponse({"detail": detail}, 403)

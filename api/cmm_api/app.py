@@ -59,19 +59,14 @@ async def _refuse(_: Request, error: Exception) -> JSONResponse:
     if isinstance(error, InputError):
         problems = [(["body", *problem.location], problem.message) for problem in error.problems]
     elif isinstance(error, RequestValidationError):
-        problems = [
-            (list(item["loc"]), f"{shown(item.get('input'))}: {item['msg']}") for item in error.errors()
-        ]
+        problems = [(list(item["loc"]), f"{shown(item.get('input'))}: {item['msg']}") for item in error.errors()]
     elif type(error) in REFUSALS:
         return JSONResponse({"detail": str(error)}, REFUSALS[type(error)])
     else:
         log.warning("the database is unavailable: %s", reason(error))
-        return JSONResponse(
-            {"detail": "the database is unavailable; try again shortly"}, 503, {"Retry-After": "1"}
-        )
+        return JSONResponse({"detail": "the database is unavailable; try again shortly"}, 503, {"Retry-After": "1"})
     # A message may quote text that is not valid Unicode.
     detail = [
-        {"loc": loc, "msg": text.encode(errors="replace").decode(), "type": "value_error"}
-        for loc, text in problems
+        {"loc": loc, "msg": text.encode(errors="replace").decode(), "type": "value_error"} for loc, text in problems
     ]
     return JSONResponse({"detail": detail}, 422)

@@ -18,9 +18,7 @@ NOT_BRACKETS = re.compile(r"[^][{}]+")
 
 
 async def _read(request: Request) -> bytes:
-    too_large = HTTPException(
-        413, f"the body is larger than the limit of {MOST_BYTES} bytes; send fewer factors"
-    )
+    too_large = HTTPException(413, f"the body is larger than the limit of {MOST_BYTES} bytes; send fewer factors")
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > MOST_BYTES:
         raise too_large

@@ -8,9 +8,7 @@ from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 from cmm.views import exports
 from cmm_api.context import Service
 
-router = APIRouter(
-    prefix="/v1/jobs/{job_id}", tags=["exports"], responses={404: {"description": "No such job"}}
-)
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["exports"], responses={404: {"description": "No such job"}})
 
 
 class CsvResponse(StreamingResponse):

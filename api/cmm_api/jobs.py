@@ -19,11 +19,7 @@ LONGEST_WAIT = 600
 After = Annotated[int | None, Query(ge=0, lt=2**62, description="The `next` of the page before")]
 Key = Annotated[
     str | None,
-    Header(
-        max_length=200,
-        pattern=r"^[ -~]*$",
-        description="Repeating a request with its key makes no second job",
-    ),
+    Header(max_length=200, pattern=r"^[ -~]*$", description="Repeating a request with its key makes no second job"),
 ]
 RunState = Literal["queued", "running", "done", "failed", "withdrawn", "reused"]
 
@@ -46,27 +42,19 @@ def submit(service: Service, body: Body, idempotency_key: Key = None) -> Respons
 
 
 @router.get("")
-def list_jobs(
-    service: Service, limit: Annotated[int, Query(ge=1, le=1000)] = 50, after: After = None
-) -> Response:
+def list_jobs(service: Service, limit: Annotated[int, Query(ge=1, le=1000)] = 50, after: After = None) -> Response:
     """Jobs, newest first and without their results."""
     return JSONResponse(service.queries.jobs(limit, after))
 
 
 @router.get("/{job_id}", response_model=Status, responses={304: {"description": "Unchanged since that ETag"}})
 async def status(
-    service: Service,
-    request: Request,
-    job_id: str,
-    wait: Annotated[float, Query(ge=0, allow_inf_nan=False)] = 0,
+    service: Service, request: Request, job_id: str, wait: Annotated[float, Query(ge=0, allow_inf_nan=False)] = 0
 ) -> Response:
-    """The job's status. With `wait`, the answer comes once the job has stopped, or after that many seconds (at most 600)."""
+    """The job's status. With `wait`, it comes once the job has stopped, or after that many seconds (at most 600)."""
     began = time.monotonic()
     while (left := began + min(wait, LONGEST_WAIT) - time.monotonic()) > 0:
-        if (
-            await run_in_threadpool(service.queries.state, job_id) not in ACTIVE
-            or await request.is_disconnected()
-        ):
+        if await run_in_threadpool(service.queries.state, job_id) not in ACTIVE or await request.is_disconnected():
             break
         await asyncio.sleep(min(left, 0.5, 0.05 + (time.monotonic() - began) / 50))
 
@@ -110,9 +98,7 @@ def pause(service: Service, job_id: str) -> Response:
     responses=CHANGES,
     openapi_extra=json_body("Resume", {"max_runs": 200_000}, required=False),
 )
-def resume(
-    service: Service, job_id: str, body: Body, max_runs: Annotated[int | None, Query(ge=1)] = None
-) -> Response:
+def resume(service: Service, job_id: str, body: Body, max_runs: Annotated[int | None, Query(ge=1)] = None) -> Response:
     """Carry on a paused job, or an exhausted one with a higher `max_runs`."""
     given = Resume.parse(parse_json(body)).max_runs if body.strip() else None
     service.commands.resume(job_id, given or max_runs)

@@ -9,9 +9,7 @@ import cmm.views
 from cmm_api.context import Service
 
 STATIC = Path(__file__).with_name("static")
-POLICY = (
-    "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
-)
+POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
 router = APIRouter(include_in_schema=False)
 
 
@@ -37,11 +35,7 @@ def job_part(service: Service, job_id: str, output: str | None = None) -> dict[s
 
     status = service.queries.status(job_id)
     outputs = words.output_names(status)
-    own = {
-        "title": status["name"] or status["model"],
-        "state": status["state"],
-        "max_runs": status["spec"]["max_runs"],
-    }
+    own = {"title": status["name"] or status["model"], "state": status["state"], "max_runs": status["spec"]["max_runs"]}
     return own | {"outputs": outputs, "html": pages.job_part(status, output if output in outputs else None)}
 
 

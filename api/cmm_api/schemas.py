@@ -9,10 +9,7 @@ from cmm.method.spec import Job, RunCount
 
 EXAMPLE = {
     "model": "morris20",
-    "tests": {
-        "main": {"negligible": 20, "important": 30},
-        "interaction": {"negligible": 40, "important": 60},
-    },
+    "tests": {"main": {"negligible": 20, "important": 30}, "interaction": {"negligible": 40, "important": 60}},
     "alpha": 0.1,
     "beta": 0.1,
     "seed": 1,

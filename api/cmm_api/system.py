@@ -19,9 +19,7 @@ from cmm_api.context import Service
 
 router = APIRouter(tags=["service"])
 FILE_BODY = {
-    "requestBody": {
-        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
-    }
+    "requestBody": {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
 }
 
 
@@ -51,10 +49,7 @@ def workers(service: Service) -> Response:
 @router.post(
     "/v1/factors",
     openapi_extra=FILE_BODY,
-    responses={
-        413: {"description": "The body is too large"},
-        422: {"description": "The table cannot be read"},
-    },
+    responses={413: {"description": "The body is too large"}, 422: {"description": "The table cannot be read"}},
 )
 def read_factor_table(body: Body) -> Response:
     """Turn a CSV, TSV, xlsx or SALib parameter file, sent as the body, into a job's list of factors."""
@@ -73,10 +68,7 @@ async def alive() -> dict[str, str]:
 def ready(service: Service) -> Response:
     """Whether the database and the broker answer."""
     parts = {}
-    for name, check in (
-        ("database", service.queries.workers),
-        ("broker", lambda: service.queue.length("cmm")),
-    ):
+    for name, check in (("database", service.queries.workers), ("broker", lambda: service.queue.length("cmm"))):
         try:
             check()
             parts[name] = "ok"
@@ -114,8 +106,6 @@ class _Totals(Collector):
                 [state], float(sum(getattr(row, f"runs_{state}") for row in by_job) + waiting.get(state, 0))
             )
         yield finished
-        yield CounterMetricFamily(
-            "cmm_run_seconds", "Time spent in simulators", sum(row.run_seconds for row in by_job)
-        )
+        yield CounterMetricFamily("cmm_run_seconds", "Time spent in simulators", sum(row.run_seconds for row in by_job))
         slots = sum(worker["slots"] for worker in self._queries.workers())
         yield GaugeMetricFamily("cmm_worker_slots", "Slots of the live workers", slots)

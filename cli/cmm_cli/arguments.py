@@ -29,17 +29,8 @@ def _cores() -> int:
 OPTIONS: dict[str, dict[str, Any]] = {
     "job": {"type": Path, "help": "a job file: JSON, TOML or YAML"},
     "id": {"help": "the job's id"},
-    "--models": {
-        "type": Path,
-        "metavar": "FILE",
-        "help": "default: models.toml beside the job or in this folder",
-    },
-    "--data": {
-        "type": Path,
-        "metavar": "DIR",
-        "default": Path(".cmm"),
-        "help": "where state is kept (default: .cmm)",
-    },
+    "--models": {"type": Path, "metavar": "FILE", "help": "default: models.toml beside the job or in this folder"},
+    "--data": {"type": Path, "metavar": "DIR", "default": Path(".cmm"), "help": "where state is kept (default: .cmm)"},
     "--json": {"action": "store_true", "help": "print the status document"},
     "--url": {"help": "the service (default: CMM_URL, or http://127.0.0.1:8000)"},
     "--wait": {"action": "store_true", "help": "follow the job until it stops"},
@@ -60,23 +51,15 @@ def parser() -> argparse.ArgumentParser:
 
     def slots(own: argparse.ArgumentParser, flag: str, least: int) -> None:
         own.add_argument(
-            flag,
-            type=_between(least, 4096),
-            default=_cores(),
-            metavar="N",
-            help="runs at a time (default: one a core)",
+            flag, type=_between(least, 4096), default=_cores(), metavar="N", help="runs at a time (default: one a core)"
         )
 
     run = command("run", "run", "screen a model on this machine", "job", "--models", "--data", "--json")
     slots(run, "--workers", 0)
     run.add_argument("--fresh", action="store_true", help="start anew instead of carrying on")
-    run.add_argument(
-        "--report", type=Path, metavar="FILE", help="default: JOB-report.html in the data folder"
-    )
+    run.add_argument("--report", type=Path, metavar="FILE", help="default: JOB-report.html in the data folder")
 
-    trial = command(
-        "try", "trial", "run a model once, at the centre of its ranges", "--models", "--data", "--json"
-    )
+    trial = command("try", "trial", "run a model once, at the centre of its ranges", "--models", "--data", "--json")
     trial.add_argument("job", type=Path, help="a job file, or the name of a model that has its own factors")
 
     serve = command("serve", "serve", "start the API, the controller and local workers", "--models", "--data")
@@ -90,9 +73,7 @@ def parser() -> argparse.ArgumentParser:
     worker.add_argument("--name", help="how the service lists it; must be unique")
     command("controller", "join", "plan runs for a running service", "--models", "--data")
 
-    command(
-        "submit", "remote", "send a job to a service, and print its id", "job", "--url", "--wait", "--json"
-    )
+    command("submit", "remote", "send a job to a service, and print its id", "job", "--url", "--wait", "--json")
     command("status", "remote", "show a job's results so far", "id", "--url", "--wait", "--json")
     command("pause", "remote", "start no more runs of a job", "id", "--url")
     resume = command("resume", "remote", "carry on a paused or exhausted job", "id", "--url")
@@ -103,18 +84,12 @@ def parser() -> argparse.ArgumentParser:
 
     factors = command("factors", "offline", "print a factor table as a job's list of factors")
     factors.add_argument("file", type=Path, help="CSV, TSV, xlsx, or SALib's parameter file or problem")
-    design = command(
-        "design", "offline", "write the runs of a fixed job, to make them elsewhere", "job", "--models"
-    )
+    design = command("design", "offline", "write the runs of a fixed job, to make them elsewhere", "job", "--models")
     design.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="CSV, or SALib's format for .txt (default: print)"
     )
     analyze = command("analyze", "offline", "work out effects from runs made elsewhere", "--json")
-    for flag, holds in (
-        ("factors", "a factor table or a job"),
-        ("inputs", "a row a run"),
-        ("outputs", "a row a run"),
-    ):
+    for flag, holds in (("factors", "a factor table or a job"), ("inputs", "a row a run"), ("outputs", "a row a run")):
         analyze.add_argument(f"--{flag}", type=Path, required=True, metavar="FILE", help=holds)
     analyze.add_argument("--report", type=Path, metavar="FILE", help="also save the HTML report")
     return top

@@ -24,9 +24,7 @@ def worker(options: Namespace) -> int:
     settings.open_database(PATIENCE).close()
     name = options.name or f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
     log.info("worker=%s has %s slots for %s", name, options.slots, ", ".join(models))
-    own = WorkerSettings(
-        name, settings.database_url, models, settings.lease_seconds, settings.data / "failed-runs"
-    )
+    own = WorkerSettings(name, settings.database_url, models, settings.lease_seconds, settings.data / "failed-runs")
     return work(own, broker_url, options.slots)
 
 

@@ -50,9 +50,7 @@ def _screen(stack: Stack, job: LocalJob, options: Namespace) -> Result:
     # The budget and the parallelism change no verdict, so a job carries on although they have changed.
     defining = {key: value for key, value in job.document.items() if key not in ("max_runs", "parallelism")}
     key = "run-" + digest([defining, job.model.factors(), version_of(job.model)])
-    job_id = (
-        _carry_on(stack, key, job, options.fresh) or client.submit(job.document, idempotency_key=key)["id"]
-    )
+    job_id = _carry_on(stack, key, job, options.fresh) or client.submit(job.document, idempotency_key=key)["id"]
     stack.start_controller(only=job_id)
     note(f"Watch it at {url}/#jobs/{job_id}")
     while (result := client.wait(job_id, progress=True)).state == "paused" and not result["error"]:
@@ -75,13 +73,10 @@ def _carry_on(stack: Stack, key: str, job: LocalJob, fresh: bool) -> str | None:
     status = Queries(stack.database).status(earlier.id)
     limits = {name: job.document[name] for name in ("max_runs", "parallelism") if name in job.document}
     wanted = Job.parse(
-        {name: value for name, value in status["spec"].items() if name not in ("max_runs", "parallelism")}
-        | limits
+        {name: value for name, value in status["spec"].items() if name not in ("max_runs", "parallelism")} | limits
     )
     spent = status["runs"]["done"] + status["runs"]["failed"]
-    if earlier.state == "done" or (
-        earlier.state == "exhausted" and wanted.max_runs <= status["spec"]["max_runs"]
-    ):
+    if earlier.state == "done" or (earlier.state == "exhausted" and wanted.max_runs <= status["spec"]["max_runs"]):
         note(f"This job has already run ({spent} runs), and nothing has changed. Use --fresh to run it anew.")
     else:
         commands.carry_on(earlier.id, wanted.max_runs, wanted.parallelism)

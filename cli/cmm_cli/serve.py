@@ -29,9 +29,7 @@ def serve(options: Namespace) -> int:
             stack.start_controller()
         stack.start_api(listener)
         try:
-            print(
-                f"Serving {', '.join(models)} at {url} with {options.workers} local worker slots", flush=True
-            )
+            print(f"Serving {', '.join(models)} at {url} with {options.workers} local worker slots", flush=True)
             while True:
                 signal.pause()
         except Terminated:

@@ -42,13 +42,10 @@ class Settings:
             lease = math.nan
         if not 0.5 <= lease <= 86400:
             raise InputError(
-                f"{given['LEASE_SECONDS']!r} is not a number from 0.5 to 86400; unset it for 30",
-                "CMM_LEASE_SECONDS",
+                f"{given['LEASE_SECONDS']!r} is not a number from 0.5 to 86400; unset it for 30", "CMM_LEASE_SECONDS"
             )
         if not (given["BROKER_URL"] or "redis://").startswith(("redis://", "rediss://", "redis+socket://")):
-            raise InputError(
-                "the broker must be Redis; write redis://HOST:6379/0, or unset it", "CMM_BROKER_URL"
-            )
+            raise InputError("the broker must be Redis; write redis://HOST:6379/0, or unset it", "CMM_BROKER_URL")
         return cls(data.absolute(), given["DATABASE_URL"], given["BROKER_URL"], given["TOKEN"], lease)
 
     @property
@@ -56,8 +53,7 @@ class Settings:
         from sqlalchemy import URL
 
         return (
-            self.given_database_url
-            or URL.create("sqlite", database=str(self.data / "cmm.sqlite")).render_as_string()
+            self.given_database_url or URL.create("sqlite", database=str(self.data / "cmm.sqlite")).render_as_string()
         )
 
     @property
@@ -109,7 +105,5 @@ def start_logging(file: Path | None = None) -> None:
     level = os.environ.get("CMM_LOG_LEVEL", "INFO").upper()
     if level not in logging.getLevelNamesMapping():
         raise InputError(f"{level!r} is no level; use DEBUG, INFO, WARNING or ERROR", "CMM_LOG_LEVEL")
-    logging.basicConfig(
-        format="%(asctime)s %(levelname)s %(name)s %(message)s", level=logging.WARNING, filename=file
-    )
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s %(message)s", level=logging.WARNING, filename=file)
     log.setLevel(level)

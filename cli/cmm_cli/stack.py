@@ -65,11 +65,7 @@ class Stack(ExitStack):
     def start_worker(self, slots: int, models_file: Path | None, log: Path | None) -> None:
         name = f"{socket.gethostname()}-{self._identity[:6]}"
         command = [sys.executable, "-P", "-m", "cmm_cli", "worker", "--slots", str(slots), "--name", name]
-        command += [
-            "--data",
-            str(self.settings.data),
-            *(["--models", str(models_file)] if models_file else []),
-        ]
+        command += ["--data", str(self.settings.data), *(["--models", str(models_file)] if models_file else [])]
         env = os.environ | {"CMM_DATABASE_URL": self.settings.database_url, "CMM_BROKER_URL": self.broker_url}
 
         def free_its_runs() -> None:
@@ -80,9 +76,7 @@ class Stack(ExitStack):
         free_its_runs()
         self.callback(free_its_runs)
         if slots:
-            self.worker = Supervised(
-                "worker", command, self.enter_context(log.open("ab")) if log else None, env
-            )
+            self.worker = Supervised("worker", command, self.enter_context(log.open("ab")) if log else None, env)
             self.callback(self.worker.kill)
             # It counts from now, so that a job does not open by saying that it has no worker.
             roster.announce(self.database, name, slots, list(self.models), self.settings.lease_seconds)
@@ -91,9 +85,7 @@ class Stack(ExitStack):
         from cmm_workers.broker import CeleryQueue
 
         queue, stop = CeleryQueue(self.broker_url), threading.Event()
-        controller = Controller(
-            self.database, queue, self.models, self.settings.lease_seconds, self._identity, only
-        )
+        controller = Controller(self.database, queue, self.models, self.settings.lease_seconds, self._identity, only)
         thread = threading.Thread(target=controller.run, args=[stop], daemon=True)
         thread.start()
         self.callback(thread.join, 5)
@@ -122,9 +114,7 @@ def listen(host: str, port: int) -> tuple[socket.socket, str]:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=1024)
     except OSError as error:
-        raise InputError(
-            f"cannot listen on {host} port {port}: {os.strerror(error.errno) if (error.errno or 0) > 0 else error}; choose another with --port"
-        ) from None
+        raise InputError(f"cannot listen on {host} port {port}: {error.strerror}; choose another with --port") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener, f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
 

@@ -19,13 +19,7 @@ def trial(options: Namespace) -> int:
     local = LocalJob.read(options)
     job, model = local.resolved(), local.model
     call = Call(Space(job).centre(), 1 if job.stochastic else None, job.outputs)
-    found: Json = {
-        "model": model.name,
-        "inputs": call.inputs,
-        "seed": call.seed,
-        "outputs": None,
-        "error": None,
-    }
+    found: Json = {"model": model.name, "inputs": call.inputs, "seed": call.seed, "outputs": None, "error": None}
     with contextlib.closing(runner_for(model, options.data.absolute() / "failed-runs")) as runner:
         began = time.monotonic()
         try:
@@ -42,19 +36,14 @@ def trial(options: Namespace) -> int:
 def _unused(model: Model, names: list[str]) -> list[str]:
     """Factors that would be screened as negligible only because they never reach the simulator."""
     paths = [model.folder / source for source in model.entry.templates.values()]
-    texts = [templates.decode(path.read_bytes())[0] for path in paths if path.is_file()] + (
-        model.entry.command or []
-    )
+    texts = [templates.decode(path.read_bytes())[0] for path in paths if path.is_file()] + (model.entry.command or [])
     used = {name for text in texts for escaped, name in templates.PLACEHOLDER.findall(text) if not escaped}
     return [name for name in names if name not in used] if paths or used else []
 
 
 def _describe(found: Json) -> str:
     lines = []
-    for heading, values in (
-        ("Inputs, at the centre of their ranges", found["inputs"]),
-        ("Outputs", found["outputs"]),
-    ):
+    for heading, values in (("Inputs, at the centre of their ranges", found["inputs"]), ("Outputs", found["outputs"])):
         if values:
             width = max(map(len, values))
             lines += [heading, *(f"  {name:<{width}}  {value!r}" for name, value in values.items())]

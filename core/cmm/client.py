@@ -44,9 +44,7 @@ class Client:
         token = token or os.environ.get("CMM_TOKEN")
         headers = {"Authorization": f"Bearer {token}".encode()} if token else {}
         local = httpx.URL(self._url).host in ("127.0.0.1", "localhost", "::1")  # never through a proxy
-        self._http = httpx.Client(
-            base_url=self._url, timeout=httpx.Timeout(120, connect=5), trust_env=not local
-        )
+        self._http = httpx.Client(base_url=self._url, timeout=httpx.Timeout(120, connect=5), trust_env=not local)
         self._http.headers.update({name.encode(): value for name, value in headers.items()})
 
     def __enter__(self) -> Self:
@@ -59,9 +57,7 @@ class Client:
         """Send a job, as a dict or a file, and return its first status. A retry never makes a second job."""
         document = with_factor_list(job) if isinstance(job, Mapping) else read_job(Path(job))
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex, "Content-Type": "application/json"}
-        return self._json(
-            "POST", "/v1/jobs", content=json.dumps(plain(document), default=str), headers=headers
-        )
+        return self._json("POST", "/v1/jobs", content=json.dumps(plain(document), default=str), headers=headers)
 
     def status(self, job: JobRef, *, wait: float = 0) -> Json:
         """The status document, after waiting up to `wait` seconds for the job to come to rest."""
@@ -84,9 +80,7 @@ class Client:
             if status["state"] not in MOVING:
                 return self._result(status)
             if time.monotonic() >= deadline:
-                raise TimeoutError(
-                    f"job {status['id']} is still {status['state']} after {timeout} s; it carries on"
-                )
+                raise TimeoutError(f"job {status['id']} is still {status['state']} after {timeout} s; it carries on")
             gap = 0.5 + len(status["results"]) / 1000 if progress else 30
 
     def results(self, job: JobRef) -> Result:
@@ -108,9 +102,7 @@ class Client:
         return self._json("POST", f"{_path(job)}/pause")
 
     def resume(self, job: JobRef, *, max_runs: int | None = None) -> Json:
-        return self._json(
-            "POST", f"{_path(job)}/resume", json={} if max_runs is None else {"max_runs": max_runs}
-        )
+        return self._json("POST", f"{_path(job)}/resume", json={} if max_runs is None else {"max_runs": max_runs})
 
     def delete(self, job: JobRef) -> None:
         self._request("DELETE", _path(job))

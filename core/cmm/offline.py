@@ -47,11 +47,9 @@ def analyze(factors: Any, inputs: ArrayLike, outputs: ArrayLike | Mapping[str, A
         raise InputError("every output needs one value for each run; write NaN for a run that failed")
     machine, failed = analyse(with_factor_list({"factors": factors})["factors"], table, columns)
     runs = {"done": len(table) - failed, "failed": failed, "pending": 0}
-    document = {"state": "done", "spec": machine.job.to_dict(), "runs": runs, "reused_runs": 0}
+    document: dict[str, Any] = {"state": "done", "spec": machine.job.to_dict(), "runs": runs, "reused_runs": 0}
     document |= summarise(machine, "done") | {"analysed": True}
     if failed:
         lost = sum(row["lost"] for row in document["results"]) // len(columns)
-        document["warnings"].append(
-            f"{failed} of the runs had a missing output, so {lost} effects were dropped."
-        )
+        document["warnings"].append(f"{failed} of the runs had a missing output, so {lost} effects were dropped.")
     return Result(document, details_of(machine, document))

@@ -38,15 +38,13 @@ class Screening:
         if not isinstance(job, Mapping):
             raise InputError(f"a job is a dict of keys such as factors and tests, not a {type(job).__name__}")
         if job.get("reuse") is not None:
-            raise InputError(
-                "job ids belong to the service; in the library pass reuse=earlier_result", "reuse"
-            )
+            raise InputError("job ids belong to the service; in the library pass reuse=earlier_result", "reuse")
         document = with_factor_list(job)
         document = inherit(document, earlier._machine.job) if earlier else document
-        self._machine = Machine(resolve(document, secrets.randbits(31)))
+        self._machine: Machine = Machine(resolve(document, secrets.randbits(31)))
         self._inputs = Inputs(self._machine.space)
         self._outcomes: dict[int, Outcome] = {}
-        self._earlier = {**earlier._earlier, **earlier._outcomes} if earlier else {}
+        self._earlier: dict[int, Outcome] = {**earlier._earlier, **earlier._outcomes} if earlier else {}
         self._asked: set[int] = set()
         self._counts = dict.fromkeys(("done", "failed", "reused"), 0)
 
@@ -65,9 +63,7 @@ class Screening:
         self._asked.update(point.key for point in points)
         return [Run(p.key, self._inputs(p.frame, p.moved), p.frame.seed) for p in points]
 
-    def tell(
-        self, run: Run | int, outputs: object = None, *, error: str | BaseException | None = None
-    ) -> None:
+    def tell(self, run: Run | int, outputs: object = None, *, error: str | BaseException | None = None) -> None:
         """Report what the model returned for a run (or its id), or its error. Telling twice is harmless."""
         key = run.id if isinstance(run, Run) else run
         if key in self._outcomes:
@@ -85,12 +81,7 @@ class Screening:
         """The findings so far."""
         state, machine = self._next()[0], self._machine
         runs = {"done": self._counts["done"], "failed": self._counts["failed"], "pending": len(self._asked)}
-        document = {
-            "state": state,
-            "spec": machine.job.to_dict(),
-            "runs": runs,
-            "reused_runs": self._counts["reused"],
-        }
+        document = {"state": state, "spec": machine.job.to_dict(), "runs": runs, "reused_runs": self._counts["reused"]}
         document |= summarise(machine, state)
         return Result(document, details_of(machine, document), self)
 
@@ -120,9 +111,7 @@ def _reusable(result: Result | None) -> Screening | None:
     if result is None:
         return None
     if not isinstance(source := getattr(result, "_source", None), Screening):
-        raise InputError(
-            "takes a result of cmm.screen; for a job of the service, put its id in the job", "reuse"
-        )
+        raise InputError("takes a result of cmm.screen; for a job of the service, put its id in the job", "reuse")
     return source
 
 

@@ -60,9 +60,7 @@ class CeleryQueue:
     def send(self, queue: str, model: str, runs: Sequence[int]) -> None:
         with self._connected() as producer:
             for run in runs:
-                self._app.send_task(
-                    TASK, (run, model), queue=queue, producer=producer, retry=False, ignore_result=True
-                )
+                self._app.send_task(TASK, (run, model), queue=queue, producer=producer, retry=False, ignore_result=True)
 
     def length(self, queue: str) -> int:
         with self._connected() as producer:

@@ -69,13 +69,9 @@ def main() -> None:
             simulate = simulate or load(folder, target)
             reply = {"value": plain(simulate(inputs, **options))}
         except Exception as error:
-            frames = [
-                frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__
-            ]
+            frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
             stage = "" if simulate else f"cannot load {target}: "
-            reply = {
-                "error": f"{stage}{type(error).__name__}: {error}\n{''.join(traceback.format_list(frames[-4:]))}"
-            }
+            reply = {"error": f"{stage}{type(error).__name__}: {error}\n{''.join(traceback.format_list(frames[-4:]))}"}
         channel.sendall(json.dumps(reply).encode() + b"\n")
 
 

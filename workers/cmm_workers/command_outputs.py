@@ -22,9 +22,7 @@ def _read(path: Path) -> str:
             file.seek(max(0, path.stat().st_size - LAST_BYTES))
             return file.read().decode(encoding, errors="replace").lstrip("\ufeff").replace("\r\n", "\n")
     except OSError:
-        raise RunFailed(
-            f"the command wrote no {path.name}; have it write one, or change the model's outputs"
-        ) from None
+        raise RunFailed(f"the command wrote no {path.name}; have it write one, or change the model's outputs") from None
 
 
 def read_outputs(folder: Path, patterns: Mapping[str, OutputPattern]) -> object:

@@ -55,7 +55,7 @@ class CommandRunner:
                 (folder / name).chmod((home / source).stat().st_mode | 0o600)
         except OSError as error:
             raise RunFailed(f"cannot prepare the run's folder: {error}; check files and templates") from None
-        program, *arguments = self._entry.command or ()
+        program, *arguments = self._entry.command or []
         if "/" in program and not (folder / program).exists():
             program = str(home / program)
         return [program, *(templates.fill(word, values, "the command") for word in arguments)]

@@ -42,9 +42,7 @@ class Watch:
             if ready := readable(sockets, min(ask_at, deadline) - time.monotonic()):
                 return ready
             if time.monotonic() >= deadline:
-                raise RunFailed(
-                    f"timed out after {self._timeout:g} s; raise the model's timeout if that is too short"
-                )
+                raise RunFailed(f"timed out after {self._timeout:g} s; raise the model's timeout if that is too short")
             if not self._still_wanted():
                 raise RunUnwanted
             self._asked = time.monotonic()
@@ -84,6 +82,4 @@ def ended(status: int, output: str) -> Exception:
         return RunLost(f"the simulator was killed by {signal.Signals(-status).name}")
     how = f"exited with status {status}" if status >= 0 else f"crashed ({signal.strsignal(-status)})"
     last = output.rpartition("\n")[2].strip()
-    return RunFailed(
-        f"the model {how}" + (f": {last}" if last else "") + (f"\n{output}" if last != output else "")
-    )
+    return RunFailed(f"the model {how}" + (f": {last}" if last else "") + (f"\n{output}" if last != output else ""))

@@ -121,13 +121,9 @@ class Slot:
         return runner
 
     def _attempt(self, model: Model, claim: Claim, runner: Runner) -> None:
-        job, frame = patiently(
-            lambda: (self._job(claim.job), self._frame(claim.job, claim.round, claim.part))
-        )
+        job, frame = patiently(lambda: (self._job(claim.job), self._frame(claim.job, claim.round, claim.part)))
         call = Call(job.inputs(frame, stored.moved_axes(claim.moved)), frame.seed, job.outputs)
-        watch = Watch(
-            model.entry.timeout, lambda: self._still_wanted(claim), self._settings.lease_seconds / 3
-        )
+        watch = Watch(model.entry.timeout, lambda: self._still_wanted(claim), self._settings.lease_seconds / 3)
         began, attempts = time.monotonic(), model.entry.attempts
         try:
             outputs = runner.run(call, watch)

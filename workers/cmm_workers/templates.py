@@ -20,9 +20,7 @@ def fill(text: str, values: Mapping[str, Value], where: str) -> str:
             return match[0][1:]
         if match[2] not in values:
             remedy = nearest(match[2], values)
-            raise RunFailed(
-                f"{where} has {match[0]}, which is no factor; {remedy} (write ${match[0]} to keep it)"
-            )
+            raise RunFailed(f"{where} has {match[0]}, which is no factor; {remedy} (write ${match[0]} to keep it)")
         return str(values[match[2]])
 
     return PLACEHOLDER.sub(replace, text)

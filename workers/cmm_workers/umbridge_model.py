@@ -28,9 +28,7 @@ def _post(url: str, route: str, body: dict[str, Any]) -> Any:
     return reply
 
 
-def simulate(
-    x: dict[str, Any], url: str, name: str, config: dict[str, Any], seed: int | None = None
-) -> object:
+def simulate(x: dict[str, Any], url: str, name: str, config: dict[str, Any], seed: int | None = None) -> object:
     """Factors fill the model's input vectors in the job's order."""
     body = {"name": name, "config": config if seed is None else config | {"seed": seed}}
     if not _input_sizes:

@@ -56,11 +56,5 @@ def read_document(path: Path) -> Any:
         reason = str(error)
         if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
             reason = f"{error.problem} (at line {error.problem_mark.line + 1})"
-        hint = (
-            "; replace curly quotes and no-break spaces with plain ones"
-            if re.search("[“”‘’\xa0]", text)
-            else ""
-        )
-        raise InputError(
-            f"{path.name} is not valid {suffix[1:].upper()}: {' '.join(reason.split())}{hint}"
-        ) from None
+        hint = "; replace curly quotes and no-break spaces with plain ones" if re.search("[“”‘’\xa0]", text) else ""
+        raise InputError(f"{path.name} is not valid {suffix[1:].upper()}: {' '.join(reason.split())}{hint}") from None

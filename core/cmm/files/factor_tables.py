@@ -43,21 +43,18 @@ def parse_factors(data: bytes, label: str) -> list[Json]:
     candidates = list(readings(data, label))
     headed = [(reading, start) for reading in candidates if (start := _header_at(reading)) is not None]
     if len(headed) > 1 and headed[0][0].delimiter is None:
-        raise InputError(
-            f"{label} has {len(headed)} sheets with a factor table; keep one, or hide the others"
-        )
+        raise InputError(f"{label} has {len(headed)} sheets with a factor table; keep one, or hide the others")
     if headed:
         return _checked(_from_table(*headed[0], label), label, "row")
     likeliest = max(candidates, key=salib.parameter_lines, default=None)
     if likeliest is None or not salib.parameter_lines(likeliest):
-        raise InputError(
-            f"{label} has no factors; give it a header row with name, low and high, and a row for each"
-        )
+        raise InputError(f"{label} has no factors; give it a header row with name, low and high, and a row for each")
     return _checked(salib.from_parameter_file(likeliest, label), label, "row")
 
 
 def _checked(factors: list[tuple[int, Json]], label: str, unit: str) -> list[Json]:
-    checked, seen = [], {}
+    checked = []
+    seen: dict[str, int] = {}
     for number, given in factors:
         try:
             factor = Factor.parse(given)
@@ -84,11 +81,7 @@ def _header_at(reading: Reading) -> int | None:
         keys = set(map(_key, row.cells))
         # A commented header tops a SALib file, whose distributions take other numbers than bounds.
         commented = bool(row.cells) and text_of(row.cells[0]).startswith("#") and _key(row.cells[0]) == "name"
-        if (
-            "name" in keys
-            and not commented
-            and ({"low", "high"} <= keys or keys & {"choices", "distribution"})
-        ):
+        if "name" in keys and not commented and ({"low", "high"} <= keys or keys & {"choices", "distribution"}):
             return index
     return None
 
@@ -134,27 +127,21 @@ def _factor(given: dict[str, Cell], numbers: Numbers) -> Json:
     if words.get("group") == "na":
         del factor["group"]
     if "scale" in words:
-        factor["scale"] = (
-            "log" if words["scale"] in LOG else "linear" if words["scale"] in LINEAR else given["scale"]
-        )
+        factor["scale"] = "log" if words["scale"] in LOG else "linear" if words["scale"] in LINEAR else given["scale"]
     if "integer" in words:
         factor["integer"] = words["integer"] in YES if words["integer"] in YES + NO else given["integer"]
     if words.get("type") in ("int", "integer"):
         factor["integer"] = True
     if "choices" in given:
         choices = [part.strip() for part in re.split(r"[|;]", text_of(given["choices"]))]
-        factor["choices"] = (
-            [_number(numbers, part) for part in choices] if all(map(is_number, choices)) else choices
-        )
+        factor["choices"] = [_number(numbers, part) for part in choices] if all(map(is_number, choices)) else choices
     if "low" in factor and words.get("distribution", "linear") in LINEAR + LOG:
         if words.get("distribution") in LOG or words.get("type") in LOG:
             factor["scale"] = "log"
     elif "distribution" in words:
         factor["distribution"] = {"normal": "norm"}.get(words["distribution"], words["distribution"])
     if "parameters" in given:
-        pairs = [
-            part.partition("=") for part in re.split(r"[;,|\s]+(?=\w+\s*=)", text_of(given["parameters"]))
-        ]
+        pairs = [part.partition("=") for part in re.split(r"[;,|\s]+(?=\w+\s*=)", text_of(given["parameters"]))]
         if not all(equals for _, equals, _ in pairs):
             raise ValueError(f"parameters {given['parameters']!r} need names; write them like loc=10 scale=2")
         factor["parameters"] = {name.strip(): numbers.read(value.strip()) for name, _, value in pairs}

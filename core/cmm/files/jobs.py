@@ -17,9 +17,7 @@ def with_factor_list(job: Mapping[str, Any], folder: Path | None = Path()) -> Js
         return {**job, "factors": salib.from_problem(factors)}
     if isinstance(factors, str | os.PathLike):
         if folder is None:
-            raise InputError(
-                "the server reads no paths; send the list that `cmm factors FILE` prints", "factors"
-            )
+            raise InputError("the server reads no paths; send the list that `cmm factors FILE` prints", "factors")
         from cmm.files.factor_tables import read_factors
 
         return {**job, "factors": read_factors(folder / factors)}

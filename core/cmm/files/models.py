@@ -71,9 +71,7 @@ class Entry(Checked):
         if sum(kind is not None for kind in (self.python, self.command, self.umbridge)) != 1:
             raise ValueError("give exactly one of python, command and umbridge")
         if self.python is not None and not re.fullmatch(r".+:[\w.]+", self.python):
-            raise ValueError(
-                f"python {self.python!r} names no function; write file.py:function or module:function"
-            )
+            raise ValueError(f"python {self.python!r} names no function; write file.py:function or module:function")
         if self.interpreter and not self.python:
             raise ValueError("interpreter applies to python models; remove it")
         if (self.templates or self.outputs) and not self.command:
@@ -118,21 +116,13 @@ def read_models(path: Path | None) -> Models:
         listed = document.get("models") if isinstance(document, dict) else None
         try:
             if isinstance(listed, dict):
-                entries = {
-                    n: with_factor_list(e, folder) if isinstance(e, dict) else e for n, e in listed.items()
-                }
+                entries = {n: with_factor_list(e, folder) if isinstance(e, dict) else e for n, e in listed.items()}
                 document = document | {"models": entries}
-            models = {
-                name: Model(name, entry, folder) for name, entry in _ModelsFile.parse(document).models.items()
-            }
+            models = {name: Model(name, entry, folder) for name, entry in _ModelsFile.parse(document).models.items()}
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
     for name, (function, description) in BUILT_IN.items():
-        entry = {
-            "python": f"cmm.morris20:{function}",
-            "factors": morris20.FACTORS,
-            "description": description,
-        }
+        entry = {"python": f"cmm.morris20:{function}", "factors": morris20.FACTORS, "description": description}
         models.setdefault(name, Model(name, Entry.parse(entry), Path(morris20.__file__).parent.parent))
     return models
 

@@ -46,9 +46,7 @@ def _numeric(row: Row) -> bool:
 def _rows(reading: Reading) -> list[Row]:
     """Without comments, and without columns that are empty throughout."""
     rows = [
-        row
-        for row in reading.rows
-        if row.empty or _missing(row.cells[0]) or not text_of(row.cells[0]).startswith("#")
+        row for row in reading.rows if row.empty or _missing(row.cells[0]) or not text_of(row.cells[0]).startswith("#")
     ]
     used = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell != ""})
     return [Row(n, [cells[index] if index < len(cells) else "" for index in used]) for n, cells in rows]
@@ -79,9 +77,7 @@ def read_inputs(path: Path, factors: list[Json]) -> Floats:
     )
 
 
-def _inputs(
-    rows: list[Row], columns: Sequence[int], factors: list[Json], delimiter: str | None, label: str
-) -> Floats:
+def _inputs(rows: list[Row], columns: Sequence[int], factors: list[Json], delimiter: str | None, label: str) -> Floats:
     numbers = Numbers((row.cells[column] for row in rows for column in columns), delimiter)
     table = np.zeros((len(rows), len(factors)))
     for index, (column, factor) in enumerate(zip(columns, factors, strict=True)):

@@ -47,15 +47,11 @@ def from_problem(problem: Mapping[str, Any]) -> list[Json]:
             for key, default in (("bounds", ()), ("groups", None), ("dists", "unif"))
         ]
         if problem.get("num_vars", len(names)) != len(names) or any(len(c) != len(names) for c in columns):
-            raise ValueError(
-                f"it has {len(names)} names, so num_vars, bounds, groups and dists must match that"
-            )
+            raise ValueError(f"it has {len(names)} names, so num_vars, bounds, groups and dists must match that")
         rows = zip(names, *columns, strict=True)
         return _without_own_groups([_factor(n, [*map(float, b)], g, law) for n, b, g, law in rows])
     except KeyError:
-        raise InputError(
-            "give a list of factors, or a SALib problem with names and bounds", "factors"
-        ) from None
+        raise InputError("give a list of factors, or a SALib problem with names and bounds", "factors") from None
     except (TypeError, ValueError, ArithmeticError) as error:
         raise InputError(f"the SALib problem cannot be read: {shown(str(error))[1:-1]}", "factors") from None
 

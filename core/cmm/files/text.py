@@ -52,9 +52,7 @@ def _decode_legacy(data: bytes, label: str) -> str:
     doubtful = UNLIKELY_IN_1252.search(text)
     if doubtful or not data.decode("utf-8", errors="ignore").isascii():
         line = text.count("\n", 0, doubtful.start() if doubtful else 0) + 1
-        raise InputError(
-            f"{label}, line {line}: the text is neither UTF-8 nor Windows-1252; save it as UTF-8"
-        )
+        raise InputError(f"{label}, line {line}: the text is neither UTF-8 nor Windows-1252; save it as UTF-8")
     words = re.findall(r"[\w/]*[^\x00-\x7f][\w/]*", text)[:3]
     notice = f"{label} is not UTF-8 and was read as Windows-1252; if {words} look wrong, save it as UTF-8"
     warnings.warn(notice, AssumedEncoding, stacklevel=2)

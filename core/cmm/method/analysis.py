@@ -39,13 +39,9 @@ def analyse(factors: Any, inputs: Floats, outputs: dict[str, Floats]) -> tuple[M
 
 def _check_sizes(inputs: Floats, outputs: int, factors: int, size: int) -> None:
     if inputs.ndim != 2 or inputs.shape[1] != factors:
-        raise InputError(
-            f"the inputs have shape {inputs.shape} for {factors} factors; give a column for each"
-        )
+        raise InputError(f"the inputs have shape {inputs.shape} for {factors} factors; give a column for each")
     if len(inputs) != outputs:
-        raise InputError(
-            f"there are {len(inputs)} input rows but {outputs} outputs; write NaN for a run that failed"
-        )
+        raise InputError(f"there are {len(inputs)} input rows but {outputs} outputs; write NaN for a run that failed")
     if not outputs or outputs % size:
         raise InputError(
             f"{outputs} runs are not a one-at-a-time design, whose rounds have {size} runs for these "
@@ -61,9 +57,7 @@ def _take_rounds(machine: Machine, findings: Findings, rounds: Floats, values: F
         return _take_simplexes(machine, findings, _simplexes(rounds, space), values)
     (bases, others), levels = layout.positions(np.array([found.base, found.other]), space)
     cumulative = found.design == "trajectory"
-    for number, (rows, base, other, outputs) in enumerate(
-        zip(found.order, bases, others, values, strict=True)
-    ):
+    for number, (rows, base, other, outputs) in enumerate(zip(found.order, bases, others, values, strict=True)):
         before = outputs[:-1] if cumulative else np.broadcast_to(outputs[0], outputs[1:].shape)
         steps = space.steps(base, other)[rows]
         if not steps.all():
@@ -73,9 +67,7 @@ def _take_rounds(machine: Machine, findings: Findings, rounds: Floats, values: F
         findings.add_steps(number, rows, before, outputs[1:], steps)
         if not np.isnan(outputs[0, 0]):
             machine.input_moments.add(base[None])
-        machine.add_input_moments(
-            Frame(number, 0, base, other, None), rows, ~np.isnan(outputs[1:, 0]), cumulative
-        )
+        machine.add_input_moments(Frame(number, 0, base, other, None), rows, ~np.isnan(outputs[1:, 0]), cumulative)
     lengths = np.abs(others - bases)[:, ~space.unordered]
     if levels and lengths.size and np.ptp(lengths) < 1e-9:
         return {"design": found.design, "levels": levels, "jump": round(lengths.max() * (levels - 1))}

@@ -50,7 +50,7 @@ class Board:
     def _boundaries(self, important: int, negligible: int) -> Floats:
         job = self.job
         if job.rule != "calibrated":
-            return np.log(max(self.count, 1)) - np.log([job.alpha, job.beta])
+            return np.asarray(np.log(max(self.count, 1)) - np.log([job.alpha, job.beta]))
         # Holm's step-down: a test that has been decided one way cannot be a later error of that kind.
         remaining = np.maximum([self.count - important, self.count - negligible], 1)
         beta_share = 1 - POOLS_SHARE if job.pooling else 1

@@ -77,7 +77,7 @@ class Spread:
 
     @property
     def estimate(self) -> Floats:
-        return np.sqrt(self._squares.values.sum(axis=1) / self.sample.n)
+        return np.asarray(np.sqrt(self._squares.values.sum(axis=1) / self.sample.n))
 
     def above(self, value: Floats) -> Floats:
         sample, limit, rows = self.sample, np.square(value), np.arange(len(value))

@@ -62,12 +62,9 @@ def about_findings(findings: Findings) -> Iterator[str]:
         yield f"Given up as undecided, because nearly all of their steps failed: {some(given_up)}."
     kurtosis = findings.tails.kurtosis.max(axis=1)
     if kurtosis.max() > HEAVY:
-        seen = f"Effects are heavy-tailed for {some(names[kurtosis > HEAVY].tolist())} (kurtosis up to {kurtosis.max():.0f})"
-        doubt = (
-            "the error rates may not hold"
-            if kurtosis.max() > SEVERE
-            else "a rarer region may have gone unseen"
-        )
+        heavy = some(names[kurtosis > HEAVY].tolist())
+        seen = f"Effects are heavy-tailed for {heavy} (kurtosis up to {kurtosis.max():.0f})"
+        doubt = "the error rates may not hold" if kurtosis.max() > SEVERE else "a rarer region may have gone unseen"
         yield f"{seen}: small regions dominate, and {doubt}. Raise pilot, or screen the output's logarithm."
 
 

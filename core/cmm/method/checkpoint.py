@@ -17,9 +17,7 @@ def save(machine: Machine) -> tuple[Json, dict[int, Json]]:
     state = {name: getattr(machine, name) for name in PLAIN} | {
         "format": FORMAT,
         "begun": findings is not None,
-        "bases": [
-            [round, None if values is None else pack(values)] for round, values in machine.bases.items()
-        ],
+        "bases": [[round, None if values is None else pack(values)] for round, values in machine.bases.items()],
         "failures": machine.failures.state(),
         "moments": [pack(machine.input_moments.sums), pack(machine.output_moments.sums)],
         "pools": [pool.state() for pool in machine.pools.pools] if machine.pools else [],

@@ -16,15 +16,10 @@ def factor_detail(name: str, record: Record | None, rows: list[Json], tests: lis
         own = record if seen and record else Record(output + 1)
         path = np.nan_to_num([point[output] for point in own.path], posinf=CERTAIN, neginf=-CERTAIN)
         paths = {
-            test: shown
-            | {"path": _path(own.path_n, path[:, tests.index(test)], shown["n"]) if own.path else []}
+            test: shown | {"path": _path(own.path_n, path[:, tests.index(test)], shown["n"]) if own.path else []}
             for test, shown in row["tests"].items()
         }
-        observed = {
-            "effects": own.effects[output].tolist(),
-            "rounds": own.rounds,
-            "kde": _kde(own.kde(output)),
-        }
+        observed = {"effects": own.effects[output].tolist(), "rounds": own.rounds, "kde": _kde(own.kde(output))}
         outputs.append(row | observed | {"tests": paths})
     return {"factor": name, "outputs": outputs}
 
@@ -32,11 +27,7 @@ def factor_detail(name: str, record: Record | None, rows: list[Json], tests: lis
 def _path(counts: list[int], points: Floats, last: int) -> list[Json]:
     sides = ("important", "negligible")
     return [
-        {
-            "n": n,
-            "evidence": dict(zip(sides, found, strict=True)),
-            "boundaries": dict(zip(sides, needed, strict=True)),
-        }
+        {"n": n, "evidence": dict(zip(sides, found, strict=True)), "boundaries": dict(zip(sides, needed, strict=True))}
         for n, (found, needed) in zip(counts, points.tolist(), strict=True)
         if n <= last
     ]

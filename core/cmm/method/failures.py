@@ -81,9 +81,7 @@ class Failures:
         cells = np.flatnonzero((failed >= 3) & (failed * all_runs > all_failed * runs))
         chance = hypergeom.sf(failed[cells] - 1, all_runs[cells], all_failed[cells], runs[cells])
         found = []
-        for cell in cells[np.argsort(chance, kind="stable")][
-            : min(10, int((chance < 0.05 / len(runs)).sum()))
-        ]:
+        for cell in cells[np.argsort(chance, kind="stable")][: min(10, int((chance < 0.05 / len(runs)).sum()))]:
             axis, level = self.space.axes[owners[cell]], int(cell - self._offsets[owners[cell]])
             counts = {"failed": int(failed[cell]), "runs": int(runs[cell])}
             found.append({"factor": axis.factor.name, "level": level, "value": axis.values[level], **counts})

@@ -33,7 +33,7 @@ class Judge:
         board, records = self.board, self.findings.records
         n = np.array([records[row].n for row in rows.tolist()], dtype=np.int64)
         due = n > board.next_look[rows]
-        if not due.any():
+        if not (board.tests and due.any()):
             return
         rows, n = rows[due], n[due]
         looked = board.verdicts[rows] == OPEN
@@ -101,9 +101,7 @@ class Judge:
                 weigh(test, helped, corrected_measure(name, values, effects.take(helped)))
         return leaning
 
-    def _corrected(
-        self, rows: Ints, outputs: Ints, wanted: Bools, effects: Effects
-    ) -> dict[str, dict[int, Floats]]:
+    def _corrected(self, rows: Ints, outputs: Ints, wanted: Bools, effects: Effects) -> dict[str, dict[int, Floats]]:
         """For each test, the samples that control variates improve, by their place in `rows`."""
         board, findings = self.board, self.findings
         found: dict[str, dict[int, Floats]] = {name: {} for name in board.tests}

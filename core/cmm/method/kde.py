@@ -148,14 +148,10 @@ def _hellinger(parts: Floats, firsts: Ints, merged: Floats, bandwidth: float) ->
     scale = np.sqrt(variance + bandwidth**2)
     centre, width = (parts[1] - mean) / scale, np.sqrt(parts[2] + bandwidth**2) / scale
     heights = parts[0] / count / width / math.sqrt(2 * math.pi)
-    kernels = heights[:, None] * np.exp(
-        -0.5 * np.minimum(((_GRID - centre[:, None]) / width[:, None]) ** 2, 1400)
-    )
+    kernels = heights[:, None] * np.exp(-0.5 * np.minimum(((_GRID - centre[:, None]) / width[:, None]) ** 2, 1400))
     density = np.add.reduceat(kernels, firsts)
     off_grid = np.abs(1 - density.sum(axis=1) * _CELL)
-    distance: Floats = np.sqrt(
-        0.5 * (np.square(np.sqrt(density) - _ROOT_NORMAL).sum(axis=1) * _CELL + off_grid)
-    )
+    distance: Floats = np.sqrt(0.5 * (np.square(np.sqrt(density) - _ROOT_NORMAL).sum(axis=1) * _CELL + off_grid))
     return distance
 
 

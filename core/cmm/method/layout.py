@@ -65,15 +65,13 @@ def positions(values: Floats, space: Space) -> tuple[Floats, int | None]:
         run, axis_index = np.argwhere(outside)[0]
         name = space.axis_names[axis_index]
         raise InputError(
-            f"{name} is {flat[run, axis_index]:g} in the inputs, outside its range; check the factors and the order of the columns"
+            f"{name} is {flat[run, axis_index]:g} in the inputs, outside its range; check the columns' order"
         )
     # Putting values back on their grid undoes the rounding of a file.
     gridded = np.array([not (axis.unordered or axis.factor.integer) for axis in space.axes])
     tolerance, placed = np.minimum(slack[gridded], 1e-4), unit[:, gridded]
     for steps in range(1, limits.LEVELS):
-        if all(
-            (np.abs(part - np.rint(part * steps) / steps) <= tolerance).all() for part in (placed[:2], placed)
-        ):
+        if all((np.abs(part - np.rint(part * steps) / steps) <= tolerance).all() for part in (placed[:2], placed)):
             unit[:, gridded] = np.rint(placed * steps) / steps
             return unit.reshape(values.shape), steps + 1
     return unit.reshape(values.shape), None

@@ -61,9 +61,7 @@ class Machine:
 
     def sampled(self) -> bool:
         """Whether no more rounds are needed."""
-        return self.rounds == self.job.rounds or not (
-            len(self.moving.rows) or (self.pools and self.pools.pools)
-        )
+        return self.rounds == self.job.rounds or not (len(self.moving.rows) or (self.pools and self.pools.pools))
 
     def absorb(self, batch: Batch, outcomes: list[Outcome]) -> None:
         """Take in the first batch of the plan."""
@@ -142,9 +140,7 @@ class Machine:
         base = self.bases[round]
         stepped = values[: len(rows)]
         if len(rows):
-            self._take_effects(
-                findings, batch, np.full(len(self.outputs), np.nan) if base is None else base, stepped
-            )
+            self._take_effects(findings, batch, np.full(len(self.outputs), np.nan) if base is None else base, stepped)
         self.rounds += 1
         self.good_rounds += base is not None
         if is_look(self.job.rule, self.rounds):
@@ -169,9 +165,7 @@ class Machine:
             return
         if not self.job.controlled:
             self.add_input_moments(frame, rows, worked, self.design.cumulative)
-        before = (
-            np.vstack([base, after[:-1]]) if self.design.cumulative else np.broadcast_to(base, after.shape)
-        )
+        before = np.vstack([base, after[:-1]]) if self.design.cumulative else np.broadcast_to(base, after.shape)
         findings.add_steps(batch.round, rows, before, after, self.space.steps(frame.base, frame.other)[rows])
         telling = ~np.isnan(before[:, 0]) & (self.space.sizes[rows] == 1)
         axes = self.space.first_axis[rows[telling]]
@@ -181,9 +175,7 @@ class Machine:
         if count := int(worked.sum()):
             moved = np.zeros(len(self.space.row_names))
             moved[rows] = np.cumsum(worked[::-1])[::-1] if cumulative else worked
-            self.input_moments.add_two_values(
-                count, frame.base, frame.other, moved[self.space.row_of] / count
-            )
+            self.input_moments.add_two_values(count, frame.base, frame.other, moved[self.space.row_of] / count)
 
     def _give_up(self, findings: Findings, rows: Ints) -> None:
         for row in rows.tolist():

@@ -28,4 +28,4 @@ class Moments:
         self.sums[2] += squares + shift**2 * known * count / self.sums[0]
 
     def deviation(self) -> Floats:
-        return np.sqrt(self.sums[2] / np.maximum(self.sums[0] - 1, 1))
+        return np.asarray(np.sqrt(self.sums[2] / np.maximum(self.sums[0] - 1, 1)))

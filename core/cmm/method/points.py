@@ -18,7 +18,7 @@ def _mix(bits: Hashes) -> Hashes:
     """The SplitMix64 finaliser. Stored runs are found by these keys, so it must never change."""
     bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> 31)
+    return np.asarray(bits ^ (bits >> 31), dtype=np.uint64)
 
 
 @lru_cache(maxsize=8)

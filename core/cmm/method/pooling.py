@@ -40,9 +40,7 @@ class Pool:
     evicted: list[int] = field(default_factory=list)
 
     def troubled(self) -> bool:
-        return self.loudest > ALARM or np.square(self.swings).sum(axis=0).max() > NOISY * (
-            len(self.swings) + 2
-        )
+        return self.loudest > ALARM or np.square(self.swings).sum(axis=0).max() > NOISY * (len(self.swings) + 2)
 
     def state(self) -> Json:
         arrays = {"rows": pack(self.rows), "swings": pack(np.array(self.swings))}
@@ -55,9 +53,7 @@ class Pool:
         loudest, round, base = state["loudest"]
         suspects = [unpack(rows) for rows in state["suspects"]]
         swings = list(unpack(state["swings"]))
-        return cls(
-            unpack(state["rows"]), swings, loudest, round, unpack(base), suspects, list(state["evicted"])
-        )
+        return cls(unpack(state["rows"]), swings, loudest, round, unpack(base), suspects, list(state["evicted"]))
 
 
 class Pools:
@@ -116,7 +112,7 @@ class Pools:
         shortest = np.abs(self.findings.space.steps(frame.base, frame.other)[rows]).min()
         swing = np.sqrt(2) * self.findings.change(base, moved)[self._live] / shortest / self._thresholds(rows)
         # A failed run says nothing in a member's favour, so it counts as loud.
-        return np.clip(np.nan_to_num(swing, nan=1e9), -1e9, 1e9)
+        return np.asarray(np.clip(np.nan_to_num(swing, nan=1e9), -1e9, 1e9))
 
     def observe(self, pool: Pool, round: int, base: Floats, moved: Floats) -> None:
         swing = self._swing(round, pool.rows, base, moved)
@@ -155,7 +151,7 @@ class Pools:
         cells = np.ix_(rows, self._live)
         bounds = invert(below, np.sqrt(squares.mean), np.minimum(np.sqrt(reach), 1), boundary)
         findings.bound[cells] = bounds * self._thresholds(rows)
-        board.n[cells], board.boundaries[(*cells, slice(None), 1)] = len(pool.swings), boundary
+        board.n[cells], board.boundaries[..., 1][cells] = len(pool.swings), boundary
         board.evidence[cells] = np.column_stack([np.zeros_like(found), found])[:, None]
         board.close(rows, NEGLIGIBLE)
         findings.changed.update(rows.tolist())
@@ -176,9 +172,7 @@ class Pools:
                 continue
             pool.evicted.append(int(rows[0]))
             if not np.isnan(moved[0]):
-                self.findings.tails.witnessed[rows[0], self._live] = (
-                    np.abs(swing) * self._thresholds(rows) / np.sqrt(2)
-                )
+                self.findings.tails.witnessed[rows[0], self._live] = np.abs(swing) * self._thresholds(rows) / np.sqrt(2)
                 self.findings.changed.add(int(rows[0]))
         self.changes += 1
         if not pool.suspects:

@@ -8,9 +8,7 @@ from cmm.method.arrays import Floats
 from cmm.method.kde import Density
 
 
-def log_ratio(
-    test: str, effects: Floats, density: Density | None, negligible: float, important: float
-) -> float:
+def log_ratio(test: str, effects: Floats, density: Density | None, negligible: float, important: float) -> float:
     """Equation (21): positive where the effects favour `important`."""
     n, mean = len(effects), float(effects.sum() / len(effects))
     if density is None:

@@ -73,7 +73,7 @@ def _defaults(job: Job, fresh_seed: int) -> dict[str, Any]:
     }
     if starts == "spread":
         defaults["candidates"] = min(max(100, 10 * (job.rounds or 0)), limits.CANDIDATES)
-    filled = {key: value for key, value in defaults.items() if getattr(job, key) is None}
+    filled: dict[str, Any] = {key: value for key, value in defaults.items() if getattr(job, key) is None}
     if job.controlled and not job.tests.chosen():
         filled["tests"] = Tests.parse({"total" if calibrated else "main": {}, "interaction": {}})
     return filled
@@ -84,9 +84,7 @@ def _check_names(job: Job) -> None:
     seen = set()
     for index, factor in enumerate(job.factors):
         if factor.name in seen:
-            raise InputError(
-                f"duplicate name {factor.name!r}; give each factor its own", "factors", index, "name"
-            )
+            raise InputError(f"duplicate name {factor.name!r}; give each factor its own", "factors", index, "name")
         if factor.group is None and factor.name in groups:
             message = f"{factor.name!r} names both a factor and a group; rename one"
             raise InputError(message, "factors", index, "name")
@@ -105,9 +103,7 @@ def _check_grids(job: Job) -> None:
         except ValueError as error:
             raise InputError(f"factor {factor.name!r}: {error}", "factors", index) from None
     if total > limits.LEVELS_IN_ALL:
-        message = (
-            f"the factors have {total} levels in all, above the limit of {limits.LEVELS_IN_ALL}; use fewer"
-        )
+        message = f"the factors have {total} levels in all, above the limit of {limits.LEVELS_IN_ALL}; use fewer"
         raise InputError(message, "levels")
 
 
@@ -133,17 +129,13 @@ def _check_design(job: Job) -> None:
     if job.candidates is not None and job.starts != "spread":
         raise InputError("applies to starts spread only; remove it", "candidates")
     if job.candidates is not None and job.candidates < (job.rounds or 0):
-        raise InputError(
-            f"{job.candidates} candidates cannot give {job.rounds} rounds; raise it", "candidates"
-        )
+        raise InputError(f"{job.candidates} candidates cannot give {job.rounds} rounds; raise it", "candidates")
     if job.design in ("star", "trajectory"):
         return
     if job.rule != "fixed":
         raise InputError(f"{job.design!r} leaves the grid, and {reason}; use rule fixed", "design")
     if job.starts == "spread" or (job.design == "radial" and job.starts == "lhs"):
-        raise InputError(
-            f"{job.starts!r} starts do not apply to the {job.design} design; remove it", "starts"
-        )
+        raise InputError(f"{job.starts!r} starts do not apply to the {job.design} design; remove it", "starts")
     for index, factor in enumerate(job.factors):
         grouped = job.design == "simplex" and factor.group
         if not factor.constant and (factor.integer or factor.choices or grouped):

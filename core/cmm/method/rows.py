@@ -40,9 +40,7 @@ def blank_rows(job: Job, space: Space, outputs: list[str]) -> list[Json]:
 
     def test(name: str) -> Json:
         known = name in chosen and chosen[name].unit == "output"
-        thresholds = {
-            key: getattr(chosen[name], key) if known else None for key in ("negligible", "important")
-        }
+        thresholds = {key: getattr(chosen[name], key) if known else None for key in ("negligible", "important")}
         return {"verdict": "undecided", "n": 0, **thresholds}
 
     return [
@@ -69,11 +67,7 @@ def estimates(findings: Findings, rng: np.random.Generator) -> dict[str, Floats]
             sample, effects.kurtosis = effects.sample, np.zeros(len(rows))
             variance = np.square(sample.centred).sum(axis=1) / np.where(sample.n > 1, sample.n - 1, np.nan)
             middles = (sample.mean, sample.having(np.abs(sample.values)).mean, np.sqrt(variance))
-            bounds = (
-                intervals.sequential(effects, job.pilot)
-                if job.controlled
-                else intervals.bootstrap(sample, rng)
-            )
+            bounds = intervals.sequential(effects, job.pilot) if job.controlled else intervals.bootstrap(sample, rng)
             for name, middle in zip(MEASURES, middles, strict=True):
                 found[name][outputs, rows] = np.column_stack([middle, bounds[name]])
     pooled = ~np.isnan(findings.bound.T)
@@ -83,9 +77,7 @@ def estimates(findings: Findings, rng: np.random.Generator) -> dict[str, Floats]
     return found
 
 
-def result_rows(
-    findings: Findings, input_sd: Floats, output_sd: Floats, rng: np.random.Generator
-) -> list[Json]:
+def result_rows(findings: Findings, input_sd: Floats, output_sd: Floats, rng: np.random.Generator) -> list[Json]:
     space, found = findings.space, estimates(findings, rng)
     n = np.array([record.n for record in findings.records])
     row_sd = np.bincount(space.row_of, input_sd) / space.sizes
@@ -149,7 +141,8 @@ class _Tests:
             if verdict == NOT_RUN:
                 continue
             evidence, boundaries = self._evidence[row][output][test], self._boundaries[row][output][test]
-            shown[name] = own = {"verdict": VERDICTS[verdict], "n": self._n[row][output][test]}
+            own: Json = {"verdict": VERDICTS[verdict], "n": self._n[row][output][test]}
+            shown[name] = own
             if not self._controlled:
                 own |= {"variance": evidence[0], "allowed": boundaries[0]} if own["n"] > 1 else {}
                 continue

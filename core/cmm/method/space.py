@@ -18,15 +18,12 @@ class Space:
         row_of_name = {name: row for row, name in enumerate(self.row_names)}
         self.row_of: Ints = np.array([row_of_name[a.factor.group or a.factor.name] for a in self.axes])
         self.sizes = np.bincount(self.row_of)
-        self.members: list[Ints] = np.split(
-            np.argsort(self.row_of, kind="stable"), np.cumsum(self.sizes)[:-1]
-        )
+        self.members: list[Ints] = np.split(np.argsort(self.row_of, kind="stable"), np.cumsum(self.sizes)[:-1])
         self.first_axis: Ints = np.array([members[0] for members in self.members])
         self.unordered = np.array([axis.unordered for axis in self.axes])
         self.signed = (self.sizes == 1) & ~self.unordered[self.first_axis]
         self._template: dict[str, Value] = {
-            f.name: f.choices[0] if f.choices else int(f.low or 0) if f.integer else f.low or 0.0
-            for f in job.factors
+            f.name: f.choices[0] if f.choices else int(f.low or 0) if f.integer else f.low or 0.0 for f in job.factors
         }
 
     def values(self, positions: Floats) -> list[Value]:
@@ -38,8 +35,7 @@ class Space:
 
     def centre(self) -> dict[str, Value]:
         middle = [
-            axis.positions[axis.levels // 2] if axis.unordered or axis.factor.integer else 0.5
-            for axis in self.axes
+            axis.positions[axis.levels // 2] if axis.unordered or axis.factor.integer else 0.5 for axis in self.axes
         ]
         return self.inputs(np.array(middle))
 

@@ -31,8 +31,7 @@ class Thresholds(Checked):
     def _check_order(self) -> Self:
         if self.negligible >= self.important:
             raise ValueError(
-                f"negligible {self.negligible:g} must be below important {self.important:g}; "
-                "swap them or widen the gap"
+                f"negligible {self.negligible:g} must be below important {self.important:g}; swap them or widen the gap"
             )
         return self
 

@@ -25,7 +25,7 @@ def sobol(rounds: int, axes: int, rng: np.random.Generator) -> Floats:
 def farthest_first(points: Floats) -> Ints:
     """An order in which each point is the farthest from those before it."""
     nearest = np.square(points - 0.5).sum(axis=1)
-    order = []
+    order: list[int] = []
     for _ in points:
         chosen = int(np.argmax(nearest))
         distances = np.square(points - points[chosen]).sum(axis=1)

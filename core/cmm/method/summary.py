@@ -24,9 +24,7 @@ def summarise(machine: Machine, state: str) -> Json:
         warnings += cautions.about_findings(findings)
         deviations = machine.input_moments.deviation(), machine.output_moments.deviation()
         results = result_rows(findings, *deviations, machine.design.rng(Stream.BOOTSTRAP))
-        outputs = [
-            {"name": n, "sd": sd} for n, sd in zip(findings.outputs, findings.output_sd.tolist(), strict=True)
-        ]
+        outputs = [{"name": n, "sd": sd} for n, sd in zip(findings.outputs, findings.output_sd.tolist(), strict=True)]
         tests = {"all": findings.board.count, "open": int((findings.board.verdicts == OPEN).sum())}
     return {
         "warnings": warnings,
@@ -36,9 +34,7 @@ def summarise(machine: Machine, state: str) -> Json:
         "tests": tests,
         "outputs": outputs,
         "effect_unit": EFFECT_UNIT,
-        "covered": {
-            a.factor.name: [a.values[0], a.values[-1]] for a in machine.space.axes if a.factor.distribution
-        },
+        "covered": {a.factor.name: [a.values[0], a.values[-1]] for a in machine.space.axes if a.factor.distribution},
         "joint": joint,
         "failures": failures,
         "results": results,

@@ -39,7 +39,7 @@ class Tails:
         matters = (sample.farthest > 0.75 * important) & (sample.n >= min(self.job.pilot, 10))
         self.kurtosis[rows, outputs] = sample.kurtosis * matters
         self.seen[rows, outputs] = sample.n
-        fresh = matters & (sample.n >= self.job.pilot) & ~self.jumped.any(axis=0)[outputs]
+        fresh = matters & (sample.n >= self.job.pilot) & ~np.asarray(self.jumped.any(axis=0))[outputs]
         if fresh.any():
             self.jumped[rows[fresh], outputs[fresh]] = _jumps(sample.take(fresh), 1.5 * important[fresh])
 
@@ -51,7 +51,7 @@ class Tails:
         skipped = np.maximum((self.kurtosis > 0).sum(axis=0) - 1, 0) // 6
         # A heavy tail shows more of itself as a sample grows, and a row that has stopped would have too.
         excess = np.maximum(self.kurtosis - 3, 0) * np.sqrt(self.seen.max(axis=0) / self.seen)
-        return 3 + np.sort(excess, axis=0)[-1 - skipped, np.arange(len(skipped))]
+        return np.asarray(3 + np.sort(excess, axis=0)[-1 - skipped, np.arange(len(skipped))])
 
     def wait(self) -> Ints:
         """Per output, the effects needed before anything is called negligible."""

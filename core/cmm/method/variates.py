@@ -92,11 +92,7 @@ class Features:
         for index, (partner, strength) in enumerate(partners):
             bend, table = self._shape(partner, output, records[partner].n)
             levels[:, index] = table[self._moves_in(int(space.first_axis[partner]), rounds)]
-            singles[index] = (
-                strength,
-                strength * (0.15 + 0.2 * abs(bend)),
-                strength * (0.05 + 0.2 * abs(bend)),
-            )
+            singles[index] = (strength, strength * (0.15 + 0.2 * abs(bend)), strength * (0.05 + 0.2 * abs(bend)))
         first, second = _pairs(len(partners))
         features = np.hstack([levels.reshape(len(rounds), -1), levels[:, first, 0] * levels[:, second, 0]])
         weights = np.concatenate([singles.ravel(), PRODUCT_WEIGHT * singles[first, 0] * singles[second, 0]])

@@ -40,11 +40,7 @@ class TooManyJobs(Exception):
 
 def find(connection: Connection, job_id: str, *, lock: bool = False) -> Row[Any]:
     query = select(jobs).where(jobs.c.id == job_id)
-    row = (
-        connection.execute(query.with_for_update() if lock else query).first()
-        if JOB_ID.fullmatch(job_id)
-        else None
-    )
+    row = connection.execute(query.with_for_update() if lock else query).first() if JOB_ID.fullmatch(job_id) else None
     if row is None:
         raise NotFound(f"there is no job {shown(job_id)}; list the jobs to find its id")
     return row
@@ -70,25 +66,16 @@ class Commands:
             return known
         job, columns = self._accept(document)
         summary = summarise(Machine(job), "queued") | {"runs_remaining": job.planned_runs()}
-        columns |= {
-            "id": uuid.uuid4().hex[:16],
-            "name": job.name,
-            "state": "queued",
-            "created_at": self._database.now,
-        }
+        columns |= {"id": uuid.uuid4().hex[:16], "name": job.name, "state": "queued", "created_at": self._database.now}
         columns |= {"idempotency_key": idempotency_key, "request_digest": digest(document)}
         try:
             with self._database.transaction() as connection:
                 waiting = connection.scalar(select(func.count()).where(jobs.c.state.in_((*ACTIVE, "paused"))))
                 if (waiting or 0) >= OPEN_JOBS:
                     raise TooManyJobs(f"{waiting} jobs are open, which is the limit; wait, or cancel some")
-                number = connection.execute(
-                    insert(jobs).values(columns).returning(jobs.c.number)
-                ).scalar_one()
+                number = connection.execute(insert(jobs).values(columns).returning(jobs.c.number)).scalar_one()
                 papers = {"spec": job.to_dict(), "summary": summary}
-                connection.execute(
-                    insert(documents), [stored.document_row(number, *paper) for paper in papers.items()]
-                )
+                connection.execute(insert(documents), [stored.document_row(number, *paper) for paper in papers.items()])
         except exc.IntegrityError:
             if known := self._known(document, idempotency_key):
                 return known
@@ -107,9 +94,7 @@ class Commands:
                 except NotFound as error:
                     raise InputError(str(error), "reuse") from None
                 if (earlier.model, earlier.submitted_version) != (model.name, columns["submitted_version"]):
-                    message = (
-                        f"job {reuse} ran another model, or its entry or files have changed since; drop reuse"
-                    )
+                    message = f"job {reuse} ran another model, or its entry or files have changed since; drop reuse"
                     raise InputError(message, "reuse")
                 document = inherit(document, stored.read_spec(connection, earlier.number))
             columns |= {"reuses": earlier.number, "worker_version": earlier.worker_version}
@@ -118,9 +103,7 @@ class Commands:
     def _known(self, document: Json, key: str | None) -> str | None:
         row = self.with_key(key) if key else None
         if row and row.request_digest != digest(document):
-            raise Conflict(
-                f"the Idempotency-Key {shown(key)} was used for a different job, {row.id}; use a new key"
-            )
+            raise Conflict(f"the Idempotency-Key {shown(key)} was used for a different job, {row.id}; use a new key")
         return row.id if row else None
 
     def with_key(self, key: str) -> Row[Any] | None:
@@ -150,16 +133,14 @@ class Commands:
             budget = stored.require_document(connection, job.number, "spec")["max_runs"]
             self._resume(connection, job, {"max_runs": max_runs or budget})
             if not budget + (job.state == "exhausted") <= (max_runs or budget) <= limits.RUNS:
-                message = f"the job's budget is {budget} runs; to raise it, give more than that and at most {limits.RUNS}"
+                message = f"the job's budget is {budget} runs; give a higher one, of at most {limits.RUNS}"
                 raise InputError(message, "max_runs")
 
     def carry_on(self, job_id: str, max_runs: int, parallelism: int | None) -> None:
         """Resume with the limits that the job's file has now."""
         with self._database.transaction() as connection:
             self._resume(
-                connection,
-                find(connection, job_id, lock=True),
-                {"max_runs": max_runs, "parallelism": parallelism},
+                connection, find(connection, job_id, lock=True), {"max_runs": max_runs, "parallelism": parallelism}
             )
 
     def _resume(self, connection: Connection, job: Row[Any], changes: Json) -> None:
@@ -178,9 +159,7 @@ class Commands:
 
 def _move(connection: Connection, job: Row[Any], state: str, *, allowed: tuple[str, ...], verb: str) -> None:
     if job.state not in allowed:
-        raise Conflict(
-            f"job {job.id} is {job.state}, so it cannot be {verb}; submit a new job, with reuse if it helps"
-        )
+        raise Conflict(f"job {job.id} is {job.state}, so it cannot be {verb}; submit a new job, with reuse if it helps")
     changes = {"state": state, "error": None, "revision": job.revision + 1, "summary_due": True}
     connection.execute(update(jobs).where(jobs.c.number == job.number), changes)
     log.info("job=%s state=%s", job.id, state)

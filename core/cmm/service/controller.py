@@ -92,9 +92,7 @@ class Controller:
         self._drivers = {job.number: self._drivers[job.number] for job in mine if job.number in self._drivers}
         self._dispatcher.keep(job.number for job in mine if job.state in ACTIVE)
         windows = self._windows([job for job in listed if job.state in ACTIVE])
-        stepped = [
-            self._step(job, open_runs[job.number], windows.get(job.number, Window(0, 0))) for job in mine
-        ]
+        stepped = [self._step(job, open_runs[job.number], windows.get(job.number, Window(0, 0))) for job in mine]
         self._last_tick = time.monotonic()
         return any(stepped)
 
@@ -134,9 +132,7 @@ class Controller:
             raise
         except Exception as error:
             log.exception("job=%s stopped by an internal error", job.id)
-            self._set_aside(
-                job, f"internal error, with all runs kept: {type(error).__name__}: {reason(error)}"
-            )
+            self._set_aside(job, f"internal error, with all runs kept: {type(error).__name__}: {reason(error)}")
             return True
         if job.state in ACTIVE:
             self._expire(job, open_runs)
@@ -159,8 +155,6 @@ class Controller:
             attempts = self._models[job.model].entry.attempts if job.model in self._models else 1
             still = runs.c.id.in_(expired[:5000]) & (runs.c.lease_until < self._database.now)
             with self._database.connect() as connection:
-                connection.execute(
-                    leases.lose("its worker stopped renewing the lease", attempts).where(still)
-                )
+                connection.execute(leases.lose("its worker stopped renewing the lease", attempts).where(still))
             for run in expired:
                 log.warning("job=%s run=%s lease expired", job.id, run)

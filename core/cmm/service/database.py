@@ -51,11 +51,7 @@ class Database:
         self.engine = create_engine(parsed, isolation_level="AUTOCOMMIT", connect_args=options, **pool)
         if self.sqlite:
             event.listen(self.engine, "connect", _configure_sqlite)
-        clock = (
-            "((julianday('now') - 2440587.5) * 86400.0)"
-            if self.sqlite
-            else "date_part('epoch', clock_timestamp())"
-        )
+        clock = "((julianday('now') - 2440587.5) * 86400.0)" if self.sqlite else "date_part('epoch', clock_timestamp())"
         self.now: ColumnElement[float] = literal_column(clock, Double)
 
     def connect(self) -> Connection:
@@ -74,12 +70,8 @@ class Database:
     def upsert(self, connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
         if rows:
             insert = (sqlite if self.sqlite else postgresql).insert(table)
-            changes = {
-                name: insert.excluded[name] for name in rows[0] if name not in table.primary_key.columns
-            }
-            connection.execute(
-                insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes), rows
-            )
+            changes = {name: insert.excluded[name] for name in rows[0] if name not in table.primary_key.columns}
+            connection.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes), rows)
 
     def upgrade(self) -> None:
         """Create the tables or bring them up to date. A newer version's database is left untouched."""

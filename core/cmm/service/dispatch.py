@@ -43,9 +43,7 @@ class Dispatcher:
         if self._down_until and now < self._down_until:
             return
         known = self._sent.get(job.number, {})
-        sent = self._sent[job.number] = {
-            r: known[r] for r, n in queued.items() if r in known and known[r].attempt == n
-        }
+        sent = self._sent[job.number] = {r: known[r] for r, n in queued.items() if r in known and known[r].attempt == n}
         try:
             # The wait doubles, so a night without workers adds few messages. An empty queue proves a loss.
             old = [run for run, message in sent.items() if now > message.at + EMPTY_QUEUE_SECONDS]

@@ -55,9 +55,7 @@ class Driver:
             if connection.scalar(select(jobs.c.revision).where(jobs.c.number == job.number)) != job.revision:
                 raise Superseded
             self._ledger = Ledger(database, connection, job.number, spec.outputs)
-        self.machine = checkpoint.restore(
-            spec, state, ((row.position, stored.decode(row.body)) for row in rows)
-        )
+        self.machine = checkpoint.restore(spec, state, ((row.position, stored.decode(row.body)) for row in rows))
         self._frames: set[tuple[int, int]] = set()
         self._planned_for: object = None
         self._summary_at = 0.0
@@ -94,9 +92,7 @@ class Driver:
     def _plan(self, step: Step, job: Record, pending: dict[int, Record], window: Window) -> None:
         machine = self.machine
         if machine.job.parallelism:
-            window = Window(
-                machine.job.parallelism, min(machine.job.parallelism, max(window.most, window.ahead))
-            )
+            window = Window(machine.job.parallelism, min(machine.job.parallelism, max(window.most, window.ahead)))
         points, lacking = schedule.wanted(machine, self._ledger, window.ahead)
         left = machine.job.max_runs - job.runs_done - job.runs_failed - len(step.finished)
         points = points[: min(window.most, left)] if lacking <= left else []
@@ -130,9 +126,7 @@ class Driver:
         summary = self._summary(job, step, advanced)
         written = {"checkpoint": state, "summary": summary}
         papers = [stored.document_row(self.number, kind, body) for kind, body in written.items() if body]
-        factors = [
-            {"job": self.number, "position": row, "body": stored.encode(body)} for row, body in rows.items()
-        ]
+        factors = [{"job": self.number, "position": row, "body": stored.encode(body)} for row, body in rows.items()]
         done = sum(run.state == "done" for run in step.finished)
         changes = {
             "state": step.state,
@@ -159,37 +153,25 @@ class Driver:
     def _write_runs(self, connection: Connection, step: Step) -> list[int]:
         ids = [run.id for run in step.finished]
         for start in range(0, len(ids), 5000):
-            connection.execute(
-                update(runs).where(runs.c.id.in_(ids[start : start + 5000])).values(open=False)
-            )
+            connection.execute(update(runs).where(runs.c.id.in_(ids[start : start + 5000])).values(open=False))
         if step.state in AT_REST:
             leases.withdraw_all(connection, self.number)
         for start in range(0, len(step.unwanted), 5000):
             # A worker may have claimed one meanwhile, so the room that this frees is counted, not assumed.
-            step.room += leases.withdraw_unstarted(
-                connection, self.number, step.unwanted[start : start + 5000]
-            )
+            step.room += leases.withdraw_unstarted(connection, self.number, step.unwanted[start : start + 5000])
         borrowed, self._ledger.borrowed = self._ledger.borrowed, []
-        copies = [
-            (point, {"state": "reused", "open": False, "outputs": json.dumps(o)}) for point, o in borrowed
-        ]
+        copies = [(point, {"state": "reused", "open": False, "outputs": json.dumps(o)}) for point, o in borrowed]
         for (point, outputs), run in zip(borrowed, self._insert(connection, copies), strict=True):
             self._ledger.add(point.key, run, outputs)
-        return self._insert(
-            connection, [(p, {"state": "queued", "open": True}) for p in step.new[: max(step.room, 0)]]
-        )
+        return self._insert(connection, [(p, {"state": "queued", "open": True}) for p in step.new[: max(step.room, 0)]])
 
     def _insert(self, connection: Connection, planned: list[tuple[Point, Json]]) -> list[int]:
         if not planned:
             return []
         frames = {(point.frame.round, point.frame.part): point.frame for point, _ in planned}
-        fresh = [
-            stored.round_row(self.number, frame) for at, frame in frames.items() if at not in self._frames
-        ]
+        fresh = [stored.round_row(self.number, frame) for at, frame in frames.items() if at not in self._frames]
         self._database.upsert(connection, rounds, fresh)
         self._frames.update(frames)
         rows = [stored.run_row(self.number, point) | columns for point, columns in planned]
-        ids = {
-            key: run for key, run in connection.execute(insert(runs).returning(runs.c.key, runs.c.id), rows)
-        }
+        ids = {key: run for key, run in connection.execute(insert(runs).returning(runs.c.key, runs.c.id), rows)}
         return [ids[point.key] for point, _ in planned]

@@ -29,9 +29,7 @@ class Claim:
 def lose(why: str, attempts: int) -> Update:
     """Queue runs again whose attempt was lost, or fail those that have been lost too often."""
     spent = runs.c.losses + 1 >= attempts + SPARE_LOSSES
-    message = (
-        f"lost {attempts + SPARE_LOSSES} times ({why}); the run may take too much memory, or kill its worker"
-    )
+    message = f"lost {attempts + SPARE_LOSSES} times ({why}); the run may take too much memory, or kill its worker"
     changes = {"state": case((spent, "failed"), else_="queued"), "error": case((spent, message), else_=None)}
     return update(runs).where(runs.c.state == "running").values(losses=runs.c.losses + 1, **changes)
 
@@ -46,9 +44,7 @@ def release_all(database: Database, worker: str) -> None:
 def withdraw_all(connection: Connection, job: int) -> None:
     """A worker kills the simulator of a withdrawn run when it next renews the lease."""
     withdraw_unstarted(connection, job)
-    connection.execute(
-        update(runs).where(runs.c.job == job, IS_OPEN, UNFINISHED).values(state="withdrawn", open=False)
-    )
+    connection.execute(update(runs).where(runs.c.job == job, IS_OPEN, UNFINISHED).values(state="withdrawn", open=False))
 
 
 def withdraw_unstarted(connection: Connection, job: int, ids: list[int] | None = None) -> int:
@@ -73,9 +69,7 @@ class Leases:
         self._succeed = (
             update(runs)
             .where(this, runs.c.state != "done", runs.c.state != "failed")
-            .values(
-                state="done", open=True, error=None, outputs=bindparam("values"), seconds=bindparam("took")
-            )
+            .values(state="done", open=True, error=None, outputs=bindparam("values"), seconds=bindparam("took"))
         )
 
     def _change(self, statement: Update, **parameters: Any) -> bool:
@@ -109,9 +103,7 @@ class Leases:
 
     @staticmethod
     def _current(statement: Update, claim: Claim) -> Update:
-        return statement.where(
-            runs.c.id == claim.id, runs.c.attempt == claim.attempt, runs.c.state == "running"
-        )
+        return statement.where(runs.c.id == claim.id, runs.c.attempt == claim.attempt, runs.c.state == "running")
 
     def agree_on_version(self, job: int, version: str) -> bool:
         """The first worker to run a job fixes its model's version."""

@@ -18,9 +18,7 @@ SUCCEEDED = runs.c.state.in_(("done", "reused"))
 class Ledger:
     """Every key is held in memory, but only recent outcomes are."""
 
-    def __init__(
-        self, database: Database, connection: Connection, job: int, outputs: list[str] | None
-    ) -> None:
+    def __init__(self, database: Database, connection: Connection, job: int, outputs: list[str] | None) -> None:
         self._database, self._job, self._outputs = database, job, outputs
         self._cache: dict[int, Outcome] = {}
         self._cached_values = 0
@@ -53,8 +51,7 @@ class Ledger:
         absent = {
             run: point
             for point in points
-            if point.key not in self._cache
-            and (run := self._stored.get(point.key) or self._earlier.get(point.key))
+            if point.key not in self._cache and (run := self._stored.get(point.key) or self._earlier.get(point.key))
         }
         ids = iter(absent)
         while chunk := list(islice(ids, 500)):

@@ -60,9 +60,7 @@ class Queries:
             return str(find(connection, job_id).state)
 
     def _head(self, connection: Connection, job_id: str) -> tuple[Row[Any], int]:
-        job = connection.execute(
-            self._counted.where(jobs.c.number == find(connection, job_id).number)
-        ).first()
+        job = connection.execute(self._counted.where(jobs.c.number == find(connection, job_id).number)).first()
         if job is None:
             raise NotFound("the job has been deleted")
         return job, roster.slots_by_model(roster.live(self._database, connection))[job.model]
@@ -71,21 +69,17 @@ class Queries:
         """A short text that changes whenever the status does."""
         with self._database.connect() as connection:
             job, slots = self._head(connection, job_id)
-        return "-".join(
-            map(str, (job.revision, *_brief(job)["runs"].values(), slots * (job.state in ACTIVE)))
-        )
+        return "-".join(map(str, (job.revision, *_brief(job)["runs"].values(), slots * (job.state in ACTIVE))))
 
     def status(self, job_id: str) -> Json:
         with self._database.connect() as connection:
             job, slots = self._head(connection, job_id)
-            spec, summary = (
-                stored.require_document(connection, job.number, kind) for kind in ("spec", "summary")
-            )
+            spec, summary = (stored.require_document(connection, job.number, kind) for kind in ("spec", "summary"))
         remaining, made = summary.pop("runs_remaining"), job.runs_done + job.runs_failed
         remaining = remaining if job.state in (*ACTIVE, "paused") else 0 if job.state == "done" else None
         mean = job.run_seconds / made if made else None
         if job.state in ACTIVE and not slots:
-            waiting = f"Waiting for a worker: none that is running has the model {job.model!r}. Start one with cmm worker."
+            waiting = f"Waiting for a worker: none has the model {job.model!r}. Start one with cmm worker."
             summary["warnings"].insert(0, waiting)
         timing = {
             "mean_run_seconds": mean,
@@ -104,10 +98,7 @@ class Queries:
         query = self._counted.order_by(jobs.c.number.desc()).limit(limit + 1)
         with self._database.connect() as connection:
             rows = connection.execute(query if after is None else query.where(jobs.c.number < after)).all()
-        return {
-            "items": [*map(_brief, rows[:limit])],
-            "next": rows[limit - 1].number if len(rows) > limit else None,
-        }
+        return {"items": [*map(_brief, rows[:limit])], "next": rows[limit - 1].number if len(rows) > limit else None}
 
     def runs(self, job_id: str, limit: int, after: int | None = None, state: str | None = None) -> Json:
         with self._database.connect() as connection:
@@ -115,13 +106,9 @@ class Queries:
             spec = stored.read_spec(connection, number)
             limit = min(limit, VALUES_IN_A_PAGE // len(spec.factors))
             query = select(runs).where(runs.c.job == number, runs.c.id > (after or 0)).order_by(runs.c.id)
-            rows = connection.execute(
-                (query.where(runs.c.state == state) if state else query).limit(limit + 1)
-            ).all()
+            rows = connection.execute((query.where(runs.c.state == state) if state else query).limit(limit + 1)).all()
             inputs = Inputs(Space(spec))
-            frame_at = lru_cache(maxsize=16)(
-                lambda round, part: stored.read_frame(connection, number, round, part)
-            )
+            frame_at = lru_cache(maxsize=16)(lambda round, part: stored.read_frame(connection, number, round, part))
             items = [
                 {
                     "id": run.id,
@@ -169,8 +156,6 @@ class Queries:
         """Jobs and their runs by the jobs' state, and open runs by theirs."""
         sums = [func.sum(jobs.c[name]).label(name) for name in ("runs_done", "runs_failed", "run_seconds")]
         with self._database.connect() as connection:
-            by_job = connection.execute(
-                select(jobs.c.state, func.count().label("jobs"), *sums).group_by(jobs.c.state)
-            )
+            by_job = connection.execute(select(jobs.c.state, func.count().label("jobs"), *sums).group_by(jobs.c.state))
             by_run = select(runs.c.state, func.count().label("runs")).where(IS_OPEN).group_by(runs.c.state)
             return list(by_job), list(connection.execute(by_run))

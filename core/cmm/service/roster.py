@@ -25,9 +25,7 @@ def retire(database: Database, worker: str) -> None:
 
 
 def live(database: Database, connection: Connection) -> list[Json]:
-    rows = connection.execute(
-        select(workers).where(workers.c.live_until > database.now).order_by(workers.c.id)
-    )
+    rows = connection.execute(select(workers).where(workers.c.live_until > database.now).order_by(workers.c.id))
     return [{"id": row.id, "slots": row.slots, "models": json.loads(row.models)} for row in rows]
 
 

@@ -65,13 +65,7 @@ def run_row(job: int, point: Point) -> Json:
     mask = np.zeros(len(point.frame.base), dtype=bool)
     mask[point.moved] = True
     moved = zlib.compress(np.packbits(mask).tobytes().rstrip(b"\0"), 1, wbits=-9)
-    return {
-        "job": job,
-        "key": point.key,
-        "round": point.frame.round,
-        "part": point.frame.part,
-        "moved": moved,
-    }
+    return {"job": job, "key": point.key, "round": point.frame.round, "part": point.frame.part, "moved": moved}
 
 
 def moved_axes(moved: bytes) -> Ints:

@@ -56,11 +56,7 @@ jobs = Table(
 
 # A job's spec, checkpoint and summary. Apart from `jobs`, so that updating a counter does not rewrite them.
 documents = Table(
-    "documents",
-    metadata,
-    _job(),
-    Column("kind", Text, primary_key=True),
-    Column("body", LargeBinary, nullable=False),
+    "documents", metadata, _job(), Column("kind", Text, primary_key=True), Column("body", LargeBinary, nullable=False)
 )
 
 # Each factor's effects, tests and online KDEs.

@@ -20,11 +20,7 @@ def flat_results(status: Json) -> list[Json]:
         own["mu_star_standardised"] = row.get("standardised", {}).get("mu_star")
         own |= {key: row.get(key) for key in ("outside_wedge", "lost", "pooled", "bound", "unseen_share")}
         for name, test in row["tests"].items():
-            own |= {
-                f"{name}_{key}": test[key]
-                for key in ("verdict", "n", "negligible", "important")
-                if key in test
-            }
+            own |= {f"{name}_{key}": test[key] for key in ("verdict", "n", "negligible", "important") if key in test}
         flat.append(own)
     return flat
 
@@ -54,11 +50,7 @@ def runs_csv(status: Json, runs: Iterable[Json]) -> Iterator[str]:
     def rows() -> Iterator[list[object]]:
         # The prefixes keep a factor that is named "state" or "y" apart from the column of that name.
         taken = set(factors)
-        yield [
-            *factors,
-            *(f"output.{n}" if n in taken else n for n in outputs),
-            *(f"run.{key}" for key in own),
-        ]
+        yield [*factors, *(f"output.{n}" if n in taken else n for n in outputs), *(f"run.{key}" for key in own)]
         for run in runs:
             yield [*run["inputs"].values(), *map((run["outputs"] or {}).get, outputs), *map(run.get, own)]
 
@@ -70,6 +62,4 @@ def remaining_problem(status: Json) -> Json:
     fixable = set(Sorting.of(status).fixable) if tests_size(status["spec"]) else set()
     varied = {row["factor"] for row in status["results"]} - fixable
     factors = [f for f in status["spec"]["factors"] if f.get("group", f["name"]) in varied]
-    return to_problem(
-        [f for f in factors if f.get("low", 0) != f.get("high", 1) and len(f.get("choices", "ab")) > 1]
-    )
+    return to_problem([f for f in factors if f.get("low", 0) != f.get("high", 1) and len(f.get("choices", "ab")) > 1])

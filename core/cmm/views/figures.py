@@ -23,7 +23,7 @@ TITLES = {
 }
 MOST_BARS = 20
 MOST_LABELS = 15
-LINE = {"color": "#555555", "linewidth": 0.8, "zorder": 1}
+LINE: Json = {"color": "#555555", "linewidth": 0.8, "zorder": 1}
 
 
 def draw(status: Json, kind: str, output: str | None = None) -> Figure:
@@ -62,7 +62,8 @@ def _plane(rows: list[Json], across: str, limits: dict[str, tuple[float, float]]
         kinds[_look(row)].append((x, y))
     for look, own in kinds.items():
         axes.scatter(
-            *zip(*own, strict=True),
+            [x for x, _ in own],
+            [y for _, y in own],
             c=look.colour,
             marker=look.marker,
             s=30,
@@ -77,20 +78,16 @@ def _plane(rows: list[Json], across: str, limits: dict[str, tuple[float, float]]
             axes.axvline(sign * sizes[index], linestyle=style, **LINE)
             for sign in ((1, -1) if across == "mu" else (1,))
             if sizes
-        ]  # type: ignore[arg-type]
+        ]
         lines += (
-            [axes.axhline(limits["interaction"][index], linestyle=style, **LINE)]
-            if "interaction" in limits
-            else []
-        )  # type: ignore[arg-type]
+            [axes.axhline(limits["interaction"][index], linestyle=style, **LINE)] if "interaction" in limits else []
+        )
         if lines:
             lines[0].set_label(word)
     width = 1.15 * max([*(abs(x) for x, _, _ in points), *sizes], default=0) or 1
     height = 1.12 * max([*(y for _, y, _ in points), *limits.get("interaction", ()), width / 20])
     axes.set(xlim=(-width if across == "mu" else 0, width), ylim=(0, height), ylabel="σ, spread of effects")
-    axes.set_xlabel(
-        f"{'μ, average effect' if across == 'mu' else 'μ*, average size of effects'} on {literal(output)}"
-    )
+    axes.set_xlabel(f"{'μ, average effect' if across == 'mu' else 'μ*, average size of effects'} on {literal(output)}")
     if across == "mu" and (counts := [row["n"] for _, _, row in points if row["n"] > 2]):
         n = statistics.median_low(counts)
         edge = 2 * height / np.sqrt(n)
@@ -124,12 +121,8 @@ def _label(axes: Axes, points: list[tuple[float, float, Json]]) -> None:
         ):
             box = (x + dx, y + dy, x + dx + wide, y + dy + high)
             inside = box[0] >= 0 and box[2] <= 1.02 and box[1] >= -0.0
-            if inside and not any(
-                box[0] < b[2] and b[0] < box[2] and box[1] < b[3] and b[1] < box[3] for b in taken
-            ):
-                axes.text(
-                    box[0], box[1], name, transform=axes.transAxes, fontsize=8, va="bottom", in_layout=False
-                )
+            if inside and not any(box[0] < b[2] and b[0] < box[2] and box[1] < b[3] and b[1] < box[3] for b in taken):
+                axes.text(box[0], box[1], name, transform=axes.transAxes, fontsize=8, va="bottom", in_layout=False)
                 taken.append(box)
                 break
 
@@ -165,9 +158,7 @@ def _bars(rows: list[Json], kind: str, output: str) -> Figure:
     if kind == "runs":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     label = (
-        f"μ*, average size of effects on {literal(output)}"
-        if kind == "ranking"
-        else "runs that moved the factor alone"
+        f"μ*, average size of effects on {literal(output)}" if kind == "ranking" else "runs that moved the factor alone"
     )
     axes.set_xlabel(label + (f" (top {len(shown)} of {len(rows)})" if len(shown) < len(rows) else ""))
     axes.set_xlim(left=0)

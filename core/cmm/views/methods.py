@@ -33,7 +33,8 @@ def methods(status: Json) -> str:
 def _design(status: Json) -> str:
     spec, rows = status["spec"], len({row["factor"] for row in status["results"]})
     grouped = " (counting each group as one)" if any("group" in factor for factor in spec["factors"]) else ""
-    text = f"Elementary effects of {count(rows, 'factor')}{grouped} were taken from {status['rounds']:,} {DESIGNS[spec['design']]}"
+    rounds = f"{status['rounds']:,} {DESIGNS[spec['design']]}"
+    text = f"Elementary effects of {count(rows, 'factor')}{grouped} were taken from {rounds}"
     if status.get("analysed"):
         return f"{text}, sampled and run elsewhere"
     if spec["design"] == "radial":
@@ -55,12 +56,14 @@ def _rule(status: Json) -> list[str]:
         return [bootstrap]
     if spec["rule"] == "linearity":
         return [
-            f"A factor stopped as nonlinear once its effects varied more than an output variance of {spec['tolerance']:g} explains (Boukouvalas et al. 2014)",
+            f"A factor stopped as nonlinear once its effects varied more than an output variance of "
+            f"{spec['tolerance']:g} explains (Boukouvalas et al. 2014)",
             bootstrap,
         ]
     units = {"sd": "standard deviations of the output", "output": "output units"}
     tests = [
-        f"the {TEST_WORDS[name]} (at most {test['negligible']:g} against at least {test['important']:g} {units[test['unit']]})"
+        f"the {TEST_WORDS[name]} (at most {test['negligible']:g} against "
+        f"at least {test['important']:g} {units[test['unit']]})"
         for name, test in spec["tests"].items()
     ]
     statistic = (
@@ -69,8 +72,10 @@ def _rule(status: Json) -> list[str]:
         else "the paper's kernel density ratio, which in simulation misses effects more often than stated"
     )
     sentences = [
-        f"Following the Controlled Morris Method (Shi and Chen 2017), each factor was sampled until sequential tests decided {' and '.join(tests)}",
-        f"They used {statistic}, a pilot of {spec['pilot']}, and familywise error rates α = {spec['alpha']:g} and β = {spec['beta']:g}",
+        f"Following the Controlled Morris Method (Shi and Chen 2017), each factor was sampled "
+        f"until sequential tests decided {' and '.join(tests)}",
+        f"They used {statistic}, a pilot of {spec['pilot']}, and "
+        f"familywise error rates α = {spec['alpha']:g} and β = {spec['beta']:g}",
     ]
     if pooled := len({row["factor"] for row in rows if row.get("pooled")}):
         sentences.append(f"Pooled runs cleared {count(pooled, 'factor')}")

@@ -18,11 +18,7 @@ OUTPUTS_WITH_FIGURES = 6
 MOST_TABLE_ROWS = 30_000
 
 _templates = Environment(
-    loader=PackageLoader("cmm.views"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
+    loader=PackageLoader("cmm.views"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
 _templates.globals |= {"words": words}
 _templates.filters["json"] = partial(json.dumps, indent=1, ensure_ascii=False)
@@ -55,17 +51,12 @@ def factor_part(detail: Json, spec: Json, output: str | None) -> str:
     rows = {row["output"]: row for row in detail["outputs"]}
     row = rows[_chosen(output, list(rows))]
     pictures = (
-        [("Effects and their online KDE", data_url(partial(factor_figures.density, row)))]
-        if row["effects"]
-        else []
+        [("Effects and their online KDE", data_url(partial(factor_figures.density, row)))] if row["effects"] else []
     )
     for name, test in row["tests"].items():
         if test["path"] and name in words.TEST_WORDS and not row["pooled"]:
             pictures.append(
-                (
-                    f"Evidence on the {words.TEST_WORDS[name]}",
-                    data_url(partial(factor_figures.evidence, test)),
-                )
+                (f"Evidence on the {words.TEST_WORDS[name]}", data_url(partial(factor_figures.evidence, test)))
             )
     return _templates.get_template("factor.html").render(row=row, spec=spec, figures=pictures)
 
@@ -73,9 +64,7 @@ def factor_part(detail: Json, spec: Json, output: str | None) -> str:
 def report(status: Json) -> str:
     outputs = words.output_names(status)
     listed = outputs[: max(1, MOST_TABLE_ROWS * len(outputs) // len(status["results"]))]
-    sections = [
-        _section(status, output, drawn=index < OUTPUTS_WITH_FIGURES) for index, output in enumerate(listed)
-    ]
+    sections = [_section(status, output, drawn=index < OUTPUTS_WITH_FIGURES) for index, output in enumerate(listed)]
     versions = {"controlled-morris": cmm.__version__, "Python": platform.python_version()}
     return _templates.get_template("report.html").render(
         status=status,

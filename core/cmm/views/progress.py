@@ -22,9 +22,7 @@ def _describe(status: Json) -> tuple[str, int, int]:
     elif total:
         parts.append(f"{done} of {total} tests decided")
     parts += [f"roughly {words.duration(left)} to go"] if left and left > 2 else []
-    parts += (
-        ["waiting for a worker"] if any(text.startswith("Waiting") for text in status["warnings"]) else []
-    )
+    parts += ["waiting for a worker"] if any(text.startswith("Waiting") for text in status["warnings"]) else []
     return ", ".join(parts), done, total
 
 

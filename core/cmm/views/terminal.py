@@ -29,12 +29,8 @@ def render(status: Json) -> RenderableType:
     summary.add_column(overflow="fold")
     lines = [("State", status["state"]), *([("Error", status["error"])] if status["error"] else [])]
     lines += words.answer(status) if outputs else words.answer(status)[-1:]
-    lines += [
-        ("Covered", f"{name}: {words.interval(ends)}") for name, ends in list(status["covered"].items())[:10]
-    ]
-    lines += [
-        ("Failed", f"{kind['count']} × {kind['message']}") for kind in status["failures"]["messages"][:5]
-    ]
+    lines += [("Covered", f"{name}: {words.interval(ends)}") for name, ends in list(status["covered"].items())[:10]]
+    lines += [("Failed", f"{kind['count']} × {kind['message']}") for kind in status["failures"]["messages"][:5]]
     for label, text in [*lines, *(("Warning", warning) for warning in status["warnings"])]:
         summary.add_row(label, Text(text, {"Warning": "yellow", "Error": "red"}.get(label, "")))
     return Group(*parts, summary)
@@ -73,9 +69,7 @@ def _table(status: Json, output: str) -> Table:
         )
     if len(shown) < len(rows):
         table.add_row(
-            f"{len(rows) - len(shown)} more",
-            "can be fixed" if len(shown) >= live else "see the report",
-            style="dim",
+            f"{len(rows) - len(shown)} more", "can be fixed" if len(shown) >= live else "see the report", style="dim"
         )
     return table
 

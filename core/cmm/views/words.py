@@ -13,11 +13,7 @@ MEANINGS = {
     "undecided": "still open",
     "negligible": "can be fixed",
 }
-TEST_WORDS = {
-    "main": "average effect |μ|",
-    "interaction": "spread of effects σ",
-    "total": "average size of effects μ*",
-}
+TEST_WORDS = {"main": "average effect |μ|", "interaction": "spread of effects σ", "total": "average size of effects μ*"}
 
 
 def figure(value: float | None) -> str:
@@ -29,11 +25,7 @@ def figure(value: float | None) -> str:
 def interval(bounds: list[float | None] | None) -> str:
     if bounds is None:
         return "–"
-    return (
-        f"at least {figure(bounds[0])}"
-        if bounds[1] is None
-        else f"{figure(bounds[0])} to {figure(bounds[1])}"
-    )
+    return f"at least {figure(bounds[0])}" if bounds[1] is None else f"{figure(bounds[0])} to {figure(bounds[1])}"
 
 
 def count(number: int, noun: str) -> str:
@@ -94,9 +86,7 @@ class Sorting:
         for row in status["results"]:
             untested = any(test.get("important", 1) is None for test in row["tests"].values())
             classes[row["factor"]] |= set() if untested else {row["class"]}
-            sizes[row["factor"]] = max(
-                sizes[row["factor"]], (row["mu_star"] or 0) / (scales.get(row["output"]) or 1)
-            )
+            sizes[row["factor"]] = max(sizes[row["factor"]], (row["mu_star"] or 0) / (scales.get(row["output"]) or 1))
         strong, weak = (
             ({"nonlinear", "linear", "influential"}, "negligible")
             if tests_size(status["spec"])
@@ -118,17 +108,12 @@ def answer(status: Json) -> list[tuple[str, str]]:
     labels = ("Matter", "Can be fixed") if tests_size(spec) else ("Nonlinear", "Linear or inert")
     total = len(sorting.matter) + len(sorting.fixable) + len(sorting.open)
     lines = [
-        (
-            label,
-            f"{len(names)} of {total}: {some(names)}" if names else "none so far" if sorting.open else "none",
-        )
+        (label, f"{len(names)} of {total}: {some(names)}" if names else "none so far" if sorting.open else "none")
         for label, names in zip(labels, (sorting.matter, sorting.fixable), strict=True)
     ]
     if sorting.open:
         lines.append(("Still open", f"{len(sorting.open)} of {total}: {some(sorting.open)}"))
-    if shares := [
-        share for share in (status["joint"] or {"share": {}})["share"].values() if share is not None
-    ]:
+    if shares := [share for share in (status["joint"] or {"share": {}})["share"].values() if share is not None]:
         advice = "; too much to fix them all" if max(shares) > JOINT_LIMIT else ""
         share = "under 0.1%" if max(shares) < 0.001 else f"about {max(shares):.1%}"
         lines.append(("Together", f"those that can be fixed make up {share} of the variance{advice}"))
@@ -149,9 +134,7 @@ def _assurance(spec: Json) -> str:
         )
     if spec["rule"] == "published":
         return "The paper's rule states error rates but does not hold them."
-    return (
-        f"Rule {spec['rule']} controls no error rates. The intervals show how far each estimate may be off."
-    )
+    return f"Rule {spec['rule']} controls no error rates. The intervals show how far each estimate may be off."
 
 
 def _cost(status: Json) -> str:
@@ -183,5 +166,6 @@ def legend(status: Json, output: str) -> str:
         f"the {TEST_WORDS[name]} is negligible up to {figure(low)} and important from {figure(high)}"
         for name, (low, high) in thresholds(status, output).items()
     ]
-    text = f"An effect is the change in {output} over a factor's whole range: μ* is their average size, μ their average, σ their spread."
+    text = f"An effect is the change in {output} over a factor's whole range. "
+    text += "μ* is the effects' average size, μ their average and σ their spread."
     return text + (f" Here {'; '.join(limits)}. Between the two, either verdict is right." if limits else "")

@@ -36,10 +36,7 @@ def upgrade() -> None:
     )
     for table, key, kind in (("documents", "kind", sa.Text), ("factor_states", "position", sa.Integer)):
         op.create_table(
-            table,
-            _job(),
-            *_columns(kind, key, primary_key=True),
-            sa.Column("body", sa.LargeBinary, nullable=False),
+            table, _job(), *_columns(kind, key, primary_key=True), sa.Column("body", sa.LargeBinary, nullable=False)
         )
     op.create_table(
         "rounds",
@@ -63,9 +60,7 @@ def upgrade() -> None:
     )
     op.create_index("ix_runs_point", "runs", ["job", "key"], unique=True)
     op.create_index("ix_runs_order", "runs", ["job", "id"])
-    op.create_index(
-        "ix_runs_open", "runs", ["job"], sqlite_where=sa.text("open = 1"), postgresql_where=sa.text("open")
-    )
+    op.create_index("ix_runs_open", "runs", ["job"], sqlite_where=sa.text("open = 1"), postgresql_where=sa.text("open"))
     op.create_table(
         "workers",
         sa.Column("id", sa.Text, primary_key=True),

@@ -1,0 +1,127 @@
+"""The full stack, and the faults that it must survive."""
+
+import contextlib
+import json
+import time
+from collections import Counter
+
+import psutil
+
+import cmm
+from tests.support import models
+from tests.support.cluster import Cluster
+from tests.support.jobs import unit
+from tests.support.servers import Postgres, Redis, until
+
+LEASE = 2
+
+
+class Stack(Cluster):
+    """Postgres, Redis, the API, a controller and two workers, each on its own."""
+
+    def __init__(self, folder):
+        self.postgres, self.redis = Postgres(), Redis()
+        database_url = self.postgres.new_database()
+        super().__init__(folder, database_url=database_url, broker_url=self.redis.url, lease_seconds=LEASE)
+        self.start("controller", "controller")
+        for name in ("worker", "other worker"):
+            self.start(name, "worker", "--slots", 1)
+        self.serve("--workers", 0, "--no-controller")
+
+    def __exit__(self, *_):
+        super().__exit__()
+        self.redis.kill()
+        self.postgres.remove()
+
+    def below_worker(self, script):
+        def find():
+            for process in self.parts["worker"].children(recursive=True):
+                with contextlib.suppress(psutil.Error):
+                    words = " ".join(process.cmdline())
+                    if script in words and "guard.py" not in words:
+                        return process
+            return None
+
+        return until(find, what=script)
+
+    def restart(self, name):
+        self.parts[name].kill()
+        self.parts[name].wait()
+        self.start(name)
+
+
+def bounce(server):
+    server.kill()
+    time.sleep(1)
+    server.start()
+
+
+def freeze_worker(stack):
+    frozen = [stack.parts["worker"], *stack.parts["worker"].children()]
+    for process in frozen:
+        process.suspend()
+    time.sleep(2.5 * LEASE)
+    for process in frozen:
+        process.resume()
+
+
+def double_messages(stack):
+    import redis
+
+    queue, doubled = redis.Redis.from_url(stack.redis.url), set()
+
+    def double():
+        for message in set(queue.lrange("cmm.logged", 0, -1)) - doubled:
+            doubled.add(message)
+            queue.rpush("cmm.logged", message)
+        return len(doubled) >= 10
+
+    until(double, what="messages to double")
+
+
+def second_controller(stack):
+    """It takes the job over while the first is frozen in mid-step, and then both run."""
+    stack.start("second controller", "controller")
+    stack.parts["controller"].suspend()
+    time.sleep(3 * LEASE)
+    stack.parts["controller"].resume()
+    time.sleep(1)
+    stack.parts.pop("second controller").kill()
+
+
+# Each with the number of finished calls whose result it may destroy before that is stored.
+FAULTS = {
+    "simulator": (lambda stack: stack.below_worker("child.py").kill(), 1),
+    "pool child": (lambda stack: stack.below_worker("cmm_cli worker").kill(), 1),
+    "worker": (lambda stack: stack.restart("worker"), 1),
+    "controller": (lambda stack: stack.restart("controller"), 0),
+    "api": (lambda stack: stack.restart("api"), 0),
+    "redis": (lambda stack: bounce(stack.redis), 0),
+    "postgres": (lambda stack: bounce(stack.postgres), 0),
+    "frozen worker": (freeze_worker, 1),
+    "doubled messages": (double_messages, 0),
+    "second controller": (second_controller, 0),
+}
+
+
+def survive(stack, faults, seed):
+    """Run a job through these faults, and check it against an undisturbed one."""
+    factors = [*unit(8), {"name": "pause", "low": 0.03, "high": 0.03}]
+    job = {"model": "logged", "factors": factors, "stochastic": True, "seed": seed}
+    before, submitted = len(stack.calls()), stack.client.submit(job)
+    for name in faults:
+        made = stack.done(submitted)
+        until(lambda made=made: stack.done(submitted) >= made + 5 or stack.client.status(submitted)["state"] == "done")
+        if stack.client.status(submitted)["state"] == "done":
+            assert name != faults[0], "the job ended before any fault"
+            break
+        stack.remember()
+        FAULTS[name][0](stack)
+    status = stack.finish(submitted)
+    assert (status["state"], status["runs"]["failed"]) == ("done", 0)
+    assert status["results"] == cmm.screen(models.formula, job)["results"]
+    calls = Counter(stack.calls()[before:])
+    stored = {json.dumps([run["inputs"], run["seed"]]) for run in stack.client.runs(submitted, state="done")}
+    assert stored == set(calls)
+    assert calls.total() - len(calls) <= sum(FAULTS[name][1] for name in faults)
+    until(lambda: not stack.orphans(), what="orphans to end")

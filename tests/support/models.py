@@ -1,0 +1,73 @@
+"""Simulators for the tests and the service's benchmark."""
+
+import json
+import math
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+
+
+def formula(x, seed=None):
+    """Strong, interacting and quiet factors."""
+    values = [value for name, value in x.items() if name != "pause"]
+    return 3 * values[0] + 4 * values[1] * values[2] + 0.001 * sum(values[3:])
+
+
+def record(line):
+    with open(os.environ["CALLS"], "a") as calls:  # noqa: PTH123
+        calls.write(f"{line}\n")
+
+
+def logged(x, seed=None):
+    """Takes `pause` seconds, and records each call that returns."""
+    time.sleep(x.get("pause", 0))
+    record(json.dumps([x, seed]))
+    return formula(x)
+
+
+def troubled(x):
+    """Fails in the way that the constant `how` names, whenever x1 is at its lowest."""
+    how = x.pop("how")
+    if x["x1"] == 0 or how == "always":
+        if how == "hang":
+            time.sleep(600)
+        if how == "exit":
+            print("solver gave up")
+            sys.exit(3)
+        if how == "nan":
+            return math.nan
+        raise ValueError(f"no convergence at x2={x['x2']}")
+    return formula(x)
+
+
+def stuck(x):
+    """Starts a process that leaves its group, and never returns."""
+    daemon = subprocess.Popen(["sleep", "600"], start_new_session=True)
+    record(f"{os.getpid()} {daemon.pid}")
+    time.sleep(600)
+
+
+def deadly(x):
+    """Kills the pool child above its guard."""
+    import psutil
+
+    record("attempt")
+    os.kill(psutil.Process().parent().ppid(), signal.SIGKILL)
+    time.sleep(600)
+
+
+def noop(x, seed=None):
+    return x["x1"] + 2 * x["x2"] * x["x3"]
+
+
+def sleepy(x):
+    """The paper's function, taking a lognormal time with mean 0.5 s."""
+    from cmm.morris20 import minus
+
+    began = time.time()
+    time.sleep(random.lognormvariate(math.log(0.5) - 0.125, 0.5))
+    record(f"{began} {time.time()}")
+    return minus(x)

@@ -1,0 +1,34 @@
+"""A seeded slice of the calibration suite. It fails if a boundary, the margin or the wait is weakened."""
+
+import pytest
+
+from benchmarks.calibration import too_often
+from benchmarks.trials import Case, trial
+from cmm.method import board, tails
+
+SLICE = {
+    "boundary": (Case("normal × 20", ("main",), "negligible"), 25),
+    "margin": (Case("pole", ("interaction",), "important", 4, 0.05), 40),
+    "regime": (Case("regime", ("total",), "important", 3, 0.05), 20),
+    "pools": (Case("opposite signs", ("total",), "important", 2), 20),
+}
+
+
+def errs_too_often(name):
+    case, screenings = SLICE[name]
+    return too_often(case, trial(case, range(screenings)))
+
+
+@pytest.mark.parametrize("name", SLICE)
+def test_error_rates_hold(name):
+    assert not errs_too_often(name)
+
+
+def test_the_slice_notices_a_lower_boundary(monkeypatch):
+    monkeypatch.setattr(board, "SLACK", board.SLACK / 30)
+    assert errs_too_often("boundary")
+
+
+def test_the_slice_notices_a_smaller_margin(monkeypatch):
+    monkeypatch.setattr(tails, "MARGIN", tails.MARGIN / 3)
+    assert errs_too_often("margin")
