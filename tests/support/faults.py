@@ -6,6 +6,7 @@ import time
 from collections import Counter
 
 import psutil
+import redis
 
 import cmm
 from tests.support import models
@@ -66,8 +67,6 @@ def freeze_worker(stack):
 
 
 def double_messages(stack):
-    import redis
-
     queue, doubled = redis.Redis.from_url(stack.redis.url), set()
 
     def double():
@@ -105,23 +104,25 @@ FAULTS = {
 
 
 def survive(stack, faults, seed):
-    """Run a job through these faults, and check it against an undisturbed one."""
-    factors = [*unit(8), {"name": "pause", "low": 0.03, "high": 0.03}]
-    job = {"model": "logged", "factors": factors, "stochastic": True, "seed": seed}
+    """Run a job through these faults, and check it against an undisturbed one. Returns those that it met."""
+    factors = [*unit(12), {"name": "pause", "low": 0.06, "high": 0.06}]
+    job = {"model": "logged", "factors": factors, "stochastic": True, "pooling": False, "seed": seed}
     before, submitted = len(stack.calls()), stack.client.submit(job)
+    met = []
     for name in faults:
         made = stack.done(submitted)
         until(lambda made=made: stack.done(submitted) >= made + 5 or stack.client.status(submitted)["state"] == "done")
         if stack.client.status(submitted)["state"] == "done":
-            assert name != faults[0], "the job ended before any fault"
             break
         stack.remember()
         FAULTS[name][0](stack)
+        met.append(name)
     status = stack.finish(submitted)
     assert (status["state"], status["runs"]["failed"]) == ("done", 0)
     assert status["results"] == cmm.screen(models.formula, job)["results"]
     calls = Counter(stack.calls()[before:])
     stored = {json.dumps([run["inputs"], run["seed"]]) for run in stack.client.runs(submitted, state="done")}
     assert stored == set(calls)
-    assert calls.total() - len(calls) <= sum(FAULTS[name][1] for name in faults)
+    assert calls.total() - len(calls) <= sum(FAULTS[name][1] for name in met)
     until(lambda: not stack.orphans(), what="orphans to end")
+    return met

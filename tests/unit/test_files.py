@@ -36,7 +36,10 @@ def workbook(*sheets):
         "Parameter;MIN;Max\nsoil depth;0,05;0,15\nDichte ü;1.500;15 000\n".encode(),
         'My model, v2\n\nUnit,Upper bound,Lower (SI),Name\nm,0.15,5%,soil depth\n,,,\n,"15,000",1.5D+03, Dichte ü \n'.encode(),
         "# from SALib\nsoil depth,0.05,0.15,NA,unif\nDichte ü,1500,15000,Dichte ü  # dense\n".encode(),
-        workbook([["notes"]], [["Title"], [], ["Name", "Low", "High"], ["soil depth", 0.05, "0,15"], ["Dichte ü", 1500, 15000]]),
+        workbook(
+            [["notes"]],
+            [["Title"], [], ["Name", "Low", "High"], ["soil depth", 0.05, "0,15"], ["Dichte ü", 1500, 15000]],
+        ),
     ],
 )
 def test_a_table_as_people_save_it_reads_like_a_clean_one(data):
@@ -79,7 +82,9 @@ def test_every_kind_of_factor_fits_in_a_table():
 
 
 def test_a_salib_problem_can_be_a_file(tmp_path):
-    (tmp_path / "p.json").write_text(json.dumps({"num_vars": 1, "names": ["a"], "bounds": [[10, 2]], "dists": ["norm"]}))
+    (tmp_path / "p.json").write_text(
+        json.dumps({"num_vars": 1, "names": ["a"], "bounds": [[10, 2]], "dists": ["norm"]})
+    )
     assert read_factors(tmp_path / "p.json")[0]["parameters"] == {"loc": 10, "scale": 2}
 
 
@@ -112,7 +117,11 @@ def test_a_bad_model_is_refused(tmp_path, entry, words):
 
 
 def test_a_models_version_follows_the_modules_that_it_imports(tmp_path):
-    for name, text in {"models.toml": '[models.m]\npython = "m.py:f"', "m.py": "from aid import g", "aid.py": "g = 1"}.items():
+    for name, text in {
+        "models.toml": '[models.m]\npython = "m.py:f"',
+        "m.py": "from aid import g",
+        "aid.py": "g = 1",
+    }.items():
         (tmp_path / name).write_text(text)
     sources = Sources(read_models(tmp_path / "models.toml")["m"])
     first = sources.digest()

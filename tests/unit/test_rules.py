@@ -16,7 +16,9 @@ from tests.support.jobs import column, linear, screened, warns
 
 
 def maximised(z, reach):
-    best = optimize.minimize_scalar(lambda stake: -np.log1p(stake * z).sum(), bounds=(0, (1 - 1e-12) / reach), options={"xatol": 1e-12})
+    best = optimize.minimize_scalar(
+        lambda stake: -np.log1p(stake * z).sum(), bounds=(0, (1 - 1e-12) / reach), options={"xatol": 1e-12}
+    )
     return -best.fun
 
 
@@ -33,8 +35,9 @@ def test_evidence_against_an_impossible_mean_is_infinite():
 
 def test_evidence_of_spread_is_taken_at_the_least_favourable_centre():
     d = np.random.default_rng(1).exponential(size=40)
-    least = min(maximised((d - centre) ** 2 - 0.16, 0.16) for centre in np.linspace(0, 2, 401))
-    assert Spread(Sample.of([d]), np.ones(1)).above(np.array([0.4]))[0] == pytest.approx(least, abs=0.02)
+    least = min(maximised((d - centre) ** 2 - 0.36, 0.36) for centre in np.linspace(0, 2, 401))
+    assert 4 < least < 20  # where boundaries lie
+    assert Spread(Sample.of([d]), np.ones(1)).above(np.array([0.6]))[0] == pytest.approx(least, abs=0.02)
 
 
 @pytest.mark.parametrize("test", ["main", "interaction"])
@@ -84,7 +87,9 @@ def test_linearity_stops_curved_factors_early():
     status = screened(lambda x: x["x1"] + 5 * x["x2"] ** 2, rule="linearity", rounds=12, tolerance=1e-4)
     assert column(status, "class") == ["linear", "nonlinear", "linear"]
     assert status["results"][1]["n"] < 6 < status["results"][0]["n"]
-    assert status["results"][0]["tests"]["linearity"]["allowed"] == pytest.approx(stats.chi2.ppf(0.99, 11) * 2e-4 / (11 * 4 / 9))
+    assert status["results"][0]["tests"]["linearity"]["allowed"] == pytest.approx(
+        stats.chi2.ppf(0.99, 11) * 2e-4 / (11 * 4 / 9)
+    )
 
 
 def test_linearity_errs_in_one_percent_of_looks_on_noise_of_the_tolerated_variance():

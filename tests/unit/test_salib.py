@@ -36,7 +36,9 @@ def test_salibs_files_give_salibs_figures(tmp_path, capsys, options):
     x = their_design.sample(dict(PROBLEM), 12, seed=1, **options)
     np.savetxt(tmp_path / "x.txt", x, fmt="%.8e")
     np.savetxt(tmp_path / "y.txt", model(x))
-    (tmp_path / "p.txt").write_text("".join(f"{n} {a} {b}\n" for n, (a, b) in zip(PROBLEM["names"], PROBLEM["bounds"], strict=True)))
+    (tmp_path / "p.txt").write_text(
+        "".join(f"{n} {a} {b}\n" for n, (a, b) in zip(PROBLEM["names"], PROBLEM["bounds"], strict=True))
+    )
     status, levels = analysed(tmp_path, capsys, tmp_path / "p.txt"), options.get("num_levels", 4)
     agree(status, their_analysis.analyze(dict(PROBLEM), x, model(x), num_levels=levels))
     assert (status["spec"]["levels"], status["spec"]["design"]) == (levels, "trajectory")
@@ -51,7 +53,11 @@ def test_salibs_files_give_salibs_figures(tmp_path, capsys, options):
 )
 def test_groups_and_distributions_agree_too(more):
     x = their_design.sample(PROBLEM | more, 12, seed=2)
-    agree(cmm.analyze(PROBLEM | more, x, model(x)).to_dict(), their_analysis.analyze(PROBLEM | more, x, model(x)), ["mu_star"])
+    agree(
+        cmm.analyze(PROBLEM | more, x, model(x)).to_dict(),
+        their_analysis.analyze(PROBLEM | more, x, model(x)),
+        ["mu_star"],
+    )
 
 
 @pytest.mark.parametrize("design", ["trajectory", "star", "radial", "simplex"])

@@ -25,7 +25,10 @@ def tricky(x):
     return x["x1"] * (1 + 3 * (x["x2"] - 0.5)) + 4 * x["x4"] * (x["x5"] > 0.9)
 
 
-TRICKY = {"factors": unit(16), "tests": {"main": {"negligible": 0.7, "important": 1.2}, "total": {"negligible": 0.7, "important": 1.2}}}
+TRICKY = {
+    "factors": unit(16),
+    "tests": {"main": {"negligible": 0.7, "important": 1.2}, "total": {"negligible": 0.7, "important": 1.2}},
+}
 
 
 @settings(max_examples=6)
@@ -41,7 +44,14 @@ def test_the_order_of_arrival_and_running_ahead_change_no_result(seed, design):
     assert screening.result()["results"] == cmm.screen(tricky, job)["results"]
 
 
-@pytest.mark.parametrize(("model", "job"), [(tricky, TRICKY), (morris20.minus, {"factors": unit(20), "tests": TESTS}), (tricky, {"factors": unit(11), "rule": "published"})])
+@pytest.mark.parametrize(
+    ("model", "job"),
+    [
+        (tricky, TRICKY),
+        (morris20.minus, {"factors": unit(20), "tests": TESTS}),
+        (tricky, {"factors": unit(11), "rule": "published"}),
+    ],
+)
 def test_a_machine_that_is_stored_and_restored_throughout_ends_the_same(model, job):
     spec, rows, steps = resolve(job, 3), {}, 0
     machine = Machine(spec)
@@ -97,10 +107,19 @@ def test_pools_clear_quiet_factors_cheaply_and_bound_them():
 @pytest.mark.parametrize("seed", range(4))
 def test_cancelling_and_purely_interacting_members_do_not_slip_through_a_pool(seed):
     def model(x):
-        return x["x1"] + 9 * (x["x2"] > 0.9) * (x["x50"] - x["x51"]) + 30 * max(x["x90"] - 0.5, 0) * max(x["x91"] - 0.5, 0)
+        return (
+            x["x1"] + 9 * (x["x2"] > 0.9) * (x["x50"] - x["x51"]) + 30 * max(x["x90"] - 0.5, 0) * max(x["x91"] - 0.5, 0)
+        )
 
     status = screened(model, 120, seed=seed, tests={"total": {"negligible": 0.3, "important": 0.9}})
-    assert [row["factor"] for row in status["results"] if row["class"] != "negligible"] == ["x1", "x2", "x50", "x51", "x90", "x91"]
+    assert [row["factor"] for row in status["results"] if row["class"] != "negligible"] == [
+        "x1",
+        "x2",
+        "x50",
+        "x51",
+        "x90",
+        "x91",
+    ]
 
 
 def test_control_variates_save_runs_on_the_papers_function():
@@ -110,7 +129,11 @@ def test_control_variates_save_runs_on_the_papers_function():
 
 
 def test_heavy_tails_are_warned_of_and_a_verdict_says_what_it_may_have_missed():
-    status = screened(lambda x: 1 / (3.02 - x["x1"] - x["x2"] - x["x3"]), 4, tests={"interaction": {"negligible": 5, "important": 12}, "total": {"negligible": 5, "important": 12}})
+    status = screened(
+        lambda x: 1 / (3.02 - x["x1"] - x["x2"] - x["x3"]),
+        4,
+        tests={"interaction": {"negligible": 5, "important": 12}, "total": {"negligible": 5, "important": 12}},
+    )
     inert = status["results"][3]
     assert warns(status, "heavy-tailed")
     assert (1 - inert["unseen_share"]) ** inert["n"] == pytest.approx(0.05)
@@ -140,4 +163,6 @@ def test_morris20_is_equation_25():
     first, second = morris20.coefficients(0.0)
     y = sum(20 * v for v in w[:10]) + sum(first[j] * w[j] for j in range(10, 20)) + 5 * prod(w[:4])
     y += sum((15 if j < 6 else second[i, j]) * w[i] * w[j] for i, j in combinations(range(20), 2))
-    assert morris20.plus(dict(zip(morris20.NAMES, x, strict=True))) == pytest.approx(y - 10 * sum(map(prod, combinations(w[:5], 3))))
+    assert morris20.plus(dict(zip(morris20.NAMES, x, strict=True))) == pytest.approx(
+        y - 10 * sum(map(prod, combinations(w[:5], 3)))
+    )

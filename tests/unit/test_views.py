@@ -14,7 +14,9 @@ NAMES = ["soil depth", "β/γ", "=1+1", "<b>", "[red]$\\x$"]
 
 @pytest.fixture(scope="module")
 def awkward():
-    return cmm.screen(lambda x: {"-out": sum(x.values())}, {"factors": [{"name": n, "low": -1, "high": 1} for n in NAMES], "seed": 1})
+    return cmm.screen(
+        lambda x: {"-out": sum(x.values())}, {"factors": [{"name": n, "low": -1, "high": 1} for n in NAMES], "seed": 1}
+    )
 
 
 def test_names_stay_text_everywhere(awkward):
@@ -36,7 +38,9 @@ def test_a_plot_shows_the_results_numbers():
 
 
 def test_labels_do_not_pile_up():
-    figure = figures.draw(screened(lambda x: sum(x.values()) + x["x1"] * x["x2"], 300, rule="fixed", rounds=4), "mu-star-sigma")
+    figure = figures.draw(
+        screened(lambda x: sum(x.values()) + x["x1"] * x["x2"], 300, rule="fixed", rounds=4), "mu-star-sigma"
+    )
     figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in figure.axes[0].texts]
     assert boxes

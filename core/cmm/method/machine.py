@@ -96,8 +96,9 @@ class Machine:
             self.bases[point.frame.round] = None if failed else outputs
             self.failures.tally_base(point.frame.base, failed)
             if not failed:
-                self.input_moments.add(point.frame.base[None])
                 self.output_moments.add(outputs[None])
+            if not (failed or self.job.controlled):
+                self.input_moments.add(point.frame.base[None])
         if problem := self.failures.fatal(self.job.max_failure_rate):
             self._fail(problem)
         elif self.findings is None and self.failures.bases == self.opening:

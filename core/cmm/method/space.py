@@ -1,5 +1,7 @@
 """A job's factors as axes of the unit cube, and the rows of results that they make."""
 
+from functools import cached_property
+
 import numpy as np
 
 from cmm.method.arrays import Floats, Ints
@@ -38,6 +40,11 @@ class Space:
             axis.positions[axis.levels // 2] if axis.unordered or axis.factor.integer else 0.5 for axis in self.axes
         ]
         return self.inputs(np.array(middle))
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """Each axis's standard deviation over the base points that can be drawn."""
+        return np.array([axis.positions[axis.moves.start].std() for axis in self.axes])
 
     def steps(self, base: Floats, other: Floats) -> Floats:
         """Each row's Δ, negative where a signed row steps down."""

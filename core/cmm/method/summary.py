@@ -22,7 +22,8 @@ def summarise(machine: Machine, state: str) -> Json:
         outputs, tests = [], {"all": 0, "open": 0}
     else:
         warnings += cautions.about_findings(findings)
-        deviations = machine.input_moments.deviation(), machine.output_moments.deviation()
+        input_sd = machine.space.deviations if job.controlled else machine.input_moments.deviation()
+        deviations = input_sd, machine.output_moments.deviation()
         results = result_rows(findings, *deviations, machine.design.rng(Stream.BOOTSTRAP))
         outputs = [{"name": n, "sd": sd} for n, sd in zip(findings.outputs, findings.output_sd.tolist(), strict=True)]
         tests = {"all": findings.board.count, "open": int((findings.board.verdicts == OPEN).sum())}

@@ -173,5 +173,5 @@ class Driver:
         self._database.upsert(connection, rounds, fresh)
         self._frames.update(frames)
         rows = [stored.run_row(self.number, point) | columns for point, columns in planned]
-        ids = {key: run for key, run in connection.execute(insert(runs).returning(runs.c.key, runs.c.id), rows)}
+        ids = {run.key: run.id for run in connection.execute(insert(runs).returning(runs.c.key, runs.c.id), rows)}
         return [ids[point.key] for point, _ in planned]

@@ -1,0 +1,31 @@
+"""A Celery worker with the service's settings and a task that does nothing, as the yardstick for speed."""
+
+import sys
+
+import redis
+
+from cmm_workers.broker import TASK, celery_app
+
+if __name__ == "__main__":
+    app, counter = celery_app(sys.argv[1]), redis.Redis.from_url(sys.argv[1])
+
+    @app.task(name=TASK)
+    def nothing(run: int, model: str) -> None:
+        if run < 0:
+            counter.rpush("marks", run)
+
+    app.worker_main(
+        [
+            "--quiet",
+            "worker",
+            "-c",
+            "2",
+            "-O",
+            "fair",
+            "-Q",
+            "bare",
+            "--without-gossip",
+            "--without-mingle",
+            "--without-heartbeat",
+        ]
+    )

@@ -1,0 +1,111 @@
+"""`cmm run`, and the examples by their documented commands."""
+
+import json
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+import cmm
+from cmm_cli.main import main
+from tests.support import models
+from tests.support.cluster import MODELS, Cluster, run_cmm
+from tests.support.jobs import program, unit
+from tests.support.servers import until
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_ctrl_c_leaves_nothing_behind_and_only_an_unchanged_job_carries_on(tmp_path):
+    folder = tmp_path / "my project"
+    folder.mkdir()
+    for name in ("models.toml", "models.py"):
+        shutil.copy(MODELS.with_name(name), folder)
+    job = {"model": "logged", "factors": [*unit(4), {"name": "pause", "low": 0.02, "high": 0.02}], "seed": 1}
+    (folder / "job.json").write_text(json.dumps(job))
+    with Cluster(folder, folder / "models.toml") as cluster:
+
+        def again(*flags):
+            return json.loads(run_cmm("run", "job.json", "--json", *flags, cwd=folder, env=cluster.env).stdout)
+
+        first = cluster.start("run", "run", "job.json", "--workers", 1)
+        until(lambda: len(cluster.calls()) >= 10)
+        assert "another cmm is using" in run_cmm("run", "job.json", cwd=folder).stderr
+        cluster.remember()
+        first.send_signal(signal.SIGINT)
+        assert first.wait(60) == 130
+        assert cluster.orphans() == []
+        assert "Traceback" not in cluster.log()
+        status = again()
+        assert status["results"] == cmm.screen(models.formula, job)["results"]
+        assert len(cluster.calls()) <= status["runs"]["done"] + 1
+        assert "Can be fixed" in (folder / ".cmm/job-report.html").read_text()
+        (folder / "models.py").write_text((folder / "models.py").read_text().replace("3 * values", "5 * values"))
+        assert again()["results"][0]["mu"] == pytest.approx(5)
+
+
+def test_a_model_that_changes_under_a_job_pauses_it_and_cannot_be_reused(tmp_path):
+    (tmp_path / "m.py").write_text("import time\ndef f(x): time.sleep(0.05); return x['x1']")
+    (tmp_path / "models.toml").write_text('[models.m]\npython = "m.py:f"')
+    with Cluster(tmp_path, tmp_path / "models.toml") as cluster:
+        job = cluster.serve("--workers", 1).client.submit({"model": "m", "factors": unit(500)})
+        until(lambda: cluster.done(job))
+        (tmp_path / "m.py").write_text("def f(x): return 77")
+        status = cluster.finish(job)
+        assert (status["state"], "another version" in status["error"]) == ("paused", True)
+        assert max(run["outputs"]["y"] for run in cluster.client.runs(job, state="done")) <= 1
+        with pytest.raises(ValueError, match="have changed"):
+            cluster.client.submit({"model": "m", "reuse": job["id"]})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "job.yaml"], "alpha: 2 should be less than 1"),
+        (["run", "none.yaml"], "cannot read"),
+        (["serve", "--host", "0.0.0.0"], "set CMM_TOKEN"),
+        (["worker"], "no service is running"),
+    ],
+)
+def test_bad_input_is_one_line_before_anything_starts(tmp_path, monkeypatch, capsys, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("CMM_TOKEN", raising=False)
+    (tmp_path / "job.yaml").write_text("model: morris20\nalpha: 2")
+    assert main(arguments) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line
+    assert not (tmp_path / ".cmm").exists()
+
+
+def example(name, tmp_path):
+    finished = run_cmm("run", f"examples/{name}", "--json", "--data", tmp_path, cwd=ROOT)
+    assert finished.returncode == 0, finished.stderr
+    return {(row["output"], row["factor"]): row for row in json.loads(finished.stdout)["results"]}
+
+
+def test_hydrogen(tmp_path):
+    rows = example("hydrogen/job.toml", tmp_path).values()
+    leader = next(row for row in rows if row["rank"] == 1)
+    assert (leader["factor"], leader["mu"]) == ("R11 H + O2 = O + OH", pytest.approx(-1.9, abs=0.3))
+    assert sum(row["class"] == "negligible" for row in rows) > 20
+
+
+def test_amplifier(tmp_path):
+    program("ngspice")
+    rows = example("amplifier/job.yaml", tmp_path)
+    # The gain is about (RC ∥ RL)/(RE1 + 20 Ω), and capacitors draw no direct current.
+    assert rows["gain_db", "RE1"]["mu"] == pytest.approx(-2.85, abs=0.3)
+    assert (rows["power_mw", "CE"]["mu_star"], rows["gain_db", "CE"]["class"]) == (0, "negligible")
+
+
+def test_queue(tmp_path):
+    rows = example("queue/job.yaml", tmp_path)
+    walk = rows["mean_stay_minutes", "walk_minutes"]
+    assert (walk["mu"], walk["class"]) == (pytest.approx(0.5), "negligible")
+    assert rows["mean_stay_minutes", "doctors"]["class"] == "influential"
+
+
+def test_methane_ignites_in_a_few_milliseconds(tmp_path, capsys):
+    assert main(["try", str(ROOT / "examples/methane/job.toml"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["outputs"] == {"log10_delay": pytest.approx(-2.46, abs=0.05)}

@@ -1,0 +1,63 @@
+from pathlib import Path
+
+import pytest
+from sqlalchemy import select
+
+from cmm.files.models import read_models
+from cmm.method.outputs import outcome_of
+from cmm.service import roster
+from cmm.service.commands import Commands
+from cmm.service.controller import Controller
+from cmm.service.database import Database
+from cmm.service.leases import Leases
+from cmm.service.queries import Queries
+from cmm.service.tables import runs
+from tests.support import models
+from tests.support.cluster import MODELS
+
+
+class Store:
+    """A real database and controller, stepped by hand, with the test in the place of broker and worker."""
+
+    def __init__(self, url):
+        self.database, self.models, self.messages = Database(url), read_models(Path(MODELS)), []
+        self.database.upgrade()
+        self.commands, self.queries = Commands(self.database, self.models), Queries(self.database)
+        self.leases, self.controller = Leases(self.database, "test", 30), self.new_controller()
+        roster.announce(self.database, "test", 4, list(self.models), 600)
+
+    def new_controller(self, lease=30):
+        return Controller(self.database, self, self.models, lease, "test")
+
+    def send(self, queue, model, ids):
+        self.messages += [(run, model) for run in ids]
+
+    def length(self, queue):
+        return len(self.messages)
+
+    def row(self, run):
+        with self.database.connect() as connection:
+            return connection.execute(select(runs).where(runs.c.id == run)).one()
+
+    def work(self, job, model=models.formula):
+        messages, self.messages = self.messages, []
+        inputs = {run["id"]: run["inputs"] for run in self.queries.runs(job, 10_000, state="queued")["items"]}
+        for run, name in messages:
+            if run in inputs and (claim := self.leases.claim(run, name)):
+                self.leases.succeed(claim, outcome_of(model(inputs[run])), 1.0)
+
+    def finish(self, job, each_step=lambda: None):
+        for _ in range(3000):
+            self.controller.tick()
+            if self.queries.state(job) not in ("queued", "running"):
+                return self.queries.status(job)
+            self.work(job)
+            each_step()
+        raise AssertionError("the job did not end")
+
+
+@pytest.fixture
+def store(database_url):
+    own = Store(database_url)
+    yield own
+    own.database.close()

@@ -1,0 +1,155 @@
+"""Real simulators in real child processes."""
+
+import json
+import subprocess
+import sys
+import venv
+
+import psutil
+import pytest
+
+from cmm.files.models import read_models
+from cmm_cli.main import main
+from cmm_workers import command_runner
+from cmm_workers.runner import Call, RunFailed, RunLost, RunUnwanted, Watch
+from cmm_workers.slot import runner_for
+from tests.support.servers import free_port, listening, until
+
+PYTHON = json.dumps(sys.executable)
+
+
+@pytest.fixture
+def model(tmp_path):
+    """Makes a model from its entry and files, and returns a function that runs it."""
+    runners = []
+
+    def make(entry, **files):
+        (tmp_path / "models.toml").write_text(f"[models.m]\n{entry}\n")
+        for name, text in files.items():
+            (tmp_path / name.replace("_", ".")).write_text(text)
+        own = read_models(tmp_path / "models.toml")["m"]
+        runners.append(runner := runner_for(own, tmp_path / "failed"))
+        return lambda seed=None, wanted=lambda: True, **x: runner.run(
+            Call(x, seed), Watch(own.entry.timeout, wanted, 0.1)
+        )
+
+    yield make
+    for runner in runners:
+        runner.close()
+
+
+def test_a_python_model_stays_warm_and_may_print_and_return_arrays(model, monkeypatch):
+    monkeypatch.setenv("CMM_TOKEN", "secret")
+    code = "import os, numpy\ndef f(x, seed):\n print('x' * 10**6)\n return {'pid': os.getpid(), 'v': numpy.array([x['a'], seed]), 'leak': 'CMM_TOKEN' in os.environ}"
+    run = model('python = "m.py:f"', m_py=code)
+    first = run(a=0.1, seed=7)
+    assert first == run(a=0.1, seed=7) == {"pid": first["pid"], "v[0]": 0.1, "v[1]": 7, "leak": 0}
+
+
+@pytest.mark.parametrize(
+    ("statement", "kind", "words"),
+    [
+        ("raise KeyError('k')", RunFailed, "KeyError: 'k'"),
+        ("print('bye'); os._exit(3)", RunFailed, "exited with status 3: bye"),
+        ("os.kill(os.getpid(), 11)", RunFailed, "crashed"),
+        ("return float('nan')", RunFailed, "returned nan"),
+        ("return '1.5'", RunFailed, "finite number"),
+        ("return", RunFailed, "returned None"),
+        ("os.kill(os.getpid(), 9)", RunLost, "SIGKILL"),
+    ],
+)
+def test_a_bad_run_has_its_message_and_the_next_one_works(model, statement, kind, words):
+    run = model('python = "m.py:f"', m_py=f"import os\ndef f(x):\n if x['bad']: {statement}\n return 1")
+    with pytest.raises(kind, match=words):
+        run(bad=True)
+    assert run(bad=False) == {"y": 1}
+
+
+def test_a_model_can_live_in_an_environment_without_our_packages(model, tmp_path):
+    venv.create(tmp_path / "env")
+    code = "import importlib.util\ndef f(x): return importlib.util.find_spec('numpy') is None"
+    assert model('python = "m:f"\ninterpreter = "env/bin/python"', m_py=code)() == {"y": 1}
+
+
+@pytest.mark.parametrize("ending", ["timeout", "cancel"])
+def test_the_whole_process_tree_is_killed(model, tmp_path, ending):
+    pids = tmp_path / "pids"
+    script = f"setsid sleep 600 & echo $! $$ > '{pids}'; sleep 600"
+    run = model(
+        f'command = ["sh", "s.sh"]\nfiles = ["s.sh"]\ntimeout = {2 if ending == "timeout" else 600}', s_sh=script
+    )
+    with pytest.raises(RunFailed if ending == "timeout" else RunUnwanted):
+        run(wanted=lambda: ending == "timeout" or not (pids.exists() and pids.read_text()))
+    assert [psutil.pid_exists(int(pid)) for pid in pids.read_text().split()] == [False, False]
+
+
+def test_templates_take_full_precision_and_fortran_numbers_come_back(model):
+    entry = """command = ["cat", "in.txt"]\ntemplates = { "in.txt" = "t.txt" }
+outputs.a = { regex = 'a=(\\S+)' }\noutputs.d = { file = "in.txt", regex = 'd=(\\S+)' }\noutputs.e = { regex = 'e=(\\S+)' }"""
+    run = model(entry, t_txt="a=0 a=${soil depth}\nd=1.5D+03 e=2.0-100 $${kept} $HOME")
+    assert run(**{"soil depth": 1 / 3}) == {"a": 1 / 3, "d": 1500, "e": 2e-100}
+    with pytest.raises(RunFailed, match="did you mean 'soil_depth'"):
+        run(soil_depth=1)
+
+
+def test_a_command_reads_and_writes_json_and_no_shell_sees_its_values(model):
+    code = "import json, sys\nx = json.load(open('inputs.json'))\njson.dump({'same': x['c'] == sys.argv[1], 'seed': x['seed']}, open('outputs.json', 'x'))"
+    run = model(f'command = [{PYTHON}, "m.py", "${{c}}"]\nfiles = ["m.py"]', m_py=code)
+    assert run(c="$(echo a); b", seed=4) == run(c="'", seed=4) == {"same": 1, "seed": 4}
+
+
+def test_failed_commands_keep_their_output_and_a_few_folders(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(command_runner, "KEPT_FOLDERS", 2)
+    run = model('command = ["sh", "-c", "seq 100000; echo no mesh >&2; exit 2"]')
+    for _ in range(3):
+        with pytest.raises(RunFailed, match="status 2: no mesh") as failure:
+            run(a=1)
+    assert len(str(failure.value)) < 2500
+    assert [(kept / "inputs.json").read_text() for kept in (tmp_path / "failed").iterdir()] == ['{"a": 1}'] * 2
+    with pytest.raises(RunFailed, match="cannot start 'no-such-simulator'"):
+        model('command = ["no-such-simulator"]')()
+
+
+SERVER = """
+import sys, umbridge
+from aiohttp import web
+class Forward(umbridge.Model):
+    def get_input_sizes(self, config): return [2, 1]
+    def get_output_sizes(self, config): return [2]
+    def supports_evaluate(self): return True
+    def __call__(self, p, config): return [[p[0][0] + 2 * p[0][1] + 3 * p[1][0], config["seed"]]]
+run = web.run_app
+web.run_app = lambda app, **options: run(app, **options | {"host": "127.0.0.1"})
+umbridge.serve_models([Forward("forward")], int(sys.argv[1]))
+"""
+
+
+def test_a_real_um_bridge_server(model, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    port = free_port()
+    entry = f'umbridge = {{ url = "http://127.0.0.1:{port}", name = "forward" }}'
+    server = subprocess.Popen([sys.executable, "-c", SERVER, str(port)], stdout=subprocess.DEVNULL)
+    try:
+        until(lambda: listening(port))
+        run = model(entry)
+        assert run(a=1, b=10, c=100, seed=5) == {"y[0]": 321, "y[1]": 5}
+        with pytest.raises(RunFailed, match="takes 3 inputs"):
+            run(a=1)
+        with pytest.raises(RunFailed, match="backward"):
+            model(entry.replace("forward", "backward"))(a=1)
+    finally:
+        server.kill()
+        server.wait()
+    with pytest.raises(RunFailed, match="did not answer"):
+        run(a=1, b=10, c=100)
+
+
+def test_trying_a_model_shows_its_centre_and_what_it_ignores(model, tmp_path, capsys):
+    model("""command = ["echo", "${a}"]\noutputs.y = { regex = '(.+)' }""")
+    (tmp_path / "job.yaml").write_text(
+        "model: m\nfactors: [{name: a, low: 1, high: 100, scale: log}, {name: b, low: 0, high: 1}]"
+    )
+    assert main(["try", str(tmp_path / "job.yaml"), "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["outputs"] == {"y": pytest.approx(10)}
+    assert found["warnings"] == ["No template or argument uses b."]
