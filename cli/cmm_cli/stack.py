@@ -42,8 +42,9 @@ class Stack(ExitStack):
         self._identity = hashlib.sha256(os.fsencode(place)).hexdigest()[:12]
 
     def __enter__(self) -> Self:
-        signal.signal(signal.SIGTERM, _terminated)
-        signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & would have it ignored
+        # SIGINT too, as a shell's & would have it ignored.
+        for number, handler in ((signal.SIGTERM, _terminated), (signal.SIGINT, signal.default_int_handler)):
+            self.callback(signal.signal, number, signal.signal(number, handler))
         return self
 
     def connect(self, patience: float) -> None:

@@ -17,12 +17,12 @@ from tests.support.servers import until
 ROOT = Path(__file__).parents[2]
 
 
-def test_ctrl_c_leaves_nothing_behind_and_only_an_unchanged_job_carries_on(tmp_path):
+def test_ctrl_c_leaves_nothing_behind_and_only_an_unchanged_job_carries_on(tmp_path, capsys):
     folder = tmp_path / "my project"
     folder.mkdir()
     for name in ("models.toml", "models.py"):
         shutil.copy(MODELS.with_name(name), folder)
-    job = {"model": "logged", "factors": [*unit(4), {"name": "pause", "low": 0.02, "high": 0.02}], "seed": 1}
+    job = {"model": "logged", "factors": [*unit(4), {"name": "pause", "low": 0.08, "high": 0.08}], "seed": 1}
     (folder / "job.json").write_text(json.dumps(job))
     with Cluster(folder, folder / "models.toml") as cluster:
 
@@ -31,7 +31,8 @@ def test_ctrl_c_leaves_nothing_behind_and_only_an_unchanged_job_carries_on(tmp_p
 
         first = cluster.start("run", "run", "job.json", "--workers", 1)
         until(lambda: len(cluster.calls()) >= 10)
-        assert "another cmm is using" in run_cmm("run", "job.json", cwd=folder).stderr
+        assert main(["run", str(folder / "job.json"), "--data", str(folder / ".cmm")]) == 2
+        assert "another cmm is using" in capsys.readouterr().err
         cluster.remember()
         first.send_signal(signal.SIGINT)
         assert first.wait(60) == 130

@@ -40,7 +40,8 @@ def model(tmp_path):
 
 def test_a_python_model_stays_warm_and_may_print_and_return_arrays(model, monkeypatch):
     monkeypatch.setenv("CMM_TOKEN", "secret")
-    code = "import os, numpy\ndef f(x, seed):\n print('x' * 10**6)\n return {'pid': os.getpid(), 'v': numpy.array([x['a'], seed]), 'leak': 'CMM_TOKEN' in os.environ}"
+    code = "import os, numpy\ndef f(x, seed):\n print('x' * 10**6)\n"
+    code += " return {'pid': os.getpid(), 'v': numpy.array([x['a'], seed]), 'leak': 'CMM_TOKEN' in os.environ}"
     run = model('python = "m.py:f"', m_py=code)
     first = run(a=0.1, seed=7)
     assert first == run(a=0.1, seed=7) == {"pid": first["pid"], "v[0]": 0.1, "v[1]": 7, "leak": 0}
@@ -85,7 +86,9 @@ def test_the_whole_process_tree_is_killed(model, tmp_path, ending):
 
 def test_templates_take_full_precision_and_fortran_numbers_come_back(model):
     entry = """command = ["cat", "in.txt"]\ntemplates = { "in.txt" = "t.txt" }
-outputs.a = { regex = 'a=(\\S+)' }\noutputs.d = { file = "in.txt", regex = 'd=(\\S+)' }\noutputs.e = { regex = 'e=(\\S+)' }"""
+outputs.a = { regex = 'a=(\\S+)' }
+outputs.d = { file = "in.txt", regex = 'd=(\\S+)' }
+outputs.e = { regex = 'e=(\\S+)' }"""
     run = model(entry, t_txt="a=0 a=${soil depth}\nd=1.5D+03 e=2.0-100 $${kept} $HOME")
     assert run(**{"soil depth": 1 / 3}) == {"a": 1 / 3, "d": 1500, "e": 2e-100}
     with pytest.raises(RunFailed, match="did you mean 'soil_depth'"):
@@ -93,7 +96,8 @@ outputs.a = { regex = 'a=(\\S+)' }\noutputs.d = { file = "in.txt", regex = 'd=(\
 
 
 def test_a_command_reads_and_writes_json_and_no_shell_sees_its_values(model):
-    code = "import json, sys\nx = json.load(open('inputs.json'))\njson.dump({'same': x['c'] == sys.argv[1], 'seed': x['seed']}, open('outputs.json', 'x'))"
+    code = "import json, sys\nx = json.load(open('inputs.json'))\n"
+    code += "json.dump({'same': x['c'] == sys.argv[1], 'seed': x['seed']}, open('outputs.json', 'x'))"
     run = model(f'command = [{PYTHON}, "m.py", "${{c}}"]\nfiles = ["m.py"]', m_py=code)
     assert run(c="$(echo a); b", seed=4) == run(c="'", seed=4) == {"same": 1, "seed": 4}
 

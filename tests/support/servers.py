@@ -70,7 +70,8 @@ class Postgres:
                 )
             package, nobody = self._folder / package.name, pwd.getpwnam("nobody")
             os.chown(self._folder, nobody.pw_uid, nobody.pw_gid)
-            drop = f"import os, sys; os.setgid({nobody.pw_gid}); os.setuid({nobody.pw_uid}); os.execv(sys.argv[1], sys.argv[1:])"
+            drop = f"import os, sys; os.setgid({nobody.pw_gid}); os.setuid({nobody.pw_uid})"
+            drop += "; os.execv(sys.argv[1], sys.argv[1:])"
             self._as_user = [sys.executable, "-c", drop]
         self._bin = package / "pginstall" / "bin"
         assert self._run("initdb", "-U", "cmm", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync").poll(None) == 0

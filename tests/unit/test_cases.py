@@ -122,7 +122,7 @@ def test_a_constant_output_does_not_sink_the_others_and_an_unwanted_one_may_be_a
     assert "output units" in screened(lambda x: 1.0)["error"]
 
 
-@pytest.mark.parametrize("job", [{}, {"rule": "fixed", "rounds": 200}])
+@pytest.mark.parametrize("job", [{"pilot": 200}, {"rule": "fixed", "rounds": 200}])
 def test_scaling_the_output_changes_nothing_standardised(job):
     small, large = screened(linear, **job), screened(lambda x: 1000 * linear(x), **job)
     sizes = [[own["mu_star"] for own in column(status, "standardised")] for status in (small, large)]

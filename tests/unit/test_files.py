@@ -34,7 +34,7 @@ def workbook(*sheets):
         CLEAN.replace(",", "\t").encode(),
         ("sep=;\n" + CLEAN.replace(",", ";")).encode(),
         "Parameter;MIN;Max\nsoil depth;0,05;0,15\nDichte ü;1.500;15 000\n".encode(),
-        'My model, v2\n\nUnit,Upper bound,Lower (SI),Name\nm,0.15,5%,soil depth\n,,,\n,"15,000",1.5D+03, Dichte ü \n'.encode(),
+        'Title\n\nUnit,Upper,Low (SI),Name\nm,0.15,5%,soil depth\n,,,\n,"15,000",1.5D+03, Dichte ü \n'.encode(),
         "# from SALib\nsoil depth,0.05,0.15,NA,unif\nDichte ü,1500,15000,Dichte ü  # dense\n".encode(),
         workbook(
             [["notes"]],
@@ -72,7 +72,8 @@ def test_an_ambiguous_table_is_refused_with_its_row(data, words):
 
 
 def test_every_kind_of_factor_fits_in_a_table():
-    table = "name,low,high,scale,integer,choices,distribution,parameters,group\nk,1,9,Log,,,,,g\nn,1,3,,yes,,,,\nc,,,,,a|b,,,\nd,,,,,,norm,loc=1 scale=2,\n"
+    table = "name,low,high,scale,integer,choices,distribution,parameters,group\n"
+    table += "k,1,9,Log,,,,,g\nn,1,3,,yes,,,,\nc,,,,,a|b,,,\nd,,,,,,norm,loc=1 scale=2,\n"
     assert parse_factors(table.encode(), "table") == [
         {"name": "k", "low": 1, "high": 9, "scale": "log", "group": "g"},
         {"name": "n", "low": 1, "high": 3, "integer": True},

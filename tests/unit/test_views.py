@@ -64,5 +64,6 @@ def test_the_report_and_its_methods_are_true_of_the_job(job, says, omits):
 
 
 def test_importing_and_help_load_nothing_heavy():
-    code = "import sys, cmm, cmm_cli.main; cmm_cli.main.parser(); print({'numpy', 'pydantic', 'celery'} & set(sys.modules))"
+    code = "import sys, cmm, cmm_cli.main; cmm_cli.main.parser()"
+    code += "; print({'numpy', 'pydantic', 'celery'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
