@@ -101,8 +101,8 @@ def cases(seeds: int, methane_seeds: int) -> list[tuple]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=30)
-    parser.add_argument("--methane-seeds", type=int, default=4, help="half as many for the peers")
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--methane-seeds", type=int, default=3, help="half as many for the peers")
     parser.add_argument("--write", action="store_true", help="update docs/benchmarks.md and the README")
     options, rows = parser.parse_args(), []
     for label, tool, screen, name, settings, seeds in cases(options.seeds, options.methane_seeds):

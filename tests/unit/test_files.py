@@ -31,6 +31,7 @@ def workbook(*sheets):
     [
         *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be")),
         CLEAN.replace("\n", "\r").encode(),
+        (CLEAN.replace("high\n", "high\n,m,m\n") + "Total,1500.05,15000.15\n").encode(),
         CLEAN.replace(",", "\t").encode(),
         ("sep=;\n" + CLEAN.replace(",", ";")).encode(),
         "Parameter;MIN;Max\nsoil depth;0,05;0,15\nDichte ü;1.500;15 000\n".encode(),
@@ -135,6 +136,7 @@ def test_a_models_version_follows_the_modules_that_it_imports(tmp_path):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
+        (",flow,remarks\n0,1.5,checked\n1,2,\n2,3,ok\n", {"flow": [1.5, 2, 3]}),
         ("1.5\n2\n3\n", {"y": [1.5, 2, 3]}),
         ("peak flow\n1,5\n\n3\n", {"peak flow": [1.5, None, 3]}),
         ("a,b\n1,5\n2,NaN\n3,7\n\n", {"a": [1, 2, 3], "b": [5, None, 7]}),

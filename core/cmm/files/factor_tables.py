@@ -1,5 +1,6 @@
 """Factor tables from spreadsheets and SALib, as the job's list of factors."""
 
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -104,7 +105,8 @@ def _from_table(reading: Reading, start: int, label: str) -> list[tuple[int, Jso
         given = {key: row.cells[i] for key, i in columns.items() if i < len(row.cells) and row.cells[i] != ""}
         first = text_of(row.cells[0]) if row.cells else ""
         comment = first.startswith("# ") or (first.startswith("#") and len(given) <= 1)
-        if given and not comment and row.cells != header.cells:
+        units = not rows and "name" not in given and not any(map(is_number, given.values()))
+        if given and not comment and not units and row.cells != header.cells:
             rows.append((row, given))
     numbers = Numbers((given[key] for _, given in rows for key in NUMERIC if key in given), reading.delimiter)
     factors = []
@@ -117,7 +119,14 @@ def _from_table(reading: Reading, start: int, label: str) -> list[tuple[int, Jso
             factors.append((row.number, _factor(given, numbers)))
         except ValueError as error:
             raise InputError(f"{label}, row {row.number}: {error}") from None
-    return factors
+    return factors[:-1] if _ends_in_totals([factor for _, factor in factors]) else factors
+
+
+def _ends_in_totals(factors: list[Json]) -> bool:
+    if len(factors) < 2 or factors[-1].get("name", "").lower().strip(":") not in ("total", "totals", "sum"):
+        return False
+    sums = {key: sum(factor.get(key, 0) for factor in factors[:-1]) for key in ("low", "high")}
+    return all(math.isclose(factors[-1].get(key, math.nan), total, rel_tol=1e-3) for key, total in sums.items())
 
 
 def _factor(given: dict[str, Cell], numbers: Numbers) -> Json:

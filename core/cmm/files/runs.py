@@ -98,47 +98,63 @@ def _inputs(rows: list[Row], columns: Sequence[int], factors: list[Json], delimi
 
 
 def read_outputs(path: Path, runs: int) -> dict[str, Floats]:
-    """Each output's values, NaN where one is missing."""
+    """Each output's values, NaN where one is missing. Columns of text or of run numbers are left out."""
     ways = [Reading(way.delimiter, _rows(way)) for way in readings(read_bytes(path), path.name)]
     delimiter, rows = min(ways, key=_rank, default=(None, []))
-    start = next((index for index, row in enumerate(rows) if _numeric(row)), None)
+    start = next((index for index, row in enumerate(rows) if _has_data(row)), None)
     if start is None:
         raise InputError(f"{path.name} has no numbers; give a row for each run and a column for each output")
-    above = [index for index, row in enumerate(rows[:start]) if not row.empty]
-    body = rows[above[-1] + 1 if above else 0 :]
-    width = max(i + 1 for row in rows[start:] for i, cell in enumerate(row.cells) if cell != "")
-    names = [text_of(cell) for cell in rows[above[-1]].cells if cell != ""] if above else []
-    if width == 1 and delimiter == " " and names:
-        names = [" ".join(names)]
-    return _columns(body, names, width, runs, delimiter, path.name)
+    header = max((i for i, row in enumerate(rows[:start]) if not all(map(_missing, row.cells))), default=-1)
+    body = _one_a_run(rows[header + 1 :], runs)
+    numbers = Numbers((cell for row in body for cell in row.cells), delimiter)
+    columns = {}
+    for index in range(len(rows[start].cells)):
+        cells = [row.cells[index] for row in body]
+        if any(map(is_number, cells)):
+            columns[index] = np.array([_output(row, index, numbers, path.name) for row in body])
+    headings = [text_of(cell) for cell in rows[header].cells] if header >= 0 else []
+    if headings and delimiter == " " and list(columns) == [0]:
+        headings[0] = " ".join(headings).strip()
+    named = {headings[i]: own for i, own in columns.items() if headings and not _counts_runs(headings[i], own)}
+    counters = sum(_counts_runs(headings[i], own) for i, own in columns.items() if headings)
+    if named and "" not in named and len(named) + counters == len(columns):
+        return named
+    return {"y" if len(columns) == 1 else f"y[{place}]": own for place, own in enumerate(columns.values())}
 
 
-def _rank(way: Reading) -> tuple[int, int]:
+def _has_data(row: Row) -> bool:
+    return any(map(is_number, row.cells))
+
+
+def _counts_runs(heading: str, values: Floats) -> bool:
+    return heading.lower() in ("", "run", "id", "index") and bool((np.diff(values) == 1).all())
+
+
+def _rank(way: Reading) -> tuple[int, int, int]:
     """Most rows of numbers first. Then 1,5 is one number, unless a header has a comma too."""
     heading = next((row for row in way.rows if not row.empty), Row(0, []))
-    headed = way.delimiter == "," and not _numeric(heading) and "" not in heading.cells
-    return -sum(map(_numeric, way.rows[-50:])), 0 if headed and len(heading.cells) > 1 else ";\t| ,".find(
-        way.delimiter or ";"
-    ) + 1
+    headed = way.delimiter == "," and not _has_data(heading) and len(heading.cells) > 1 and "" not in heading.cells
+    last = way.rows[-50:]
+    return (
+        -sum(map(_numeric, last)),
+        -sum(map(_has_data, last[1:])),
+        -1 if headed else ";\t| ,".find(way.delimiter or ";"),
+    )
 
 
-def _columns(
-    body: list[Row], names: list[str], width: int, runs: int, delimiter: str | None, label: str
-) -> dict[str, Floats]:
+def _one_a_run(body: list[Row], runs: int) -> list[Row]:
     filled = [row for row in body if not row.empty]
+    if len(filled) == runs + 1 and set(filled[0].cells) <= {"-", ""}:
+        return filled[1:]  # a row of units
     # An empty row is a missing output only if that makes the counts agree.
-    if len(filled) < runs <= len(body) and all(row.empty for row in body[runs:]):
-        filled = body[:runs]
-    if len(names) != width or len(set(names)) < width:
-        names = ["y"] if width == 1 else [f"y[{index}]" for index in range(width)]
-    numbers = Numbers((cell for row in filled for cell in row.cells), delimiter)
-    table = np.zeros((len(filled), width))
-    for run, row in enumerate(filled):
-        try:
-            table[run] = [math.nan if _missing(cell) else numbers.read(cell) for cell in row.cells[:width]]
-        except ValueError as error:
-            raise InputError(f"{label}, row {row.number}: {error}, or NaN for a failed run") from None
-    return dict(zip(names, table.T, strict=True))
+    return body[:runs] if len(filled) < runs <= len(body) and all(row.empty for row in body[runs:]) else filled
+
+
+def _output(row: Row, index: int, numbers: Numbers, label: str) -> float:
+    try:
+        return math.nan if _missing(row.cells[index]) else numbers.read(row.cells[index])
+    except ValueError as error:
+        raise InputError(f"{label}, row {row.number}: {error}, or NaN for a failed run") from None
 
 
 def write_design(file: TextIO, names: list[str], runs: Iterable[list[Value]], *, bare: bool) -> None:

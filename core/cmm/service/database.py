@@ -54,13 +54,21 @@ class Database:
         clock = "((julianday('now') - 2440587.5) * 86400.0)" if self.sqlite else "date_part('epoch', clock_timestamp())"
         self.now: ColumnElement[float] = literal_column(clock, Double)
 
-    def connect(self) -> Connection:
-        """A connection on which each statement commits by itself."""
-        return self.engine.connect()
+    def connect(self, *, durable: bool = True) -> Connection:
+        """A connection on which each statement commits by itself.
+
+        A stored run must outlive a power cut. A claim or a controller's step need not, as it would
+        only be made again, and on SQLite waiting for the disk would hold up every other writer.
+        """
+        connection = self.engine.connect()
+        if self.sqlite and connection.info.get("durable") != durable:
+            connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            connection.info["durable"] = durable
+        return connection
 
     @contextmanager
-    def transaction(self) -> Iterator[Connection]:
-        with self.connect() as connection:
+    def transaction(self, *, durable: bool = True) -> Iterator[Connection]:
+        with self.connect(durable=durable) as connection:
             # A frozen process must not hold its locks for ever.
             begin = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '30s'"
             connection.exec_driver_sql("BEGIN IMMEDIATE" if self.sqlite else begin)
@@ -103,4 +111,3 @@ def _revision(connection: Connection) -> str | None:
 
 def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute("PRAGMA synchronous = FULL")  # a stored run must outlive a power cut

@@ -137,7 +137,7 @@ class Driver:
             "runs_reused": job.runs_reused + len(self._ledger.borrowed),
             "run_seconds": job.run_seconds + sum(run.seconds or 0 for run in step.finished),
         }
-        with self._database.transaction() as connection:
+        with self._database.transaction(durable=False) as connection:
             unchanged = update(jobs).where(jobs.c.number == self.number, jobs.c.revision == self.revision)
             if not connection.execute(unchanged, changes).rowcount:
                 raise Superseded

@@ -78,7 +78,7 @@ class Leases:
 
     def claim(self, run: int, model: str) -> Claim | None:
         """None if the run is not waiting, as when a message comes twice."""
-        with self._database.connect() as connection:
+        with self._database.connect(durable=False) as connection:
             rows = connection.execute(self._claim, {"run": run, "model": model}).all()
         return Claim(*rows[0]) if rows else None
 
