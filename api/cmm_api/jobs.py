@@ -8,7 +8,7 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
-from cmm.service.tables import ACTIVE
+from cmm.service.tables import AT_REST
 from cmm_api.bodies import Body, parse_json
 from cmm_api.context import Service
 from cmm_api.schemas import EXAMPLE, Resume, Status, json_body
@@ -51,10 +51,10 @@ def list_jobs(service: Service, limit: Annotated[int, Query(ge=1, le=1000)] = 50
 async def status(
     service: Service, request: Request, job_id: str, wait: Annotated[float, Query(ge=0, allow_inf_nan=False)] = 0
 ) -> Response:
-    """The job's status. With `wait`, it comes once the job has stopped, or after that many seconds (at most 600)."""
+    """The job's status. With `wait`, it comes once the job is at rest, or after that many seconds (at most 600)."""
     began = time.monotonic()
     while (left := began + min(wait, LONGEST_WAIT) - time.monotonic()) > 0:
-        if await run_in_threadpool(service.queries.state, job_id) not in ACTIVE or await request.is_disconnected():
+        if await run_in_threadpool(service.queries.state, job_id) in AT_REST or await request.is_disconnected():
             break
         await asyncio.sleep(min(left, 0.5, 0.05 + (time.monotonic() - began) / 50))
 

@@ -1,9 +1,8 @@
 """Commands that need no service: `factors`, `design` and `analyze`."""
 
-import contextlib
+import io
 import json
 import secrets
-import sys
 from argparse import Namespace
 
 from cmm.files.factor_tables import read_factors
@@ -32,12 +31,16 @@ def design(options: Namespace) -> int:
     bare = options.output is not None and options.output.suffix == ".txt"
     if bare and (job.stochastic or any(factor.choices for factor in job.factors)):
         raise InputError("SALib's format has no place for seeds or choices; write a .csv file")
-    with (
-        options.output.open("w", encoding="utf-8", newline="")
-        if options.output
-        else contextlib.nullcontext(sys.stdout) as file
-    ):
-        write_design(file, names, design_runs(job), bare=bare)
+    table = io.StringIO()
+    write_design(table, names, design_runs(job), bare=bare)
+    if options.output is None:
+        print(table.getvalue(), end="")
+    elif options.output.is_file() and options.output.read_bytes() not in (b"", table.getvalue().encode()):
+        raise InputError(
+            f"{options.output} holds something else, perhaps a design that has been run; choose another name"
+        )
+    else:
+        options.output.write_bytes(table.getvalue().encode())
     note(f"{job.planned_runs()} runs, from seed {job.seed}. Keep their order in the outputs.")
     return 0
 

@@ -9,6 +9,7 @@ from cmm.method.spec import Job
 from cmm.result import Result
 from cmm.service.commands import Commands, digest, version_of
 from cmm.service.queries import Queries
+from cmm.service.tables import ACTIVE
 from cmm_cli.local_job import LocalJob
 from cmm_cli.settings import Settings, start_logging
 from cmm_cli.show import exit_status, note, show
@@ -40,6 +41,7 @@ def run(options: Namespace) -> int:
 def _screen(stack: Stack, job: LocalJob, options: Namespace) -> Result:
     log = _log_file(stack.settings.data)
     stack.connect(patience=5)
+    stack.check_broker()
     start_logging(log)
     stack.start_worker(options.workers, job.models_file, log)
     listener, url = listen("127.0.0.1", 0)
@@ -52,7 +54,8 @@ def _screen(stack: Stack, job: LocalJob, options: Namespace) -> Result:
     key = "run-" + digest([defining, job.model.factors(), version_of(job.model)])
     job_id = _carry_on(stack, key, job, options.fresh) or client.submit(job.document, idempotency_key=key)["id"]
     stack.start_controller(only=job_id)
-    note(f"Watch it at {url}/#jobs/{job_id}")
+    if client.status(job_id)["state"] in ACTIVE:
+        note(f"Watch it at {url}/#jobs/{job_id}")
     while (result := client.wait(job_id, progress=True)).state == "paused" and not result["error"]:
         while client.status(job_id)["state"] == "paused":  # from the page, which can resume it too
             time.sleep(0.5)
@@ -78,6 +81,10 @@ def _carry_on(stack: Stack, key: str, job: LocalJob, fresh: bool) -> str | None:
     spent = status["runs"]["done"] + status["runs"]["failed"]
     if earlier.state == "done" or (earlier.state == "exhausted" and wanted.max_runs <= status["spec"]["max_runs"]):
         note(f"This job has already run ({spent} runs), and nothing has changed. Use --fresh to run it anew.")
+    elif wanted.max_runs < (begun := spent + status["runs"]["pending"]):
+        raise InputError(
+            f"{wanted.max_runs} is below the {begun} runs already begun; raise it, or use --fresh", "max_runs"
+        )
     else:
         commands.carry_on(earlier.id, wanted.max_runs, wanted.parallelism)
         note(f"Carrying on after {spent} runs.")

@@ -8,8 +8,10 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from cmm.method.errors import InputError
+from cmm.tokens import checked_token
 
 if TYPE_CHECKING:
     from cmm.service.database import Database
@@ -20,6 +22,13 @@ log = logging.getLogger("cmm")
 def models_path(given: Path | None, job: Path | None = None) -> Path | None:
     beside = [job.parent / "models.toml"] if job else []
     return given or next((path for path in (*beside, Path("models.toml")) if path.is_file()), None)
+
+
+def _is_redis_url(url: str) -> bool:
+    try:
+        return urlsplit(url).scheme in ("redis", "rediss", "redis+socket") and urlsplit(url).port != 0
+    except ValueError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -44,9 +53,11 @@ class Settings:
             raise InputError(
                 f"{given['LEASE_SECONDS']!r} is not a number from 0.5 to 86400; unset it for 30", "CMM_LEASE_SECONDS"
             )
-        if not (given["BROKER_URL"] or "redis://").startswith(("redis://", "rediss://", "redis+socket://")):
-            raise InputError("the broker must be Redis; write redis://HOST:6379/0, or unset it", "CMM_BROKER_URL")
-        return cls(data.absolute(), given["DATABASE_URL"], given["BROKER_URL"], given["TOKEN"], lease)
+        if given["BROKER_URL"] and not _is_redis_url(given["BROKER_URL"]):
+            raise InputError(
+                "it is not the URL of a Redis server; write redis://HOST:6379/0, or unset it", "CMM_BROKER_URL"
+            )
+        return cls(data.absolute(), given["DATABASE_URL"], given["BROKER_URL"], checked_token(given["TOKEN"]), lease)
 
     @property
     def database_url(self) -> str:

@@ -63,6 +63,18 @@ class Stack(ExitStack):
         settings.broker_file.write_text(self.broker_url)
         self.callback(settings.broker_file.unlink, missing_ok=True)
 
+    def check_broker(self) -> None:
+        """A service waits for its broker, but someone at a terminal wants to be told."""
+        if self.settings.given_broker_url:
+            from cmm_workers.broker import CeleryQueue
+
+            try:
+                CeleryQueue(self.broker_url).length("cmm")
+            except ConnectionError as error:
+                raise InputError(
+                    f"the broker does not answer ({error}); start it, or unset this", "CMM_BROKER_URL"
+                ) from None
+
     def start_worker(self, slots: int, models_file: Path | None, log: Path | None) -> None:
         name = f"{socket.gethostname()}-{self._identity[:6]}"
         command = [sys.executable, "-P", "-m", "cmm_cli", "worker", "--slots", str(slots), "--name", name]
@@ -80,7 +92,7 @@ class Stack(ExitStack):
             self.worker = Supervised("worker", command, self.enter_context(log.open("ab")) if log else None, env)
             self.callback(self.worker.kill)
             # It counts from now, so that a job does not open by saying that it has no worker.
-            roster.announce(self.database, name, slots, list(self.models), self.settings.lease_seconds)
+            roster.announce(self.database, name, slots, self.models, self.settings.lease_seconds)
 
     def start_controller(self, only: str | None = None) -> None:
         from cmm_workers.broker import CeleryQueue

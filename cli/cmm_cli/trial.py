@@ -5,12 +5,11 @@ import json
 import time
 from argparse import Namespace
 
-from cmm.files.models import Model
+from cmm.files.templates import unused_warnings
 from cmm.method.arrays import Json
 from cmm.method.space import Space
 from cmm.views import words
 from cmm_cli.local_job import LocalJob
-from cmm_workers import templates
 from cmm_workers.runner import Call, RunFailed, RunLost, Watch
 from cmm_workers.slot import runner_for
 
@@ -27,18 +26,9 @@ def trial(options: Namespace) -> int:
         except (RunFailed, RunLost) as error:
             found["error"] = str(error).strip()
         found["seconds"] = time.monotonic() - began
-    unused = _unused(model, list(call.inputs))
-    found["warnings"] = [f"No template or argument uses {', '.join(unused)}."] if unused else []
+    found["warnings"] = unused_warnings(model, list(call.inputs))
     print(json.dumps(found, indent=1) if options.json else _describe(found))
     return 1 if found["error"] else 0
-
-
-def _unused(model: Model, names: list[str]) -> list[str]:
-    """Factors that would be screened as negligible only because they never reach the simulator."""
-    paths = [model.folder / source for source in model.entry.templates.values()]
-    texts = [templates.decode(path.read_bytes())[0] for path in paths if path.is_file()] + (model.entry.command or [])
-    used = {name for text in texts for escaped, name in templates.PLACEHOLDER.findall(text) if not escaped}
-    return [name for name in names if name not in used] if paths or used else []
 
 
 def _describe(found: Json) -> str:

@@ -16,6 +16,7 @@ from cmm.method.arrays import Json
 from cmm.method.errors import InputError, Problem
 from cmm.method.resolve import plain
 from cmm.result import Result
+from cmm.tokens import checked_token
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 MOVING = ("queued", "running")
@@ -39,13 +40,19 @@ class Client:
 
     def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = 120) -> None:
         self._url, self._patience = (url or os.environ.get("CMM_URL") or DEFAULT_URL).rstrip("/"), patience
-        if not self._url.startswith(("http://", "https://")):
+        try:
+            host = httpx.URL(self._url).host if self._url.startswith(("http://", "https://")) else None
+        except httpx.InvalidURL:
+            host = None
+        if not host:
             raise InputError(f"{self._url!r} is not the service's address; write it like {DEFAULT_URL}")
-        token = token or os.environ.get("CMM_TOKEN")
-        headers = {"Authorization": f"Bearer {token}".encode()} if token else {}
-        local = httpx.URL(self._url).host in ("127.0.0.1", "localhost", "::1")  # never through a proxy
-        self._http = httpx.Client(base_url=self._url, timeout=httpx.Timeout(120, connect=5), trust_env=not local)
-        self._http.headers.update({name.encode(): value for name, value in headers.items()})
+        token = checked_token(token or os.environ.get("CMM_TOKEN"))
+        self._http = httpx.Client(
+            base_url=self._url,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=httpx.Timeout(120, connect=5),
+            trust_env=host not in ("127.0.0.1", "localhost", "::1"),  # never through a proxy
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -81,7 +88,7 @@ class Client:
                 return self._result(status)
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"job {status['id']} is still {status['state']} after {timeout} s; it carries on")
-            gap = 0.5 + len(status["results"]) / 1000 if progress else 30
+            gap = 0.5 + len(status["results"]) / 1000 if progress else 5
 
     def results(self, job: JobRef) -> Result:
         """The result so far."""

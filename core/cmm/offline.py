@@ -14,8 +14,7 @@ from cmm.method.factors import Value
 from cmm.method.points import Inputs
 from cmm.method.space import Space
 from cmm.method.spec import Job
-from cmm.method.summary import summarise
-from cmm.result import Result, details_of
+from cmm.result import Result, result_of
 
 
 def design_runs(job: Job) -> Iterator[list[Value]]:
@@ -47,9 +46,8 @@ def analyze(factors: Any, inputs: ArrayLike, outputs: ArrayLike | Mapping[str, A
         raise InputError("every output needs one value for each run; write NaN for a run that failed")
     machine, failed = analyse(with_factor_list({"factors": factors})["factors"], table, columns)
     runs = {"done": len(table) - failed, "failed": failed, "pending": 0}
-    document: dict[str, Any] = {"state": "done", "spec": machine.job.to_dict(), "runs": runs, "reused_runs": 0}
-    document |= summarise(machine, "done") | {"analysed": True}
+    result = result_of(machine, "done", runs, analysed=True)
     if failed:
-        lost = sum(row["lost"] for row in document["results"]) // len(columns)
-        document["warnings"].append(f"{failed} of the runs had a missing output, so {lost} effects were dropped.")
-    return Result(document, details_of(machine, document))
+        lost = sum(record.lost for record in machine.findings.records) if machine.findings else 0
+        result._document["warnings"].append(f"{failed} of the runs had a missing output; effects dropped: {lost}.")
+    return result

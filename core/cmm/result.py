@@ -10,6 +10,7 @@ from cmm.method.board import names_of_tests
 from cmm.method.detail import factor_detail
 from cmm.method.errors import InputError, nearest
 from cmm.method.machine import Machine
+from cmm.method.summary import summarise
 
 if TYPE_CHECKING:
     import pandas
@@ -69,7 +70,12 @@ class Result:
         return plain_text(self._document)
 
 
-def details_of(machine: Machine, document: Json) -> Callable[[str], Json]:
+def result_of(machine: Machine, state: str, runs: dict[str, int], source: object = None, **more: object) -> Result:
+    """A result from this process, with the keys that the service's has."""
+    job, timing = machine.job, dict.fromkeys(("mean_run_seconds", "runs_remaining", "seconds_remaining"))
+    document: Json = {"name": job.name, "model": job.model, "state": state, "created_at": None, "runs": runs}
+    document |= {"spec": job.to_dict(), "reused_runs": 0, "timing": timing} | summarise(machine, state) | more
+
     def detail(name: str) -> Json:
         names, findings = machine.space.row_names, machine.findings
         if name not in names:
@@ -78,4 +84,4 @@ def details_of(machine: Machine, document: Json) -> Callable[[str], Json]:
         record = findings.records[names.index(name)] if findings else None
         return factor_detail(name, record, rows, names_of_tests(machine.job))
 
-    return detail
+    return Result(document, detail, source)

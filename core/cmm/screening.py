@@ -13,8 +13,7 @@ from cmm.method.machine import Machine
 from cmm.method.outputs import Outcome, outcome_of, storable
 from cmm.method.points import Inputs, Point
 from cmm.method.resolve import inherit, resolve
-from cmm.method.summary import summarise
-from cmm.result import Result, details_of
+from cmm.result import Result, result_of
 
 
 @dataclass(frozen=True)
@@ -79,11 +78,9 @@ class Screening:
 
     def result(self) -> Result:
         """The findings so far."""
-        state, machine = self._next()[0], self._machine
+        state = self._next()[0]
         runs = {"done": self._counts["done"], "failed": self._counts["failed"], "pending": len(self._asked)}
-        document = {"state": state, "spec": machine.job.to_dict(), "runs": runs, "reused_runs": self._counts["reused"]}
-        document |= summarise(machine, state)
-        return Result(document, details_of(machine, document), self)
+        return result_of(self._machine, state, runs, self, reused_runs=self._counts["reused"])
 
     def _spent(self) -> int:
         return self._counts["done"] + self._counts["failed"] + len(self._asked)

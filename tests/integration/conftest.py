@@ -21,15 +21,17 @@ class Store:
 
     def __init__(self, url):
         self.database, self.models, self.messages = Database(url), read_models(Path(MODELS)), []
+        self.queues = set()
         self.database.upgrade()
         self.commands, self.queries = Commands(self.database, self.models), Queries(self.database)
         self.leases, self.controller = Leases(self.database, "test", 30), self.new_controller()
-        roster.announce(self.database, "test", 4, list(self.models), 600)
+        roster.announce(self.database, "test", 4, self.models, 600)
 
     def new_controller(self, lease=30):
         return Controller(self.database, self, self.models, lease, "test")
 
     def send(self, queue, model, ids):
+        self.queues.add(queue)
         self.messages += [(run, model) for run in ids]
 
     def length(self, queue):

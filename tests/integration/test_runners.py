@@ -156,4 +156,4 @@ def test_trying_a_model_shows_its_centre_and_what_it_ignores(model, tmp_path, ca
     assert main(["try", str(tmp_path / "job.yaml"), "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["outputs"] == {"y": pytest.approx(10)}
-    assert found["warnings"] == ["No template or argument uses b."]
+    assert [text.split(". ")[0] for text in found["warnings"]] == ["No template or argument uses b"]

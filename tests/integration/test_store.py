@@ -1,6 +1,7 @@
 """One contract, on SQLite and on Postgres."""
 
 import time
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -9,14 +10,17 @@ from sqlalchemy import func, inspect, select, update
 
 import cmm
 import cmm_migrations
+from cmm.files.models import read_models
 from cmm.service import commands, roster, tables
 from cmm.service.controller import window
 from cmm.service.database import Database
 from cmm.service.driver import Driver, Superseded, Window
 from cmm.service.leases import SPARE_LOSSES, Leases
 from cmm.service.stored import NotFound
+from cmm_workers.slot import Slot, WorkerSettings
 from tests.support import models
 from tests.support.jobs import unit, warns
+from tests.support.servers import until
 
 JOB = {"model": "logged", "factors": unit(9), "seed": 5}
 
@@ -56,6 +60,7 @@ def test_a_new_controller_at_every_step_gives_the_librarys_result(store):
     status = store.finish(job, lambda: setattr(store, "controller", store.new_controller()))
     library = cmm.screen(models.formula, JOB)
     assert status["results"] == library["results"]
+    assert set(status) - set(library.to_dict()) == {"id"}
     assert store.queries.factor(job, "x2") == library.factor("x2")
     assert status["runs"]["done"] == len(store.queries.runs(job, 10_000, state="done")["items"])
 
@@ -188,3 +193,32 @@ def test_keys_make_no_second_job_and_open_jobs_are_limited(store, monkeypatch):
         store.commands.submit(JOB | {"seed": 6}, "key")
     with pytest.raises(commands.TooManyJobs):
         store.commands.submit(JOB)
+
+
+def test_runs_follow_a_model_to_its_new_queue(store, tmp_path):
+    store.commands.submit(JOB)
+    (tmp_path / "models.toml").write_text('[models.logged]\npython = "m.py:f"\nqueue = "big"')
+    roster.announce(store.database, "test", 4, read_models(tmp_path / "models.toml"), 600)
+    store.controller.tick()
+    assert store.queues == {"cmm.big"}
+
+
+def test_a_slot_keeps_its_lease_while_it_prepares_a_run(store, database_url, tmp_path, monkeypatch):
+    store.commands.submit(JOB | {"model": "noop"})
+    store.controller.tick()
+    slot, (run, model) = Slot(WorkerSettings("test", database_url, store.models, 0.5, tmp_path)), store.messages[0]
+
+    def slow_then_broken(*_):
+        first = store.row(run).lease_until
+        until(lambda: store.row(run).lease_until > first + 0.5, 20)
+        raise KeyError("unexpected")
+
+    monkeypatch.setattr(slot, "_runner", slow_then_broken)
+    slot.execute(run, model)
+    assert (store.row(run).state, "KeyError: 'unexpected'" in store.row(run).error) == ("failed", True)
+
+
+def test_a_factor_that_no_template_uses_is_warned_of(store):
+    amplifier = read_models(Path(__file__).parents[2] / "examples/amplifier/models.toml")
+    job = commands.Commands(store.database, amplifier).submit({"model": "amplifier", "factors": unit(1)})
+    assert warns(store.queries.status(job), "No template or argument uses x1")

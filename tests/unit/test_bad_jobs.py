@@ -57,3 +57,10 @@ def test_a_bad_job_is_refused_in_one_line(change, words):
 def test_a_resolved_job_with_its_drawn_seed_gives_the_same_again(job):
     first = screened(linear, seed=None, **job)
     assert cmm.screen(linear, first["spec"]).to_dict() == first
+
+
+@pytest.mark.parametrize(("url", "token"), [("http://127.0.0.1:abc", None), ("localhost", None), (None, "se\ncret")])
+def test_bad_client_settings_are_refused_without_showing_the_token(url, token):
+    with pytest.raises(ValueError, match=r"address|printable") as refusal:
+        cmm.Client(url, token)
+    assert "cret" not in str(refusal.value)

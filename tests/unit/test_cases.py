@@ -181,3 +181,14 @@ def test_what_each_lone_test_may_conclude():
     assert warns(screened(linear, tests={"main": {}}), "cancel")
     assert column(screened(linear, 4, tests={"interaction": {}}), "class") == ["linear"] * 4
     assert column(screened(linear, 4, tests={"total": {}}), "class") == ["influential"] * 3 + ["negligible"]
+
+
+def test_outputs_that_come_and_go_are_not_passed_over_in_silence():
+    for seed in range(4):
+        status = screened(lambda x: [x["x1"]] * (1 + (x["x2"] > 0.9)), 2, seed=seed)
+        assert warns(status, "Not screened") or "left out the output" in str(status["error"])
+
+
+def test_a_failed_point_counts_once_however_often_it_comes_up():
+    status = screened(lambda x: "text", 2)
+    assert status["failures"]["count"] == status["runs"]["failed"] < 10

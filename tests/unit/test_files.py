@@ -152,3 +152,11 @@ def test_output_files(tmp_path, text, expected):
 def test_input_columns_are_found_by_their_names(tmp_path):
     (tmp_path / "x").write_text("Design\nrun;X2;x1\n1;0,5;1\n")
     assert read_inputs(tmp_path / "x", unit(2)).tolist() == [[1, 0.5]]
+
+
+def test_a_commands_version_follows_its_arguments_but_not_where_it_is_installed(tmp_path):
+    def version(*words):
+        (tmp_path / "models.toml").write_text(f"[models.m]\ncommand = {json.dumps(words)}")
+        return Sources(read_models(tmp_path / "models.toml")["m"]).digest()
+
+    assert version("/a/sim", "--dt=1/100") == version("/b/sim", "--dt=1/100") != version("/a/sim", "--dt=5/100")

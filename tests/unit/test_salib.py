@@ -65,6 +65,8 @@ def test_a_design_that_is_run_elsewhere_gives_the_librarys_figures(tmp_path, cap
     job = {"factors": PROBLEM, "rule": "fixed", "rounds": 9, "design": design, "seed": 3}
     (tmp_path / "job.json").write_text(json.dumps(job))
     assert main(["design", str(tmp_path / "job.json"), "-o", str(tmp_path / "x.txt")]) == 0
+    (tmp_path / "other.json").write_text(json.dumps(job | {"rounds": 2}))
+    assert main(["design", str(tmp_path / "other.json"), "-o", str(tmp_path / "x.txt")]) == 2
     x = np.loadtxt(tmp_path / "x.txt")
     np.savetxt(tmp_path / "y.txt", model(x))
     status = analysed(tmp_path, capsys, tmp_path / "job.json")

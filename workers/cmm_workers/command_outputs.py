@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from cmm.files.models import OutputPattern
+from cmm.files.templates import UTF16
 from cmm.method.errors import shown
 from cmm_workers.runner import RunFailed
-from cmm_workers.templates import UTF16
 
 LAST_BYTES = 64_000_000  # of a file that is searched
 # Fortran writes 1.0D+03, and drops the letter from exponents of three digits: 1.0-100.

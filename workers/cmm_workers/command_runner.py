@@ -7,10 +7,11 @@ import tempfile
 import time
 from pathlib import Path
 
+from cmm.files import templates
 from cmm.files.models import Model
+from cmm.method.errors import InputError
 from cmm.method.factors import Value
 from cmm.method.outputs import Outputs
-from cmm_workers import templates
 from cmm_workers.command_outputs import read_outputs
 from cmm_workers.guarded import Guarded
 from cmm_workers.runner import Call, RunFailed, Watch, ended, model_environment, tail
@@ -30,7 +31,7 @@ class CommandRunner:
             values = inputs if seed is None else inputs | {"seed": inputs.get("seed", seed)}
             self._call(self._prepare(folder, values), folder, seed, watch)
             return call.outputs(read_outputs(folder, self._entry.outputs))
-        except RunFailed as error:
+        except (RunFailed, InputError) as error:
             output = "" if "\n" in str(error) else _printed(folder)
             notes = [str(error), output, self._hint(folder), self._keep(folder)]
             raise RunFailed("\n".join(filter(None, notes))) from None

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,6 +69,17 @@ class Slot:
         self._agreed: set[tuple[int, str]] = set()
         self._job = lru_cache(maxsize=32)(self._read_job)
         self._frame = lru_cache(maxsize=16)(self._read_frame)
+        self._held: tuple[Claim, float] | None = None  # with the time of its last renewal
+        threading.Thread(target=self._keep_lease, daemon=True).start()
+
+    def _keep_lease(self) -> None:
+        """Renew while the slot is busy with something other than waiting, such as copying large files."""
+        lease = self._settings.lease_seconds
+        while True:
+            time.sleep(lease / 6)
+            if (held := self._held) and time.monotonic() > held[1] + lease / 2:
+                with contextlib.suppress(*OUTAGES):
+                    self._leases.keep(held[0])
 
     def _read_job(self, job: int) -> KnownJob:
         with self._database.connect() as connection:
@@ -84,6 +96,7 @@ class Slot:
         claim = patiently(lambda: self._leases.claim(run, model_name)) if model else None
         if model is None or claim is None:
             return
+        self._held = claim, time.monotonic()
         try:
             if runner := self._runner(model, claim):
                 self._attempt(model, claim, runner)
@@ -93,10 +106,16 @@ class Slot:
             log.exception("run=%s could not be made", run)
             why = f"its worker met {error!r}"
             patiently(lambda: self._leases.lose(claim, why, model.entry.attempts))
+        except Exception as error:
+            log.exception("run=%s met an internal error", run)
+            message = f"internal error in the worker: {type(error).__name__}: {error}"
+            patiently(lambda: self._leases.fail(claim, message, 0, model.entry.attempts))
         except (SystemExit, KeyboardInterrupt):
             with contextlib.suppress(*OUTAGES):
                 self._leases.release(claim)
             raise
+        finally:
+            self._held = None
 
     def _runner(self, model: Model, claim: Claim) -> Runner | None:
         """None if this worker's version of the model is not the one that the job began with."""
@@ -142,12 +161,8 @@ class Slot:
             log.info("job=%s run=%s done in %.3g s", job.id, claim.id, seconds)
 
     def _still_wanted(self, claim: Claim) -> bool:
+        self._held = claim, time.monotonic()
         for _ in range(2):  # the first try may only find that an old connection has broken
             with contextlib.suppress(*OUTAGES):
                 return self._leases.renew(claim)
         return True
-
-    def close(self) -> None:
-        for _, runner in self._runners.values():
-            runner.close()
-        self._database.close()

@@ -30,9 +30,7 @@ class Heartbeat:
         settings = self._settings
         while not self._stopping.is_set():
             with self._connected, contextlib.suppress(*OUTAGES):
-                roster.announce(
-                    self._database, settings.name, self._slots, list(settings.models), settings.lease_seconds
-                )
+                roster.announce(self._database, settings.name, self._slots, settings.models, settings.lease_seconds)
             self._stopping.wait(settings.lease_seconds / 3)
         self.retire()
 

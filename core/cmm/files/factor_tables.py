@@ -99,7 +99,8 @@ def _columns(header: Row, label: str) -> dict[str, int]:
 
 
 def _from_table(reading: Reading, start: int, label: str) -> list[tuple[int, Json]]:
-    header, rows = reading.rows[start], []
+    header = reading.rows[start]
+    rows: list[tuple[Row, dict[str, Cell]]] = []
     columns = _columns(header, label)
     for row in reading.rows[start + 1 :]:
         given = {key: row.cells[i] for key, i in columns.items() if i < len(row.cells) and row.cells[i] != ""}

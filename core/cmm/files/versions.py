@@ -19,10 +19,10 @@ def entry_digest(model: Model) -> str:
 
 
 def _portable(model: Model) -> str:
-    """The entry without what may differ between workers' machines: folders, interpreters and hosts."""
+    """The entry without what may differ between workers' machines: where programs and servers are."""
     entry = model.entry.model_dump(mode="json", include={"outputs": True, "umbridge": {"name", "config"}})
-    words = [model.entry.python or "", *(model.entry.command or ()), *sorted(model.entry.templates)]
-    return json.dumps([entry, [word.rpartition("/")[2] for word in words]], sort_keys=True)
+    program, *arguments = model.entry.command or [model.entry.python or ""]
+    return json.dumps([entry, program.rpartition("/")[2], arguments, model.entry.templates], sort_keys=True)
 
 
 class Sources:

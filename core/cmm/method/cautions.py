@@ -42,7 +42,7 @@ def about_failures(failures: Json) -> Iterator[str]:
     if not failures["count"]:
         return
     yield (
-        f"{failures['count']} run{'s' * (failures['count'] > 1)} failed. Effects that needed them were dropped, "
+        f"{failures['count']} of the runs that were needed failed. Their effects were dropped, "
         f"so the results speak only for where the model works. Most often: {failures['messages'][0]['message']}"
     )
     for level in failures["levels"][:3]:
@@ -69,6 +69,11 @@ def about_findings(findings: Findings) -> Iterator[str]:
 
 
 def about_run(machine: Machine, state: str, joint: Json | None) -> Iterator[str]:
+    if machine.unscreened:
+        yield (
+            f"Not screened, as only some runs return them: {some(machine.unscreened)}. A factor that acts "
+            "only on these looks negligible. Have the model return the same outputs every time."
+        )
     if machine.repeats is False:
         yield (
             "The model did not repeat itself: the same inputs gave different outputs, and that noise looks "

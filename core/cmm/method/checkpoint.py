@@ -8,7 +8,18 @@ from cmm.method.pooling import Pool
 from cmm.method.spec import Job
 
 FORMAT = 1
-PLAIN = ("state", "error", "opening", "rounds", "good_rounds", "outputs", "repeats", "joint", "joint_runs")
+PLAIN = (
+    "state",
+    "error",
+    "opening",
+    "rounds",
+    "good_rounds",
+    "outputs",
+    "repeats",
+    "joint",
+    "joint_runs",
+    "unscreened",
+)
 
 
 def save(machine: Machine) -> tuple[Json, dict[int, Json]]:

@@ -22,6 +22,7 @@ class Failures:
         self.space = space
         self.bases = self.failed_bases = 0
         self.kinds: dict[str, Json] = {}
+        self._noted: set[int] = set()
         self._last_level = np.array([axis.levels - 1 for axis in space.axes])
         self._offsets = np.concatenate([[0], np.cumsum(self._last_level + 1)])
         self._tally = np.zeros((2, self._offsets[-1]), dtype=np.int32)  # runs and failures at each level
@@ -31,6 +32,9 @@ class Failures:
         return sum(kind["count"] for kind in self.kinds.values())
 
     def note(self, point: Point, message: str) -> None:
+        if point.key in self._noted:
+            return  # a later round has asked for the same run
+        self._noted.add(point.key)
         # Messages that differ only in their numbers are one kind.
         kind = NUMBERS.sub("#", headline(message))
         if kind not in self.kinds and len(self.kinds) >= MOST_MESSAGES:
@@ -93,8 +97,14 @@ class Failures:
 
     def state(self) -> Json:
         kinds = {name: dict(kind) for name, kind in self.kinds.items()}
-        return {"bases": [self.bases, self.failed_bases], "kinds": kinds, "tally": pack(self._tally)}
+        return {
+            "bases": [self.bases, self.failed_bases],
+            "kinds": kinds,
+            "tally": pack(self._tally),
+            "noted": pack(np.fromiter(self._noted, np.int64)),
+        }
 
     def restore(self, state: Json) -> None:
         self.bases, self.failed_bases = state["bases"]
         self.kinds, self._tally = state["kinds"], unpack(state["tally"])
+        self._noted = set(unpack(state["noted"]).tolist())

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.calibrated import Effects, Magnitude, Spread
+from cmm.method.calibrated import Effects, Magnitude, Mean, Spread
 from cmm.method.evidence import Sample
 
 LEVEL = 0.95
@@ -24,9 +24,14 @@ def invert(against: Callable[[Floats], Floats], inner: Floats, outer: Floats, bo
     return inner + far**2 * (outer - inner)
 
 
+def _softened(mean: Mean, witnessed: Floats) -> Mean:
+    """With the root of a verdict's margin: one interval at 95% needs less caution than a family of verdicts."""
+    return Mean(mean.sample, np.sqrt(mean.reach) * np.sqrt(np.maximum(mean.sample.farthest, witnessed)))
+
+
 def sequential(effects: Effects, pilot: int) -> Intervals:
     """The values that the tests' own evidence does not rule out, so they hold wherever sampling stopped."""
-    mean, size = effects.mean(), effects.mean_absolute()
+    mean, size = (_softened(own, effects.witnessed) for own in (effects.mean(), effects.mean_absolute()))
     spread = Spread(effects.sample, mean.reach, exact_from=BOUNDARY)
     zero, early = np.zeros(len(mean.reach)), effects.sample.n < pilot
 
@@ -36,7 +41,7 @@ def sequential(effects: Effects, pilot: int) -> Intervals:
 
     mu, mu_star, sigma = mean.estimate, size.estimate, spread.estimate
     at_least = invert(Magnitude(size).above, mu_star, zero, BOUNDARY)
-    at_least = np.where((size.reach == 0) & ~early, mu_star, at_least)
+    at_least = np.fmax(at_least, bounds(size.above, mu_star, mu_star - size.reach))
     sides = {
         "mu": [bounds(mean.above, mu, mu - mean.reach), bounds(mean.below, mu, mu + mean.reach)],
         "mu_star": [at_least, bounds(size.below, mu_star, mu_star + size.reach)],

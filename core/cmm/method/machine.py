@@ -42,6 +42,7 @@ class Machine:
         self.opening = min(job.pilot, job.rounds or job.pilot)  # base points that run before all else
         self.rounds = self.good_rounds = 0
         self.outputs: list[str] = []
+        self.unscreened: list[str] = []  # outputs that a later run gave and the first did not
         self.bases: dict[int, Floats | None] = {}  # the opening's and the next round's; None if failed
         self.repeats: bool | None = True if job.stochastic or job.rule == "fixed" else None
         self.joint: list[float] | None = None  # per output, the mean square change from all fixable rows
@@ -81,6 +82,8 @@ class Machine:
         names, values = self.outputs, []
         for point, outcome in zip(batch.points, outcomes, strict=True):
             if isinstance(outcome, dict):
+                if len(outcome) > len(names) and not (self.job.outputs or self.unscreened):
+                    self.unscreened = [name for name in outcome if name not in names]
                 try:
                     values.append([outcome[name] for name in names])
                     continue

@@ -21,6 +21,8 @@ ONLY_UNDER = {
 
 def resolve(document: object, fresh_seed: int) -> Job:
     """The job with every default filled in. Raises InputError for a bad one."""
+    if isinstance(document, Mapping) and {"names", "bounds"} <= set(document):
+        raise InputError('this is a SALib problem, not a job; pass it as {"factors": problem}')
     job = Job.parse(plain(document))
     job = job.model_copy(update=_defaults(job, fresh_seed))
     for check in (_check_names, _check_grids, _check_rule, _check_design, _check_tests, _check_size):
@@ -37,6 +39,8 @@ def inherit(document: Mapping[str, Any], earlier: Job) -> dict[str, Any]:
             message = f"{merged[key]!r} differs from the reused job's {value!r}; leave it out or drop reuse"
             raise InputError(message, key)
         merged[key] = value
+    if merged.get("outputs") is None:
+        merged["outputs"] = earlier.outputs  # its runs may lack the others
     if merged.get("factors") is None:
         merged["factors"] = [factor.to_dict() for factor in earlier.factors]
     if Job.parse(plain(merged)).factors != earlier.factors:

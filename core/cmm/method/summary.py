@@ -16,7 +16,7 @@ def summarise(machine: Machine, state: str) -> Json:
     job, findings, failures = machine.job, machine.findings, machine.failures.summary()
     joint = _joint(machine)
     warnings = [*cautions.about_job(job), *cautions.about_run(machine, state, joint)]
-    warnings += cautions.about_failures(failures)
+    warnings += cautions.about_failures(failures) if findings or state != "failed" else ()
     if findings is None:
         results = blank_rows(job, machine.space, machine.outputs or job.outputs or ["y"])
         outputs, tests = [], {"all": 0, "open": 0}

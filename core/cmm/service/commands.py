@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Row, delete, exc, func, insert, select, updat
 
 from cmm.files.jobs import with_factor_list
 from cmm.files.models import Model, Models, model_of, with_model_factors
+from cmm.files.templates import unused_warnings
 from cmm.files.versions import Sources, entry_digest
 from cmm.method import limits
 from cmm.method.arrays import Json
@@ -42,7 +43,7 @@ def find(connection: Connection, job_id: str, *, lock: bool = False) -> Row[Any]
     query = select(jobs).where(jobs.c.id == job_id)
     row = connection.execute(query.with_for_update() if lock else query).first() if JOB_ID.fullmatch(job_id) else None
     if row is None:
-        raise NotFound(f"there is no job {shown(job_id)}; list the jobs to find its id")
+        raise NotFound(f"there is no job {shown(job_id)} in this database; the web page and /v1/jobs list them")
     return row
 
 
@@ -65,6 +66,7 @@ class Commands:
         if known := self._known(document, idempotency_key):
             return known
         job, columns = self._accept(document)
+        notices = unused_warnings(self._models[columns["model"]], [factor.name for factor in job.factors])
         summary = summarise(Machine(job), "queued") | {"runs_remaining": job.planned_runs()}
         columns |= {"id": uuid.uuid4().hex[:16], "name": job.name, "state": "queued", "created_at": self._database.now}
         columns |= {"idempotency_key": idempotency_key, "request_digest": digest(document)}
@@ -74,7 +76,7 @@ class Commands:
                 if (waiting or 0) >= OPEN_JOBS:
                     raise TooManyJobs(f"{waiting} jobs are open, which is the limit; wait, or cancel some")
                 number = connection.execute(insert(jobs).values(columns).returning(jobs.c.number)).scalar_one()
-                papers = {"spec": job.to_dict(), "summary": summary}
+                papers = {"spec": job.to_dict(), "summary": summary, "notices": {"warnings": notices}}
                 connection.execute(insert(documents), [stored.document_row(number, *paper) for paper in papers.items()])
         except exc.IntegrityError:
             if known := self._known(document, idempotency_key):
@@ -133,7 +135,7 @@ class Commands:
             budget = stored.require_document(connection, job.number, "spec")["max_runs"]
             self._resume(connection, job, {"max_runs": max_runs or budget})
             if not budget + (job.state == "exhausted") <= (max_runs or budget) <= limits.RUNS:
-                message = f"the job's budget is {budget} runs; give a higher one, of at most {limits.RUNS}"
+                message = f"the job's budget is {budget} runs; give a higher one (--max-runs), up to {limits.RUNS}"
                 raise InputError(message, "max_runs")
 
     def carry_on(self, job_id: str, max_runs: int, parallelism: int | None) -> None:

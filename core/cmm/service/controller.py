@@ -137,7 +137,8 @@ class Controller:
         if job.state in ACTIVE:
             self._expire(job, open_runs)
             queued = {run.id: run.attempt for run in open_runs if run.state == "queued"}
-            self._dispatcher.dispatch(job, queued | dict.fromkeys(new or (), 0))
+            queue = roster.queue_for(self._workers[1], job.model, job.queue)
+            self._dispatcher.dispatch(job, queue, queued | dict.fromkeys(new or (), 0))
         return new is not None
 
     def _set_aside(self, job: Record, why: str) -> None:

@@ -37,7 +37,7 @@ class Dispatcher:
         self._sent = {job: self._sent[job] for job in jobs if job in self._sent}
         self._checked_at = {job: at for job, at in self._checked_at.items() if job in self._sent}
 
-    def dispatch(self, job: Row[Any], queued: dict[int, int]) -> None:
+    def dispatch(self, job: Row[Any], queue: str, queued: dict[int, int]) -> None:
         """`queued` maps each waiting run to its attempts so far."""
         now = time.monotonic()
         if self._down_until and now < self._down_until:
@@ -47,12 +47,12 @@ class Dispatcher:
         try:
             # The wait doubles, so a night without workers adds few messages. An empty queue proves a loss.
             old = [run for run, message in sent.items() if now > message.at + EMPTY_QUEUE_SECONDS]
-            lost = old if old and self._found_empty(job, now) else []
+            lost = old if old and self._found_empty(job, queue, now) else []
             late = [run for run in old if now > sent[run].at + sent[run].wait]
             due = sorted({*lost, *late, *(run for run in queued if run not in sent)})
             if not due:
                 return
-            self._queue.send(job.queue, job.model, due)
+            self._queue.send(queue, job.model, due)
         except ConnectionError as error:
             if self._down_until is None:
                 log.warning("the broker is unreachable, and runs will be sent when it is back: %s", error)
@@ -63,8 +63,8 @@ class Dispatcher:
             wait = 2 * sent[run].wait if run in sent and not lost else FIRST_RESEND_SECONDS
             sent[run] = Sent(queued[run], now, wait)
 
-    def _found_empty(self, job: Row[Any], now: float) -> bool:
+    def _found_empty(self, job: Row[Any], queue: str, now: float) -> bool:
         if now < self._checked_at.get(job.number, 0) + EMPTY_QUEUE_SECONDS / 2:
             return False
         self._checked_at[job.number] = now
-        return self._queue.length(job.queue) == 0
+        return self._queue.length(queue) == 0

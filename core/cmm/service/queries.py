@@ -75,6 +75,7 @@ class Queries:
         with self._database.connect() as connection:
             job, slots = self._head(connection, job_id)
             spec, summary = (stored.require_document(connection, job.number, kind) for kind in ("spec", "summary"))
+            summary["warnings"] += stored.require_document(connection, job.number, "notices")["warnings"]
         remaining, made = summary.pop("runs_remaining"), job.runs_done + job.runs_failed
         remaining = remaining if job.state in (*ACTIVE, "paused") else 0 if job.state == "done" else None
         mean = job.run_seconds / made if made else None

@@ -54,7 +54,7 @@ jobs = Table(
     sqlite_autoincrement=True,
 )
 
-# A job's spec, checkpoint and summary. Apart from `jobs`, so that updating a counter does not rewrite them.
+# A job's spec, notices, checkpoint and summary. Apart from `jobs`, so that a counter's update does not rewrite them.
 documents = Table(
     "documents", metadata, _job(), Column("kind", Text, primary_key=True), Column("body", LargeBinary, nullable=False)
 )

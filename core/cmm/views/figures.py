@@ -100,7 +100,7 @@ def _plane(rows: list[Json], across: str, limits: dict[str, tuple[float, float]]
             label=f"|μ| < 2σ/√N, N = {n}",
         )
     _legend(figure, axes.get_legend_handles_labels()[0])
-    _label(axes, [point for point in points if point[2]["class"] != "negligible"])
+    _label(axes, points)
     return figure
 
 
@@ -110,7 +110,9 @@ def _label(axes: Axes, points: list[tuple[float, float, Json]]) -> None:
     places = [((x - left) / (right - left), y / top) for x, y, _ in points[:200]]
     taken = [(x - 0.008, y - 0.012, x + 0.008, y + 0.012) for x, y in places]
     for (x, y), (_, _, row) in list(zip(places, points, strict=False))[:MOST_LABELS]:
-        name = literal(row["factor"], 18)
+        if row["class"] == "negligible":
+            continue
+        name = literal(row["factor"], 22)
         wide, high = 0.0155 * len(name) + 0.005, 0.045
         for dx, dy in (
             (0.016, -0.015),
@@ -122,7 +124,10 @@ def _label(axes: Axes, points: list[tuple[float, float, Json]]) -> None:
             box = (x + dx, y + dy, x + dx + wide, y + dy + high)
             inside = box[0] >= 0 and box[2] <= 1.02 and box[1] >= -0.0
             if inside and not any(box[0] < b[2] and b[0] < box[2] and box[1] < b[3] and b[1] < box[3] for b in taken):
-                axes.text(box[0], box[1], name, transform=axes.transAxes, fontsize=8, va="bottom", in_layout=False)
+                anchor, align = (box[2], "right") if box[2] < x else (box[0], "left") if box[0] > x else (x, "center")
+                axes.text(
+                    anchor, box[1], name, ha=align, transform=axes.transAxes, fontsize=8, va="bottom", in_layout=False
+                )
                 taken.append(box)
                 break
 
@@ -160,7 +165,9 @@ def _bars(rows: list[Json], kind: str, output: str) -> Figure:
     label = (
         f"μ*, average size of effects on {literal(output)}" if kind == "ranking" else "runs that moved the factor alone"
     )
-    axes.set_xlabel(label + (f" (top {len(shown)} of {len(rows)})" if len(shown) < len(rows) else ""))
+    axes.set_xlabel(
+        label + (f"\n(top {len(shown)} of {len(rows)} factors)" if len(shown) < len(rows) else ""), fontsize=9
+    )
     axes.set_xlim(left=0)
     _legend(
         figure,

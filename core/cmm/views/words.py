@@ -123,6 +123,8 @@ def answer(status: Json) -> list[tuple[str, str]]:
         if unseen
         else ""
     )
+    if any("heavy-tailed" in warning for warning in status["warnings"]):
+        blind += " But see the warning on heavy tails."
     return [*lines, ("How sure", _assurance(spec) + blind), ("Cost", _cost(status))]
 
 
