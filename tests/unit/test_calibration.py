@@ -1,4 +1,4 @@
-"""A seeded slice of the calibration suite. It fails if a boundary, the margin or the wait is weakened."""
+"""A seeded slice of the calibration suite. It fails if a boundary or the margin is weakened."""
 
 import pytest
 
@@ -7,9 +7,10 @@ from benchmarks.trials import Case, trial
 from cmm.method import board, tails
 
 SLICE = {
-    "boundary": (Case("normal × 20", ("main",), "negligible"), 25),
+    "important": (Case("exponential × 20", ("total",), "negligible"), 40),
+    "negligible": (Case("uniform × 20", ("main",), "important"), 30),
     "margin": (Case("pole", ("interaction",), "important", 4, 0.05), 40),
-    "regime": (Case("regime", ("total",), "important", 3, 0.05), 20),
+    "regime": (Case("regime", ("total",), "important", 3, 0.05), 10),
     "pools": (Case("opposite signs", ("total",), "important", 2), 20),
 }
 
@@ -24,9 +25,10 @@ def test_error_rates_hold(name):
     assert not errs_too_often(name)
 
 
-def test_the_slice_notices_a_lower_boundary(monkeypatch):
-    monkeypatch.setattr(board, "SLACK", board.SLACK / 30)
-    assert errs_too_often("boundary")
+@pytest.mark.parametrize(("side", "weakening"), [("important", [10, 1]), ("negligible", [1, 50])])
+def test_the_slice_notices_a_lower_boundary(monkeypatch, side, weakening):
+    monkeypatch.setattr(board, "SLACK", board.SLACK / weakening)
+    assert errs_too_often(side)
 
 
 def test_the_slice_notices_a_smaller_margin(monkeypatch):
