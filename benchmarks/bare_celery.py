@@ -10,9 +10,9 @@ if __name__ == "__main__":
     app, counter = celery_app(sys.argv[1]), redis.Redis.from_url(sys.argv[1])
 
     @app.task(name=TASK)
-    def nothing(run: int, model: str) -> None:
-        if run < 0:
-            counter.rpush("marks", run)
+    def nothing(runs: list[int], model: str) -> None:
+        if runs == [-1]:
+            counter.rpush("marks", 1)
 
     app.worker_main(
         [

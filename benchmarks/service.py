@@ -33,7 +33,7 @@ def bare_rate(broker: Redis) -> float:
     try:
         for count in (50, TASKS):  # the first only warms it up
             began = time.perf_counter()
-            queue.send("bare", "none", [*range(count - 1), -1])
+            queue.send("bare", "none", [[run] for run in (*range(count - 1), -1)])
             marks.blpop(["marks"], 120)
         return TASKS / (time.perf_counter() - began)
     finally:
@@ -76,16 +76,17 @@ def overhead(broker: Redis, postgres: Postgres) -> Iterator[list]:
 
 
 def utilisation(broker: Redis, postgres: Postgres) -> Iterator[list]:
-    job = paper.JOB | {"model": "sleepy", "seed": 1}
+    short = paper.JOB | {"model": "sleepy", "seed": 1}
     with service(broker, postgres, 32, "sleepy") as cluster:
-        before = len(cluster.calls())
-        status, _ = timed_job(cluster, job)
-        starts, ends = np.array([line.split() for line in cluster.calls()[before:]], dtype=float).T
-    # There is work from the first run's start until the last one's.
-    busy = (np.minimum(ends, starts.max()) - starts).sum() / 32 / np.ptp(starts)
-    extra = status["runs"]["done"] / cmm.screen(morris20.minus, job)["runs"]["done"] - 1
-    yield ["32 slots, lognormal runs of 0.5 s: busy", f"{busy:.0%}", "at least 90%"]
-    yield ["The same: runs beyond one worker's", f"{extra:.0%}", "at most 10%"]
+        for job in (short, short | {"pilot": 120}):
+            before = len(cluster.calls())
+            status, _ = timed_job(cluster, job)
+            starts, ends = np.array([line.split() for line in cluster.calls()[before:]], dtype=float).T
+            # There is work from the first run's start until the last one's.
+            busy = (np.minimum(ends, starts.max()) - starts).sum() / 32 / np.ptp(starts)
+            needed = cmm.screen(morris20.minus, job)["runs"]["done"]
+            found = f"{busy:.0%} busy, {status['runs']['done'] / needed - 1:.0%} more runs"
+            yield [f"32 slots, a job of {needed:,} runs", found, "at least 90%; at most 10%"]
 
 
 def scaling(broker: Redis, _: Postgres) -> Iterator[list]:

@@ -30,9 +30,9 @@ class Store:
     def new_controller(self, lease=30):
         return Controller(self.database, self, self.models, lease, "test")
 
-    def send(self, queue, model, ids):
+    def send(self, queue, model, messages):
         self.queues.add(queue)
-        self.messages += [(run, model) for run in ids]
+        self.messages += [(run, model) for ids in messages for run in ids]
 
     def length(self, queue):
         return len(self.messages)

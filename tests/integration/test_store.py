@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -14,6 +15,7 @@ from cmm.files.models import read_models
 from cmm.service import commands, roster, tables
 from cmm.service.controller import window
 from cmm.service.database import Database
+from cmm.service.dispatch import Dispatcher
 from cmm.service.driver import Driver, Superseded, Window
 from cmm.service.leases import SPARE_LOSSES, Leases
 from cmm.service.stored import NotFound
@@ -222,3 +224,13 @@ def test_a_factor_that_no_template_uses_is_warned_of(store):
     amplifier = read_models(Path(__file__).parents[2] / "examples/amplifier/models.toml")
     job = commands.Commands(store.database, amplifier).submit({"model": "amplifier", "factors": unit(1)})
     assert warns(store.queries.status(job), "No template or argument uses x1")
+
+
+def test_quick_runs_go_out_in_bundles_and_are_sent_again_alone(monkeypatch):
+    queue, job, now = Mock(**{"length.return_value": 0}), Mock(number=1), time.monotonic()
+    dispatcher = Dispatcher(queue)
+    dispatcher.dispatch(job, "q", dict.fromkeys(range(6), 0), spread=2)
+    assert queue.send.call_args.args[2] == [[0, 1, 2], [3, 4, 5]]
+    monkeypatch.setattr(time, "monotonic", lambda: now + 2)
+    dispatcher.dispatch(job, "q", {1: 0, 2: 0}, spread=2)
+    assert queue.send.call_args.args[2] == [[1], [2]]

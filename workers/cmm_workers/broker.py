@@ -37,7 +37,7 @@ def celery_app(broker_url: str) -> Celery:
 
 
 class CeleryQueue:
-    """A message is a run's id and its model's name. All else is in the database."""
+    """A message is the ids of some runs and their model's name. All else is in the database."""
 
     def __init__(self, broker_url: str) -> None:
         self._app = celery_app(broker_url)
@@ -57,10 +57,12 @@ class CeleryQueue:
                 self.close()
                 raise ConnectionError(str(error)) from error
 
-    def send(self, queue: str, model: str, runs: Sequence[int]) -> None:
+    def send(self, queue: str, model: str, messages: Sequence[Sequence[int]]) -> None:
         with self._connected() as producer:
-            for run in runs:
-                self._app.send_task(TASK, (run, model), queue=queue, producer=producer, retry=False, ignore_result=True)
+            for runs in messages:
+                self._app.send_task(
+                    TASK, (runs, model), queue=queue, producer=producer, retry=False, ignore_result=True
+                )
 
     def length(self, queue: str) -> int:
         with self._connected() as producer:

@@ -48,8 +48,9 @@ def work(settings: WorkerSettings, broker_url: str, slots: int) -> int:
     own_slot = cache(lambda: Slot(settings))  # made in each pool child, after the fork
 
     @app.task(name=TASK)
-    def run(run_id: int, model: str) -> None:
-        own_slot().execute(run_id, model)
+    def make(runs: list[int], model: str) -> None:
+        for run in runs:
+            own_slot().execute(run, model)
 
     signals.setup_logging.connect(lambda **_: None, weak=False)  # keeps Celery from replacing our handlers
     signals.worker_ready.connect(heartbeat.start, weak=False)

@@ -30,7 +30,7 @@ def window(slots: int, sharing: float, mean_seconds: float | None) -> Window:
     quick = mean_seconds is not None and mean_seconds < QUICK_RUN_SECONDS
     if sharing <= 1:
         # Quick runs would drain a short queue between two steps, so more of the certain ones go out.
-        return Window(AHEAD_PER_SLOT * slots, (10 if quick else 1) * AHEAD_PER_SLOT * slots)
+        return Window(AHEAD_PER_SLOT * slots, (10 if quick else 1) * AHEAD_PER_SLOT * slots, slots if quick else None)
     # The queue is first in, first out. A backlog of slow runs there would hold up the other jobs.
     share = math.ceil(slots / sharing * (AHEAD_PER_SLOT if quick else 1))
     return Window(2 * share, share)
@@ -138,7 +138,7 @@ class Controller:
             self._expire(job, open_runs)
             queued = {run.id: run.attempt for run in open_runs if run.state == "queued"}
             queue = roster.queue_for(self._workers[1], job.model, job.queue)
-            self._dispatcher.dispatch(job, queue, queued | dict.fromkeys(new or (), 0))
+            self._dispatcher.dispatch(job, queue, queued | dict.fromkeys(new or (), 0), window.spread)
         return new is not None
 
     def _set_aside(self, job: Record, why: str) -> None:

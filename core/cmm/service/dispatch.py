@@ -10,12 +10,13 @@ from sqlalchemy import Row
 log = logging.getLogger("cmm.controller")
 FIRST_RESEND_SECONDS = 4.0
 EMPTY_QUEUE_SECONDS = 1.0
+LARGEST_BUNDLE = 10
 
 
 class Queue(Protocol):
     """The broker. Each method raises ConnectionError while it is down."""
 
-    def send(self, queue: str, model: str, runs: Sequence[int]) -> None: ...
+    def send(self, queue: str, model: str, messages: Sequence[Sequence[int]]) -> None: ...
 
     def length(self, queue: str) -> int: ...
 
@@ -37,8 +38,12 @@ class Dispatcher:
         self._sent = {job: self._sent[job] for job in jobs if job in self._sent}
         self._checked_at = {job: at for job, at in self._checked_at.items() if job in self._sent}
 
-    def dispatch(self, job: Row[Any], queue: str, queued: dict[int, int]) -> None:
-        """`queued` maps each waiting run to its attempts so far."""
+    def dispatch(self, job: Row[Any], queue: str, queued: dict[int, int], spread: int | None) -> None:
+        """`queued` maps each waiting run to its attempts so far.
+
+        With `spread`, new runs are bundled into about that many messages. A run that is sent again goes
+        alone, so one slow run holds up its bundle only briefly.
+        """
         now = time.monotonic()
         if self._down_until and now < self._down_until:
             return
@@ -52,7 +57,10 @@ class Dispatcher:
             due = sorted({*lost, *late, *(run for run in queued if run not in sent)})
             if not due:
                 return
-            self._queue.send(queue, job.model, due)
+            new = [run for run in due if run not in sent]
+            size = min(max(len(new) // spread, 1), LARGEST_BUNDLE) if spread else 1
+            bundles = [new[start : start + size] for start in range(0, len(new), size)]
+            self._queue.send(queue, job.model, [[run] for run in due if run in sent] + bundles)
         except ConnectionError as error:
             if self._down_until is None:
                 log.warning("the broker is unreachable, and runs will be sent when it is back: %s", error)

@@ -33,6 +33,7 @@ class Superseded(Exception):
 class Window:
     ahead: int  # runs in play, guesses included
     most: int  # runs queued or running
+    spread: int | None = None  # slots to share out bundles among, where a message costs more than a run
 
 
 @dataclass
