@@ -234,3 +234,11 @@ def test_quick_runs_go_out_in_bundles_and_are_sent_again_alone(monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: now + 2)
     dispatcher.dispatch(job, "q", {1: 0, 2: 0}, spread=2)
     assert queue.send.call_args.args[2] == [[1], [2]]
+
+
+def test_with_every_message_delivered_twice_each_planned_run_is_made_once(store, monkeypatch):
+    send = store.send
+    monkeypatch.setattr(store, "send", lambda queue, model, messages: send(queue, model, [*messages, *messages]))
+    job = store.commands.submit({"model": "logged", "factors": unit(3), "rule": "fixed", "rounds": 10, "levels": 1000})
+    assert store.finish(job)["runs"]["done"] == 40
+    assert [run["attempts"] for run in store.queries.all_runs(job)] == [1] * 40
