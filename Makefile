@@ -23,7 +23,7 @@ lint: .venv/.has-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Rewrites the tables in docs/. It takes about two hours on two cores.
+# Rewrites the tables in docs/. It takes over an hour on two cores.
 benchmarks: .venv/.has-benchmarks
 	for name in calibration paper coverage runs classic service soak; do \
 		$(BIN)/python -m benchmarks.$$name --write || exit 1; \
