@@ -16,6 +16,8 @@ from cmm_cli.show import exit_status, note, show
 from cmm_cli.stack import Stack, listen
 
 LARGEST_LOG = 20_000_000
+# The budget and the parallelism change no verdict, so a job carries on although they have changed.
+LIMITS = ("max_runs", "parallelism")
 
 
 def run(options: Namespace) -> int:
@@ -49,8 +51,7 @@ def _screen(stack: Stack, job: LocalJob, options: Namespace) -> Result:
     from cmm.client import Client  # loaded while the worker starts
 
     client = stack.enter_context(Client(url, stack.settings.token))
-    # The budget and the parallelism change no verdict, so a job carries on although they have changed.
-    defining = {key: value for key, value in job.document.items() if key not in ("max_runs", "parallelism")}
+    defining = {key: value for key, value in job.document.items() if key not in LIMITS}
     key = "run-" + digest([defining, job.model.factors(), version_of(job.model)])
     job_id = _carry_on(stack, key, job, options.fresh) or client.submit(job.document, idempotency_key=key)["id"]
     stack.start_controller(only=job_id)
@@ -69,15 +70,13 @@ def _carry_on(stack: Stack, key: str, job: LocalJob, fresh: bool) -> str | None:
     if earlier is None:
         return None
     if fresh or earlier.state in ("failed", "cancelled"):
-        if earlier.state in ("queued", "running", "paused"):
+        if earlier.state in (*ACTIVE, "paused"):
             commands.cancel(earlier.id)
         commands.forget_key(key)
         return None
     status = Queries(stack.database).status(earlier.id)
-    limits = {name: job.document[name] for name in ("max_runs", "parallelism") if name in job.document}
-    wanted = Job.parse(
-        {name: value for name, value in status["spec"].items() if name not in ("max_runs", "parallelism")} | limits
-    )
+    limits = {name: job.document[name] for name in LIMITS if name in job.document}
+    wanted = Job.parse({name: value for name, value in status["spec"].items() if name not in LIMITS} | limits)
     spent = status["runs"]["done"] + status["runs"]["failed"]
     if earlier.state == "done" or (earlier.state == "exhausted" and wanted.max_runs <= status["spec"]["max_runs"]):
         note(f"This job has already run ({spent} runs), and nothing has changed. Use --fresh to run it anew.")
