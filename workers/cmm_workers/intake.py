@@ -66,9 +66,8 @@ class Intake:
         try:
             with suppress(stored.NotFound):
                 known, version = clerk.patiently(partial(self._job, job)), self._sources[model.name].digest()
-                if self._has_files(job, model, version) and clerk.patiently(
-                    partial(self._agrees, job, known.id, model, version)
-                ):
+                agrees = partial(self._agrees, job, known.id, model, version)
+                if self._has_files(job, model, version) and clerk.patiently(agrees):
                     calls = [clerk.patiently(partial(self._call, known, own.claim, model)) for own in held]
                     return [Task(own, known.id, model, version, call) for own, call in zip(held, calls, strict=True)]
         except Exception as error:

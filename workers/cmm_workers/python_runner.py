@@ -13,7 +13,7 @@ from cmm.method.job.outputs import Outputs
 from cmm_workers import machine
 from cmm_workers.environment import model_environment
 from cmm_workers.guarded import Guarded
-from cmm_workers.runner import KILLED_BELOW, Call, CannotRun, RunFailed, RunLost, Watch, ended, tail
+from cmm_workers.runner import Call, CannotRun, Watch, blamed, ended, tail
 
 HERE = Path(__file__).parent
 
@@ -66,9 +66,7 @@ class PythonRunner:
                 raise CannotRun("the model finds its disk full; free some space")
             if machine.is_full(scratch := Path(tempfile.gettempdir()), machine.TO_BLAME_THE_MODEL):
                 raise machine.full_disk(scratch)
-            if KILLED_BELOW.search(first):
-                raise RunLost("the simulator was killed under its wrapper")
-            raise RunFailed(f"{reply['error']}{tail(self._log)}")
+            raise blamed(first, f"{reply['error']}{tail(self._log)}")
         return call.outputs(reply["value"])
 
     def _exchange(self, request: bytes, watch: Watch) -> bytes:

@@ -23,7 +23,7 @@ KILLED_BELOW = re.compile(r"CalledProcessError: .*(Signals\.SIG(KILL|TERM)|exit 
 # What a machine lacks: a program, a library, a package, or the right to write a large file.
 LACKING = re.compile(
     r"^cannot load |^the model exited with status (12[67]|153)\b|ModuleNotFoundError|ImportError|exit status 12[67]\b"
-    r"|File size limit exceeded|File too large|^the UM-Bridge server has no such model"
+    r"|File size limit exceeded|File too large"
 )
 
 
@@ -34,6 +34,14 @@ class RunFailed(Exception):
     def may_be_the_machine(self) -> bool:
         """Whether another worker, which has what this one lacks, might make the run."""
         return bool(LACKING.search(str(self).partition("\n")[0]))
+
+
+class NoSuchModel(RunFailed):
+    """A server does not have the model that the entry names."""
+
+    @property
+    def may_be_the_machine(self) -> bool:
+        return True
 
 
 class RunLost(Exception):
@@ -117,6 +125,11 @@ def ended(status: int, output: str) -> Exception:
         return RunLost(f"the simulator was killed by {signal.Signals(number).name}")
     how = f"exited with status {status}" if status >= 0 else f"crashed ({signal.strsignal(-status)})"
     last = output.rpartition("\n")[2].strip()
-    if KILLED_BELOW.search(last):
+    return blamed(last, f"the model {how}" + (f": {last}" if last else "") + (f"\n{output}" if last != output else ""))
+
+
+def blamed(cause: str, message: str) -> Exception:
+    """The model's failure, unless the line that gives its cause says that a program was killed under it."""
+    if KILLED_BELOW.search(cause):
         return RunLost("the simulator was killed under its wrapper")
-    return RunFailed(f"the model {how}" + (f": {last}" if last else "") + (f"\n{output}" if last != output else ""))
+    return RunFailed(message)

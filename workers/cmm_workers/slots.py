@@ -114,19 +114,15 @@ class Slots:
             self._proven.add((task.model.name, task.version))
             log.info("job=%s run=%s done in %.3g s", task.job_id, claim.id, outcome.seconds)
         except RunUnwanted:
-            log.info(
-                "job=%s run=%s stopped: %s",
-                task.job_id,
-                claim.id,
-                "handed back" if self._clerk.leaving else "no longer wanted",
-            )
+            how = "handed back" if self._clerk.leaving else "no longer wanted"
+            log.info("job=%s run=%s stopped: %s", task.job_id, claim.id, how)
             return release, 0
         except (CannotRun, OSError) as error:
             why = machine.trouble(error) if isinstance(error, OSError) else error
             self._clerk.set_trouble(task.model.name, str(why))
-            return partial(self._wait_for_server, task, str(why)) if isinstance(
-                why, ServerDown
-            ) else release, RETRY_SECONDS
+            if isinstance(why, ServerDown):
+                return partial(self._wait_for_server, task, str(why)), RETRY_SECONDS
+            return release, RETRY_SECONDS
         except RunLost as error:
             time.sleep(SIGNAL_SECONDS)
             log.warning("job=%s run=%s lost: %s", task.job_id, claim.id, error)

@@ -14,7 +14,7 @@ from typing import Any
 
 from cmm.files.models import UmBridge
 from cmm.method.job.outputs import Outputs
-from cmm_workers.runner import ASK_SECONDS, Call, RunFailed, RunLost, ServerDown, Watch
+from cmm_workers.runner import ASK_SECONDS, Call, NoSuchModel, RunFailed, RunLost, ServerDown, Watch
 
 UNAVAILABLE = (429, 502, 503, 504)
 SIZES_SECONDS = 30
@@ -45,7 +45,7 @@ def _post(url: str, route: str, body: dict[str, Any], timeout: float | None = No
     if not isinstance(reply, dict) or "error" in reply:
         said = reply["error"] if isinstance(reply, dict) else " ".join(text.split())[:300]
         if isinstance(said, dict) and said.get("type") == "ModelNotFound":
-            raise RunFailed(f"the UM-Bridge server has no such model: {said.get('message')}")
+            raise NoSuchModel(f"the UM-Bridge server has no such model: {said.get('message')}")
         raise RunFailed(
             f"the UM-Bridge server refused {route}: {said.get('message') if isinstance(said, dict) else said}"
         )
@@ -76,8 +76,8 @@ class UmBridgeRunner:
             values = iter(call.inputs.values())
             reply = self._evaluate(body | {"input": [list(islice(values, size)) for size in sizes]}, watch)
             outputs = [value for vector in reply["output"] for value in vector]
-        except RunFailed as error:
-            if self._sizes and str(error).startswith("the UM-Bridge server has no such model"):
+        except NoSuchModel as error:
+            if self._sizes:
                 raise ServerDown(f"{error}; start the one that had it") from None
             raise
         except (KeyError, TypeError) as error:
