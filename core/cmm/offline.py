@@ -72,7 +72,7 @@ def analyze(
         runs = gather(listed, first, second, None if id is None else str(id), markers)
     if not (partial or runs.made.all()):
         counts = f"there are {len(runs.made)} input rows but {runs.made.sum()} outputs"
-        unsure = " if they are in order" * any("were taken as the first" in notice for notice in notices)
+        unsure = " if they are in order" * runs.assumed_first
         lacking = f"none for {_spans(~runs.made)}{unsure}; write NaN for a run that failed"
         raise InputError(f"{counts}, with {lacking}, or analyse the finished part as partial (--partial)")
     return _result(Analysis(listed, runs.inputs, partial=partial), runs, notices)

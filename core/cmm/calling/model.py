@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cmm.method.arrays import unmasked
 from cmm.method.job.errors import InputError, shown
 from cmm.method.job.factors import Value
 from cmm.method.job.outputs import Outcome, outcome_of
@@ -80,8 +81,7 @@ class Vectorized(Model):
             columns = {name: self._by_run(returned[name], runs, *keys, name) for name in returned}
             return [{name: column[run] for name, column in columns.items()} for run in range(runs)]
         try:
-            masked = isinstance(returned, np.ma.MaskedArray)
-            values = np.ma.filled(returned.astype(float), np.nan) if masked else np.asarray(returned)
+            values = np.asarray(unmasked(returned))
         except ValueError:
             values = np.zeros(0)  # ragged
         if values.size == runs == 1 and values.ndim < 2:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cmm.files.runs.table import Column, RunTable, read_table
-from cmm.method.arrays import Floats
+from cmm.method.arrays import Floats, unmasked
 from cmm.method.job.errors import InputError
 
 
@@ -50,9 +50,7 @@ def _share_labels(columns: list[Any]) -> bool:
 
 
 def _floats(values: Any) -> Floats:
-    if isinstance(values, np.ma.MaskedArray):
-        return np.asarray(np.ma.filled(values.astype(float), np.nan))
-    return np.asarray(values, dtype=float)
+    return np.asarray(unmasked(values), dtype=float)
 
 
 def _column(values: Any) -> Column:

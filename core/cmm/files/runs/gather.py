@@ -29,6 +29,7 @@ class Gathered:
     inputs: Floats  # runs × factors; NaN throughout for a run that a single table lacks
     outputs: dict[str, Floats]  # NaN where a run failed or has not been made
     made: Bools
+    assumed_first: bool  # whether `made` rests on the outputs being those of the first runs
 
 
 def gather(
@@ -37,12 +38,11 @@ def gather(
     """`first` has the inputs, and the outputs too if there is no `second`."""
     inputs = read_inputs(first, factors, id, alone=second is not None)
     if second is None:
-        table, rows, taken = first, np.arange(len(first)), _not_outputs(inputs)
+        table, rows, taken, assumed_first = first, np.arange(len(first)), _not_outputs(inputs), False
     else:
-        matcher = Matcher(
-            factors, inputs, table := second.with_blank_rows(len(first)).with_numbers_as_header(len(first))
-        )
-        rows, taken = matcher.rows(id), matcher.taken
+        table = second.with_blank_rows(len(first)).with_numbers_as_header(len(first))
+        matcher = Matcher(factors, inputs, table)
+        rows, taken, assumed_first = matcher.rows(id), matcher.taken, matcher.assumed_first
     places, outputs = inputs.order(), _outputs(table, taken, list(missing))
     if second is not None or places.max() >= max(100 * len(places), 10_000):
         places = places.argsort().argsort()  # gaps among the ids are then no missing runs
@@ -53,7 +53,7 @@ def gather(
         design = np.full((size, len(factors)), np.nan)
         design[places] = inputs.values
     placed = {name: _placed(table, name, values, places[rows], size) for name, values in outputs.items()}
-    return Gathered(design, placed, made)
+    return Gathered(design, placed, made, assumed_first)
 
 
 def _not_outputs(inputs: Inputs) -> set[int]:

@@ -22,6 +22,7 @@ class Matcher:
         self._varied = [at for at, factor in enumerate(factors) if varies(factor)]
         self._copies: dict[int, Floats] = {}  # by factor
         self.taken: set[int] = set()  # the columns that hold no outputs
+        self.assumed_first = False  # whether too few rows, with nothing to tell them by, were taken as the first runs
         self._moved: list[int] = []  # those that number the runs in another order than the rows'
         self._find_copies()
 
@@ -73,7 +74,8 @@ class Matcher:
             return in_order if self._disagreement(in_order) is None else self._by_copies()
         if column is None:
             found = np.arange(len(table))
-            if len(table) < self._runs and not self._copies:
+            self.assumed_first = len(table) < self._runs and not self._copies
+            if self.assumed_first:
                 notify(f"{table.label} does not number the runs, so its rows were taken as the first {len(table)}")
         else:
             found = self._checked(column) if id is None and column in self._moved else self._by_id(column)
