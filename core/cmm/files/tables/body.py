@@ -21,19 +21,12 @@ from cmm.method.status.phrases import some
 # A row with none of these is a note or a subheading, whatever its other columns hold.
 TELLING = ("name", "low", "high", "distribution", "scale", "integer", "type", "choices", "parameters", "group")
 VARIED = ("free", "variable", "varied", "uncertain", "random", "estimated", "calibrated", "sampled", "range")
+Rows = list[tuple[Row, dict[str, Cell]]]  # each with its filled cells, by their meaning
 
 
 def factors_of(table: Table, columns: Columns, label: str) -> list[tuple[int, Json]]:
     """Each with its row's number."""
-    found = places(table, columns, label)
-    rows = _rows(table, found)
-    for key in [key for key in WORDS if key in found and key not in columns and not _holds_words(key, rows)]:
-        del found[key]
-    if "distribution" not in columns and all(is_number(cells.get("distribution", 0.0)) for _, cells in rows):
-        found.pop("distribution", None)
-    if "type" not in columns and _are_categories([word_of(cells.get("type", "")) for _, cells in rows]):
-        found.pop("type")
-    rows = [(row, {key: cell for key, cell in cells.items() if key in found}) for row, cells in rows]
+    found, rows = _meaningful(table, columns, label)
     numbers, used, notes = _numbers(rows, table.delimiter), {"name"}, dict[tuple[str, str], list[str]]()
     headings = {key: table.headings[at] for key, at in found.items()}
     relative = Relative(headings, numbers, lambda text, cells: Given(cells, numbers, used, notes).note(text))
@@ -54,17 +47,36 @@ def factors_of(table: Table, columns: Columns, label: str) -> list[tuple[int, Js
             given.note("a name that starts with # was read as a factor; a comment has a space after it")
         if word_of(headings.get("nominal", "")).startswith("fixed") and "nominal" in factors[-1][1]:
             given.note(f"a row with a range is varied, and {headings['nominal']!r} is its nominal value")
-    if word_of(headings.get("nominal", "")).strip(".") in ("ref", "reference") and "nominal" in used:
-        notify(f"{label}: {headings['nominal']!r} was read as nominal values; if it has citations, rename it")
-    for doubt in doubts_of_units({key: own for key, own in headings.items() if key in used}):
+    for doubt in _doubts_of_headings({key: own for key, own in headings.items() if key in used}):
         notify(f"{label}: {doubt}")
     due = {text: names for (about, text), names in notes.items() if about in used}
     _give_notices(table, {found[key] for key in used if key in found}, due, label)
     return factors[:-1] if _ends_in_totals([factor for _, factor in factors]) else factors
 
 
-def _rows(table: Table, found: dict[str, int]) -> list[tuple[Row, dict[str, Cell]]]:
-    rows: list[tuple[Row, dict[str, Cell]]] = []
+def _meaningful(table: Table, columns: Columns, label: str) -> tuple[dict[str, int], Rows]:
+    """The columns and their cells, without those whose contents belie their headings."""
+    found = places(table, columns, label)
+    rows = _rows(table, found)
+    for key in [key for key in WORDS if key in found and key not in columns and not _holds_words(key, rows)]:
+        del found[key]
+    if "distribution" not in columns and all(is_number(cells.get("distribution", 0.0)) for _, cells in rows):
+        found.pop("distribution", None)
+    if "type" not in columns and _are_categories([word_of(cells.get("type", "")) for _, cells in rows]):
+        found.pop("type")
+    return found, [(row, {key: cell for key, cell in cells.items() if key in found}) for row, cells in rows]
+
+
+def _doubts_of_headings(headings: dict[str, str]) -> list[str]:
+    """Of the columns that were used."""
+    doubts = list(doubts_of_units(headings))
+    if word_of(nominal := headings.get("nominal", "")).strip(".") in ("ref", "reference"):
+        doubts.insert(0, f"{nominal!r} was read as nominal values; if it has citations, rename it")
+    return doubts
+
+
+def _rows(table: Table, found: dict[str, int]) -> Rows:
+    rows: Rows = []
     for row in map(without_comment, table.rows) if table.commented else table.rows:
         cells = {key: row.cells[i] for key, i in found.items() if i < len(row.cells) and row.cells[i] != ""}
         telling, first = [cells[key] for key in TELLING if key in cells], text_of(row.cells[0]) if row.cells else ""
@@ -76,7 +88,7 @@ def _rows(table: Table, found: dict[str, int]) -> list[tuple[Row, dict[str, Cell
     return rows
 
 
-def _holds_words(key: str, rows: list[tuple[Row, dict[str, Cell]]]) -> bool:
+def _holds_words(key: str, rows: Rows) -> bool:
     """Flags are never mixed with other numbers: a column that has those holds something else."""
     cells = [cells[key] for _, cells in rows if key in cells and text_of(cells[key]).lower() not in ABSENT - {"none"}]
     others = [cell for cell in cells if word_of(cell) not in WORDS[key]]
@@ -89,7 +101,7 @@ def _are_categories(types: list[str]) -> bool:
     return bool({*types} & {*FIXED}) and not {*types} & (telling - {""}) and bool({*types} - telling - {*FIXED})
 
 
-def _numbers(rows: list[tuple[Row, dict[str, Cell]]], delimiter: str | None) -> Numbers:
+def _numbers(rows: Rows, delimiter: str | None) -> Numbers:
     """The bounds say how numbers are written. Other columns have a say only where those leave it open."""
     bounds = [cell for _, cells in rows for key, cell in cells.items() if key in ("low", "high", "levels", "jump")]
     others = [cell for _, cells in rows for key, cell in cells.items() if key not in TELLING and is_number(cell)]
@@ -108,9 +120,8 @@ def _remedy(error: Exception, table: Table, found: dict[str, int], used: set[str
         return ""
     taken = {found[key] for key in used if key in found}
     free = [own for at, own in enumerate(table.headings) if at not in taken and any(map(is_number, table.column(at)))]
-    free = [
-        own for own in free if not (key_of(own) not in (None, "name") or re.search(r"²|\^", own))
-    ]  # those mean something else
+    # Known headings and squares mean something else.
+    free = [own for own in free if key_of(own) in (None, "name") and not re.search(r"²|\^", own)]
     guess = dict(zip(error.keys, [*free, *["HEADING"] * len(error.keys)], strict=False))
     if (spread := guess.get("sd", "").lower()).startswith("var"):
         guess["variance"] = guess.pop("sd")
