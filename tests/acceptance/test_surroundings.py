@@ -75,6 +75,45 @@ def test_a_full_disk_is_named_and_waited_out(tmp_path):
         assert "Traceback" not in cluster.log()
 
 
+FULL = """
+CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+  RAISE disk_full USING MESSAGE = 'could not extend file "base/1/2": No space left on device';
+END $$;
+CREATE TRIGGER full_disk BEFORE UPDATE OF outputs ON runs FOR EACH ROW EXECUTE FUNCTION refuse()
+"""
+
+
+def test_results_that_a_full_postgres_refuses_are_held_and_the_status_says_why(tmp_path, postgres):
+    """A trigger raises what Postgres does when a table cannot grow."""
+    url = postgres.new_database()
+    with Cluster(tmp_path, database_url=url) as cluster, psycopg.connect(url, autocommit=True) as connection:
+        client = cluster.serve("--workers", 2).client
+        connection.execute(FULL)
+        job = client.submit(JOB)
+        until(lambda: warns(client.status(job), "free some space on the database's disk"))
+        assert client.status(job)["runs"]["done"] == 0
+        connection.execute("DROP TRIGGER full_disk ON runs")
+        status = cluster.finish(job)
+        assert status["results"] == cmm.screen(models.formula, JOB)["results"]
+        assert (len(cluster.calls()), warns(status, "Waiting")) == (20, False)
+
+
+def test_a_worker_on_another_database_says_so_and_the_job_loses_nothing(tmp_path, postgres):
+    redis = Redis()
+    with Cluster(tmp_path, database_url=postgres.new_database(), broker_url=redis.url) as cluster:
+        cluster.allow(0)
+        job = cluster.serve("--workers", 1).client.submit(JOB)
+        cluster.env["CMM_DATABASE_URL"] = postgres.new_database()
+        astray = cluster.start("astray", "worker", "--slots", 1)
+        until(lambda: "its database has no job; check CMM_DATABASE_URL" in cluster.log())
+        astray.terminate()
+        astray.wait(90)
+        cluster.allow(None)
+        assert cluster.finish(job)["results"] == cmm.screen(models.formula, JOB)["results"]
+        assert len(cluster.calls()) == 20
+    redis.kill()
+
+
 def test_a_job_waits_for_its_server_as_long_as_its_patience_and_keeps_to_its_cap(tmp_path):
     port = free_port()
     entry = f'umbridge = {{ url = "http://127.0.0.1:{port}", name = "forward", config = {{ pause = 0.05 }} }}'
