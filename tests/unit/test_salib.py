@@ -1,6 +1,7 @@
 """Agreement with SALib, and runs that were made elsewhere."""
 
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -106,3 +107,18 @@ def test_the_remaining_factors_are_ready_for_a_sobol_analysis():
     assert problem["names"] == ["x1", "x2", "x3"]
     assert sobol.sample(problem, 64, seed=1).mean(axis=0) == pytest.approx([0.5, 0.5, 5], abs=0.03)
     assert column(screened(linear, problem), "class") == ["linear"] * 3
+
+
+def test_a_design_given_as_an_array_is_neither_copied_nor_changed():
+    problem = {"num_vars": 300, "names": [f"x{at}" for at in range(300)], "bounds": [[0, 1]] * 300}
+    x = their_design.sample(problem, 20, seed=1)
+    y = x @ np.arange(300)
+    x.flags.writeable = False
+    cmm.analyze(problem, x, y)  # whatever it imports is not counted
+    tracemalloc.start()
+    try:
+        result, peak = cmm.analyze(problem, x, y), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert column(result, "mu") == pytest.approx(range(300), abs=1e-6)
+    assert peak < x.nbytes

@@ -37,9 +37,10 @@ def table_of(given: Any, label: str) -> RunTable:
             raise ValueError("every column needs one value for each run; write NaN for a run that failed")
     except (TypeError, ValueError) as error:
         raise InputError(f"{label} must be a table of numbers: {error}") from None
-    return RunTable(
-        label, headings, [*columns], range(1, len(columns[0]) + 1), flat=headings is None and values.ndim == 1
-    )
+    rows = range(1, len(columns[0]) + 1)
+    if headings is not None:
+        return RunTable(label, headings, [*columns], rows, flat=False)
+    return RunTable(label, None, [*columns], rows, flat=values.ndim == 1, array=values if values.ndim == 2 else None)
 
 
 def _share_labels(columns: list[Any]) -> bool:

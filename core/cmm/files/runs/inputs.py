@@ -80,12 +80,11 @@ def read_inputs(table: RunTable, factors: list[Json], id: str | None, *, alone: 
     places, varied = by_name(table, factors), [at for at, factor in enumerate(factors) if varies(factor)]
     if not set(varied) <= set(places):
         places = _by_position(table, factors, varied, places, id, alone=alone)
-    values = np.zeros((len(table), len(factors)))
-    for factor in varied:
-        values[:, factor] = column_of(table, places[factor], factors[factor])
-    if gaps := np.argwhere(np.isnan(values)).tolist()[:1]:
-        where = f"{table.label}, row {table.rows[gaps[0][0]]}"
-        raise InputError(f"{where}: {factors[gaps[0][1]]['name']} has no value; give every input of every run")
+    values = _values(table, factors, {factor: places[factor] for factor in varied})
+    if np.isnan(values.min(initial=0)):
+        row, factor = np.argwhere(np.isnan(values))[0].tolist()
+        where = f"{table.label}, row {table.rows[row]}"
+        raise InputError(f"{where}: {factors[factor]['name']} has no value; give every input of every run")
     others = sorted(set(range(len(table.columns))) - set(places.values()))
     if id is not None and (not alone or table.place(id.lstrip("%#")) is not None):
         return Inputs(table, places, values, labels.named(table, id))
@@ -96,6 +95,17 @@ def read_inputs(table: RunTable, factors: list[Json], id: str | None, *, alone: 
     # Where rows were saved as they finished, a frame's own row labels are in order and say nothing.
     telling = [at for at in usable if (own := labels.numbers(table, at)) is not None and (np.diff(own) < 0).any()]
     return Inputs(table, places, values, next(iter(telling + usable[::-1]), None))
+
+
+def _values(table: RunTable, factors: list[Json], places: dict[int, int]) -> Floats:
+    """A design can take gigabytes, so an array that is already as needed is not copied."""
+    in_order = len(table.columns) == len(factors) and places == {at: at for at in range(len(factors))}
+    if table.array is not None and in_order:
+        return table.array
+    values = np.zeros((len(table), len(factors)))
+    for factor, column in places.items():
+        values[:, factor] = column_of(table, column, factors[factor])
+    return values
 
 
 def _is_label(table: RunTable, index: int) -> bool:

@@ -42,6 +42,7 @@ class RunTable:
     is_file: bool = False
     flat: bool = True  # whether a lone column without a heading is y, not y[0]
     index: int = 0  # how many of the first columns are a data frame's row labels
+    array: Floats | None = None  # that the columns are views of
 
     def __len__(self) -> int:
         return len(self.rows)
