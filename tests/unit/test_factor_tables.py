@@ -283,3 +283,61 @@ def test_an_accented_name_is_printed_in_the_c_locale(tmp_path):
         [sys.executable, "-m", "cmm_cli", "factors", tmp_path / "f.csv"], env=env, capture_output=True
     )
     assert "débit".encode() in ended.stdout
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        'M,1,2," / N,1,2,x / O,1,2,y',
+        'M,1,2," / N,1,2," / O,1,2,y',
+        'M,1,2,"as above / N,1,2,"new" / O,1,2,y',
+        '"M,1,2,x / N,1,2,x',
+    ],
+)
+def test_a_stray_quote_that_swallows_rows_is_refused(rows):
+    with pytest.raises(ValueError, match=r"row 3: a quote opens a cell that swallows the row 'N,1,2"):
+        read(f"name,low,high,notes / L,1,2,vendor / {rows}")
+
+
+def test_a_note_of_several_lines_is_read_and_named_only_if_it_could_hold_a_row():
+    table = 'name,low,high,notes / L,1,2,"from the vendor / {}" / M,1,2,'
+    both = [ranged("L", 1, 2), ranged("M", 1, 2)]
+    assert read(table.format("page 4, table 2")) == (both, "t: ignored the column 'notes'")
+    factors, said = read(table.format("Smith, 2001, 2005"))
+    assert (factors, "row 2: 'Smith, 2001, 2005' was read as part of a cell" in said) == (both, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        (
+            "name,min,max,nominal / eff,60%,80%,70%",
+            "as fractions, 60% as 0.6; if it takes 60, leave out the sign (eff)",
+        ),
+        ("name,range / eff,60-80%", "as fractions"),
+        ("name,min,max,Scael / k,1,100,log", "if 'Scael' means scale, head it so"),
+        ("name,min,max,nominal / k,1,2,15", "the centre stands for it (k: 15)"),
+    ],
+)
+def test_a_reading_that_may_surprise_is_named(text, notice):
+    assert notice in read(text)[1]
+
+
+def test_percentages_of_another_number_are_not_called_fractions():
+    for text in (
+        "name,nominal,low,high / a,4,50%,200%",
+        "name,dist,mean,cv / y,normal,250,6%",
+        "name,value,± % / t,3,5%",
+    ):
+        assert "fractions" not in read(text)[1]
+
+
+def test_the_remedy_for_a_subheading_works():
+    with pytest.raises(ValueError, match="put # and a space before it"):
+        read("name,low,high / GEOMETRY,, / a,1,2")
+    assert read("name,low,high / # GEOMETRY,, / a,1,2")[0] == [ranged("a", 1, 2)]
+
+
+def test_a_stray_quote_is_refused_in_salibs_files_too():
+    with pytest.raises(ValueError, match="row 2: a quote opens"):
+        read('a,0,1,g / b,0,1,"g / c,0,1,h')

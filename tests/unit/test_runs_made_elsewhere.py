@@ -271,3 +271,9 @@ def test_a_code_that_may_mean_failure_brings_a_warning(analyze, cells):
     heading, good, bad = cells
     status = analyze(outputs=ALL[["y"]].assign(**{heading: np.where(ALL.run == 2, bad, good)}))
     assert (status["runs"]["failed"], warns(status, "If the run failed")) == (0, True)
+
+
+def test_runs_are_not_lost_in_a_stray_quote(tmp_path):
+    (tmp_path / "runs.csv").write_text('a,y,note\n0,0,first\n1,2,"\n1,2,third\n0,0,last\n')
+    with pytest.raises(ValueError, match="row 3: a quote opens a cell that swallows the row '1,2,third'"):
+        cmm.analyze([{"name": "a", "low": 0, "high": 1}], table=tmp_path / "runs.csv")

@@ -8,6 +8,7 @@ from cmm.files.cells import Reading, lines_of, split, text_of
 from cmm.files.documents import SUFFIXES, read_document
 from cmm.files.limits import Limit
 from cmm.files.numbers import is_number
+from cmm.files.quotes import check_quotes
 from cmm.files.tables import dakota, header, pest
 from cmm.files.tables.body import factors_of
 from cmm.files.tables.header import Columns, Table
@@ -63,6 +64,7 @@ def parse_factors(data: bytes, label: str, columns: Columns | None = None, sheet
     ways = [*filter(None, map(pest.from_control_file, ways))] or ways
     if table := _headed(ways, columns, label) or _headed([*map(header.transposed, ways)], columns, label):
         _check_count(sum(not row.empty and not text_of(row.cells[0]).startswith("#") for row in table.rows) - 2, label)
+        check_quotes([table.header, *table.rows], table.delimiter, label)
         return _checked(factors_of(table, columns, label), label, "row")
     likeliest = max(ways, key=salib.parameter_lines, default=None)
     if unclear := _unclear(ways, columns):
@@ -70,6 +72,7 @@ def parse_factors(data: bytes, label: str, columns: Columns | None = None, sheet
     if likeliest is None or columns or not (count := salib.parameter_lines(likeliest)):
         raise InputError(f"{label} has no factors; give it a header row with name, low and high, and a row for each")
     _check_count(count, label)
+    check_quotes(likeliest.rows, likeliest.delimiter, label)
     return _checked(salib.from_parameter_file(likeliest, label), label, "row")
 
 

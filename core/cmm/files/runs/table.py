@@ -13,6 +13,7 @@ from cmm.files.cells import Cell, Row, lines_of, split, text_of
 from cmm.files.limits import RUN_TABLE
 from cmm.files.notices import notify
 from cmm.files.numbers import Numbers, is_number
+from cmm.files.quotes import check_quotes
 from cmm.files.text import decode, read_bytes
 from cmm.files.workbooks import is_workbook, sheets
 from cmm.method.arrays import Floats
@@ -118,6 +119,7 @@ def read_table(path: Path) -> RunTable:
         sample = lines if len(lines) <= 2 * SAMPLE else lines[:SAMPLE] + lines[-SAMPLE:]
         delimiter = min(delimiters, key=lambda own: rank(list(split(sample, own, label, RUN_TABLE)), own))
         rows = list(split(lines, delimiter, label, RUN_TABLE))
+    check_quotes(rows, delimiter, label)
     return _of_rows(rows, delimiter, label)
 
 

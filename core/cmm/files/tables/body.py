@@ -10,7 +10,7 @@ from cmm.files.salib import without_comment
 from cmm.files.tables import pest
 from cmm.files.tables.cells import ABSENT, Given, word_of
 from cmm.files.tables.header import Columns, Table, how_to_settle, places
-from cmm.files.tables.headings import key_of
+from cmm.files.tables.headings import key_of, misspelt
 from cmm.files.tables.laws import LOG, UNIFORM, Unclear
 from cmm.files.tables.relative import Relative, doubts_of_units
 from cmm.files.tables.row import CONTINUOUS, COUNTED, FIXED, WORDS, YES, factor_of
@@ -138,6 +138,9 @@ def _give_notices(table: Table, used: set[int], notes: dict[str, list[str]], lab
         repr(headings[at]) if at < len(headings) and headings[at] else f"number {at + 1}" for at in sorted(filled)
     ]:
         notify(f"{label}: ignored the column{'s' * (len(names) > 1)} {', '.join(names[:60])}")
+    for at in sorted(filled)[:60]:
+        if at < len(headings) and (key := misspelt(headings[at])) and key not in map(key_of, headings):
+            notify(f"{label}: if {headings[at]!r} means {key}, head it so")
     for at in used:
         if "log" in headings[at].lower().partition("(")[2] + headings[at].lower().partition("[")[2]:
             notify(f"{label}: the numbers under {headings[at]!r} go to the model as they are, not as powers")

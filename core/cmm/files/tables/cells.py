@@ -36,8 +36,16 @@ class Given:
 
     def number(self, key: str) -> float:
         self.used.add(key)
+        if key != "cv":  # which is a ratio either way
+            self.note_percent(key)
         return self.numbers.read(self.cells[key])
 
-    def note(self, text: str, *, about: str = "name") -> None:
+    def note_percent(self, key: str) -> None:
+        if text_of(self.cells[key]).rstrip("]) ").endswith("%"):
+            self.note("percentages go to the model as fractions, 60% as 0.6; if it takes 60, leave out the sign")
+
+    def note(self, text: str, *, about: str = "name", value: str = "") -> None:
         """It is given only if the column that it is `about` turns out to be used."""
-        self.notes.setdefault((about, text), []).append(text_of(self.cells.get("name", "")))
+        names, name = self.notes.setdefault((about, text), []), text_of(self.cells.get("name", ""))
+        if names[-1:] != [entry := f"{name}: {value[:40]}" if value else name]:
+            names.append(entry)

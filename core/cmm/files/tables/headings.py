@@ -1,5 +1,6 @@
 """What a column's heading means. docs/simulators.md lists these."""
 
+import difflib
 import re
 from functools import lru_cache
 
@@ -81,3 +82,9 @@ def meaning(cell: Cell) -> tuple[str, int] | None:
 
 def key_of(cell: Cell) -> str | None:
     return found[0] if (found := meaning(cell)) else None
+
+
+def misspelt(heading: str) -> str | None:
+    """The meaning whose name an unknown heading nearly is."""
+    close = [] if key_of(heading) else difflib.get_close_matches(heading[:40].lower(), MEANINGS, n=1, cutoff=0.8)
+    return close[0] if close else None

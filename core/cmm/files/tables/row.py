@@ -46,7 +46,8 @@ def factor_of(given: Given) -> Json:
         given.note("a row with a value and no range is held at that value")
         return _held(given, factor.get("name"))
     if not factor.keys() & {"low", "high", "choices", "distribution"}:
-        raise ValueError(f"{factor.get('name')!r} has no range; give it low and high, or remove its row")
+        remedy = "give it low and high, or if it is a subheading or a note, put # and a space before it"
+        raise ValueError(f"{factor.get('name')!r} has no range; {remedy}")
     return _with_nominal(factor | _integer(given), given)
 
 
@@ -132,6 +133,7 @@ def _range(given: Given) -> dict[str, float]:
     if len(pairs) != 1:
         raise ValueError(f"the range {text!r} is not two numbers; write it like 0.5 to 2")
     low, high = pairs[0]
+    given.note_percent("range")
     low += "%" * (high.endswith("%") and not low.endswith("%"))
     return {"low": given.numbers.read(low), "high": given.numbers.read(high)}
 
@@ -172,5 +174,7 @@ def _with_nominal(factor: Json, given: Given) -> Json:
         text = given.text("nominal")
         nominal = text if text in factor.get("choices", ()) else given.number("nominal")
         return Factor.parse(factor | {"nominal": nominal}).to_dict()
-    given.note("the nominal value is no number within the range, so the centre stands for it")
+    given.note(
+        "the nominal value is no number within the range, so the centre stands for it", value=given.text("nominal")
+    )
     return factor
