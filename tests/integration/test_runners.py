@@ -53,7 +53,9 @@ def test_a_python_model_stays_warm_and_may_print_and_return_arrays(model, monkey
         ("os.kill(os.getpid(), 11)", RunFailed, "crashed"),
         ("return float('nan')", RunFailed, "returned nan"),
         ("return '1.5'", RunFailed, "finite number"),
-        ("return", RunFailed, "returned None"),
+        ("return", RunFailed, "returned None; have it return"),
+        ("x['Bad']", RunFailed, "but one is called 'bad'"),
+        ("x[0]", RunFailed, "a dict by name"),
         ("os.kill(os.getpid(), 9)", RunLost, "SIGKILL"),
         ("os._exit(137)", RunLost, "SIGKILL"),
         ("open('/dev/full', 'wb', 0).write(b'x')", CannotRun, "disk full"),
@@ -64,6 +66,11 @@ def test_a_bad_run_has_its_message_and_the_next_one_works(model, statement, kind
     with pytest.raises(kind, match=words):
         run(bad=True)
     assert run(bad=False) == {"y": 1}
+
+
+def test_a_misspelt_file_is_named_with_those_that_are_there(model):
+    with pytest.raises(RunFailed, match=r"cannot load n.py:f: .* has m.py; correct python in the models file\n$"):
+        model('python = "n.py:f"', m_py="")()
 
 
 def test_a_model_can_live_in_an_environment_without_our_packages(model, tmp_path):

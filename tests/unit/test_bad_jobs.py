@@ -65,3 +65,9 @@ def test_bad_client_settings_are_refused_without_showing_the_token(url, token):
     with pytest.raises(ValueError, match=r"address|printable") as refusal:
         cmm.Client(url, token)
     assert "cret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("given", [5, "5%"])
+def test_a_rate_in_percent_is_shown_as_a_fraction(given):
+    with pytest.raises(ValueError, match=r"share: '?5%?'? should be a number between 0 and 1; write 0\.05 for 5%"):
+        cmm.Screening({"factors": [{"name": "a", "low": 0, "high": 1}], "share": given})

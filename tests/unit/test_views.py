@@ -6,6 +6,7 @@ import pytest
 
 import cmm
 from cmm.views import exports, figures, pages
+from cmm.views.terminal import plain_text
 from cmm.views.words import methods
 from tests.support.jobs import linear, screened, unit
 
@@ -67,3 +68,13 @@ def test_importing_and_help_load_nothing_heavy():
     code = "import sys, cmm, cmm_cli.main; cmm_cli.main.parser()"
     code += "; print({'numpy', 'pydantic', 'celery'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_the_failures_that_are_listed_add_up_to_those_that_were_paid_for():
+    status = cmm.screen(
+        lambda x: x["Paint"], {"factors": [{"name": "paint", "low": 0, "high": 1}], "seed": 1}
+    ).to_dict()
+    assert "but one is called 'paint'" in status["error"]
+    assert "made ahead" not in plain_text(status)
+    status["runs"]["failed"] += 15
+    assert "15 more among the runs that were made ahead" in plain_text(status)

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from cmm.files.models import Model
-from cmm.method.job.outputs import Outputs
+from cmm.method.job.outputs import Outputs, explained
 from cmm_workers import machine
 from cmm_workers.environment import model_environment
 from cmm_workers.guarded import Guarded
@@ -62,11 +62,12 @@ class PythonRunner:
             self.close()
             raise
         if "error" in reply:
-            if machine.says_full(first := reply["error"].partition("\n")[0]):
+            first, _, rest = reply["error"].partition("\n")
+            if machine.says_full(first):
                 raise CannotRun("the model finds its disk full; free some space")
             if machine.is_full(scratch := Path(tempfile.gettempdir()), machine.TO_BLAME_THE_MODEL):
                 raise machine.full_disk(scratch)
-            raise blamed(first, f"{reply['error']}{tail(self._log)}")
+            raise blamed(first, f"{explained(first, inputs)}\n{rest}{tail(self._log)}")
         return call.outputs(reply["value"])
 
     def _exchange(self, request: bytes, watch: Watch) -> bytes:

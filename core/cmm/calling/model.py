@@ -1,6 +1,6 @@
 """A user's function, turned into one from runs to their outcomes. It is this that travels to other processes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import CodeType
 from typing import Any
@@ -10,14 +10,13 @@ import numpy as np
 from cmm.method.arrays import unmasked
 from cmm.method.job.errors import InputError, shown
 from cmm.method.job.factors import Value
-from cmm.method.job.outputs import Outcome, outcome_of
+from cmm.method.job.outputs import Outcome, explained, outcome_of
 
 Call = tuple[dict[str, Value], int | None]  # a run's inputs and seed
 
 
-def failure(error: BaseException) -> str:
-    by_place = isinstance(error, KeyError) and error.args == (0,)
-    return f"{type(error).__name__}: {error}" + " (the model's inputs are a dict by name, not an array)" * by_place
+def failure(error: BaseException, names: Iterable[str] = ()) -> str:
+    return explained(f"{type(error).__name__}: {error}", names)
 
 
 def code_of(simulate: object) -> object:
@@ -45,7 +44,7 @@ class Model:
         try:
             returned = self.simulate(inputs) if seed is None else self.simulate(inputs, seed=seed)
         except (Exception, SystemExit) as error:
-            return failure(error)
+            return failure(error, inputs)
         return outcome_of(returned, self.wanted)
 
 
@@ -67,7 +66,7 @@ class Vectorized(Model):
             returned = self.simulate(inputs, **seeds)
         except (Exception, SystemExit) as error:
             # Halving finds the runs that are to blame.
-            return [failure(error)] if len(calls) == 1 else self._halves(calls)
+            return [failure(error, inputs)] if len(calls) == 1 else self._halves(calls)
         try:
             return [outcome_of(own, self.wanted) for own in self._by_run(returned, len(calls))]
         except _Square:

@@ -11,6 +11,7 @@ from cmm.method.sampling.space import Space
 # Left out where they are the rule's defaults, so that the next study can have another rule.
 RULES_OWN = ("tests", "design", "starts", "pilot", "pooling", "control_variates")
 REMEDIES = {"exhausted": "raise max_runs and carry on", "failed": "mend its error", "cancelled": "submit it again"}
+UNFINISHED = "let it finish, or if it was interrupted, carry it on: repeat cmm run, or pass its result as reuse"
 
 
 def reduced_job(status: Json) -> Json:
@@ -21,7 +22,7 @@ def reduced_job(status: Json) -> Json:
         remedy = (
             "its warnings say why" if certifies else "screen it under rule variance, or the default tests with a share"
         )
-        remedy = remedy if status["state"] == "done" else REMEDIES.get(status["state"], "let it finish first")
+        remedy = remedy if status["state"] == "done" else REMEDIES.get(status["state"], UNFINISHED)
         raise InputError(f"this job is {status['state']}, with no certificate for a set of factors to fix; {remedy}")
     if set(fixed) == {row["factor"] for row in status["results"]}:
         raise InputError("every factor can be fixed, so no study is left; lower share to keep some")

@@ -35,10 +35,18 @@ def render(status: Json) -> RenderableType:
     lines = [("State", status["state"]), *([("Error", status["error"])] if status["error"] else [])]
     lines += [*(wording.answer() if outputs or leaning else ()), *words.constraints(status), *words.spending(status)]
     lines += [("Covered", f"{name}: {interval(ends)}") for name, ends in list(status["covered"].items())[:10]]
-    lines += [("Failed", f"{kind['count']} × {kind['message']}") for kind in status["failures"]["messages"][:5]]
+    lines += [("Failed", text) for text in _failures(status)]
     for label, text in [*lines, *(("Warning", warning) for warning in status["warnings"])]:
         summary.add_row(label, Text(text, {"Warning": "yellow", "Error": "red"}.get(label, "")))
     return Group(*parts, summary)
+
+
+def _failures(status: Json) -> list[str]:
+    lines = [f"{kind['count']} × {kind['message']}" for kind in status["failures"]["messages"][:5]]
+    unused = status["runs"]["failed"] - status["failures"]["count"]
+    if lines and unused > 0 and status["state"] in ("done", "exhausted", "failed"):
+        lines.append(f"{unused} more among the runs that were made ahead and not used")
+    return lines
 
 
 def _table(wording: Wording, output: str) -> Table:

@@ -1,7 +1,9 @@
 """What a model returns, as named numbers."""
 
+import difflib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from cmm.method.job import limits
@@ -16,6 +18,8 @@ def outcome_of(returned: object, wanted: Sequence[str] | None = None) -> Outcome
     """Name the outputs, or say why the run failed. Only the wanted outputs must be usable."""
     if type(returned) is float and abs(returned) <= limits.MAGNITUDE and not wanted:
         return {"y": returned}
+    if returned is None:
+        return "the model returned None; have it return a number, a sequence or a mapping on every path"
     outputs, unusable = {}, {}
     for name, value in _flatten(returned, None, 0):
         if name in outputs or name in unusable:
@@ -44,6 +48,18 @@ def select(names: list[str], wanted: Sequence[str] | None) -> list[str]:
         return names
     chosen = (n for want in wanted for n in names if n == want or n.startswith((f"{want}[", f"{want}.")))
     return list(dict.fromkeys(chosen))
+
+
+def explained(error: str, names: Iterable[str]) -> str:
+    """A model's error, with a hint if it looked for an input under another key than the factor's name."""
+    if error == "KeyError: 0":
+        return f"{error} (the model's inputs are a dict by name, not an array)"
+    if key := re.fullmatch(r"KeyError: '(.{1,200})'", error):
+        known = {name.casefold(): name for name in names}
+        close = difflib.get_close_matches(key[1].casefold(), known, n=1, cutoff=0.75)
+        if close and key[1] not in known.values():
+            return f"{error} (no factor has that name, but one is called {known[close[0]]!r})"
+    return error
 
 
 def storable(message: str) -> str:

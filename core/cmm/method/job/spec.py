@@ -2,17 +2,25 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cmm.method.arrays import Json
 from cmm.method.job import limits
 from cmm.method.job.constraints import Constraint
-from cmm.method.job.errors import Checked, Name, Whole
+from cmm.method.job.errors import Checked, Name, Whole, shown
 from cmm.method.job.factors import Factor, Jump, Levels
 
 TEST_NAMES = ("main", "interaction", "total")
 DEFAULT_THRESHOLDS = {"negligible": 0.1, "important": 0.3, "unit": "sd"}
-Rate = Annotated[float, Field(gt=0, lt=1)]
+
+
+def _no_percent(value: object) -> object:
+    if (isinstance(value, str) and value.endswith("%")) or (isinstance(value, int | float) and 1 < value < 100):
+        raise ValueError(f"{shown(value)} should be a number between 0 and 1; write 0.05 for 5%")
+    return value
+
+
+Rate = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_no_percent)]
 RunCount = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
 
 
