@@ -8,6 +8,8 @@ from typing import Any, NoReturn
 
 import cmm
 
+USUAL_DATA = Path(".cmm")  # told from a --data of the same name by its identity
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -34,11 +36,12 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+BY_ID_OR_FILE = "the job's id, enough of its start, or a job file that cmm run has begun"
 OPTIONS: dict[str, dict[str, Any]] = {
     "job": {"type": Path, "help": "a job file: JSON, TOML or YAML"},
     "id": {"help": "the job's id, or enough of its start"},
     "--models": {"type": Path, "metavar": "FILE", "help": "default: models.toml beside the job or in this folder"},
-    "--data": {"type": Path, "metavar": "DIR", "default": Path(".cmm"), "help": "where state is kept (default: .cmm)"},
+    "--data": {"type": Path, "metavar": "DIR", "default": USUAL_DATA, "help": "where state is kept (default: .cmm)"},
     "--json": {"action": "store_true", "help": "print the status document"},
     "--url": {"help": "the service (default: CMM_URL, or http://127.0.0.1:8000)"},
     "--column": {"type": _column, "action": "append", "metavar": "MEANING=HEADING", "help": "such as low=From"},
@@ -90,12 +93,14 @@ def parser() -> argparse.ArgumentParser:
     command("submit", "remote", "send a job to a service, and print its id", "job", "--url", "--wait", "--json")
     listing = command("jobs", "jobs", "list jobs, newest first", "--url", "--data")
     listing.add_argument("--json", action="store_true", help="print them as a JSON list")
-    command("status", "remote", "show a job's results so far", "id", "--url", "--data", "--wait", "--json")
+    status = command("status", "remote", "show a job's results so far", "--url", "--data", "--wait", "--json")
+    status.add_argument("id", help=BY_ID_OR_FILE)
     command("pause", "remote", "start no more runs of a job", "id", "--url", "--data")
     resume = command("resume", "remote", "carry on a paused or exhausted job", "id", "--url", "--data")
     resume.add_argument("--max-runs", type=_between(1, 10**8), metavar="N", help="a higher budget")
     command("cancel", "remote", "stop a job and its simulators", "id", "--url", "--data")
-    report = command("report", "remote", "save a job's report", "id", "--url", "--data")
+    report = command("report", "remote", "save a job's report", "--url", "--data")
+    report.add_argument("id", help=BY_ID_OR_FILE)
     report.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: ID-report.html")
     summary = "write the job for the next study, with the fixed factors as constants"
     reduce = command("reduce", "reduce", summary, "--url", "--models", "--data")

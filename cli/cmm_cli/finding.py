@@ -1,16 +1,18 @@
-"""Jobs by their ids: on a service, or with none named, in the data folder that `cmm run` left."""
+"""Jobs by their ids or files: on a service, or with none named, in the data folder that `cmm run` left."""
 
 import os
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cmm.client import Client, ServiceError
 from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.status.phrases import count, some
+from cmm_cli.arguments import USUAL_DATA
 from cmm_cli.settings import Settings
 
 if TYPE_CHECKING:
@@ -25,10 +27,23 @@ def client_of(options: Namespace) -> Client:
     return Client(options.url, patience=0)
 
 
+def named_service(options: Namespace) -> str | None:
+    """A flag wins over the environment, and that includes --data."""
+    return options.url or (os.environ.get("CMM_URL") if options.data is USUAL_DATA else None) or None
+
+
+def other_folder(options: Namespace, job: Path) -> Path | None:
+    """The data folder beside a job file, if it is not the one in use."""
+    beside = job.parent / USUAL_DATA
+    return (
+        beside if options.data is USUAL_DATA and beside.is_dir() and beside.resolve() != USUAL_DATA.resolve() else None
+    )
+
+
 @contextmanager
 def folder_of(options: Namespace) -> Iterator["Queries | None"]:
     """None if a service is named, or the folder has no jobs."""
-    if options.url or os.environ.get("CMM_URL") or not (settings := Settings.read(options.data)).has_database:
+    if named_service(options) or not (settings := Settings.read(options.data)).has_database:
         yield None
         return
     from cmm.service.queries import Queries
@@ -74,12 +89,15 @@ def whole_id(options: Namespace, given: str) -> str:
     if len(found) > 1:
         raise InputError(f"the ids of {count(len(found), 'job')} start with {given!r}: {some(found)}; give more of it")
     if not found:
-        raise InputError(f"there is no job whose id starts with {given!r}; cmm jobs lists them")
+        where = f" at {url}; give --data to look in a folder, or" if (url := named_service(options)) else ";"
+        raise InputError(f"there is no job whose id starts with {given!r}{where} list them with cmm jobs")
     return found[0]
 
 
 def status_of(options: Namespace, given: str) -> tuple[Json, bool]:
-    """And whether a service has the job."""
+    """Of an id or a job file, and whether a service has the job."""
+    if Path(given).suffix:
+        return status_of_file(options, Path(given)), False
     job_id = whole_id(options, given)
     try:
         return client_of(options).status(job_id), True
@@ -88,3 +106,24 @@ def status_of(options: Namespace, given: str) -> tuple[Json, bool]:
             if folder:
                 return folder.status(job_id), False
         raise
+
+
+def status_of_file(options: Namespace, job: Path) -> Json:
+    from cmm.service.commands import Commands
+    from cmm.service.queries import Queries
+    from cmm_cli.local_job import LocalJob
+
+    local, settings = (
+        LocalJob.read(Namespace(job=job, models=getattr(options, "models", None))),
+        Settings.read(options.data),
+    )
+    if settings.has_database:
+        with closing(settings.open_database(patience=5)) as database:
+            if earlier := Commands(database, local.models).with_key(local.key()):
+                return Queries(database).status(earlier.id)
+    remedy = (
+        f"if it was run from its own folder, add --data {other}"
+        if (other := other_folder(options, job))
+        else "cmm run it"
+    )
+    raise InputError(f"{job} has not been run in {options.data} as it is now; {remedy}, or give a job's id")

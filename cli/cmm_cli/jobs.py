@@ -10,24 +10,27 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from cmm.client import ServiceError
-from cmm_cli.finding import folder_of, in_folder, on_service
+from cmm_cli.arguments import USUAL_DATA
+from cmm_cli.finding import folder_of, in_folder, named_service, on_service
 from cmm_cli.show import note
 
 
 def jobs(options: Namespace) -> int:
-    """Those of the data folder and of the usual service, unless one is named."""
+    """Those of the data folder and of the usual service, unless a folder or a service is named."""
     local = in_folder(options)
     found = {job["id"]: job for job in local}
+    url, only_folder = named_service(options), options.data is not USUAL_DATA and not options.url
     try:
-        found |= {job["id"]: job for job in on_service(options)}
+        found |= {} if only_folder else {job["id"]: job for job in on_service(options)}
     except ServiceError as error:
-        if options.url or os.environ.get("CMM_URL") or (error.status_code and not found):
+        if url or (error.status_code and not found):
             raise
     listed = sorted(found.values(), key=lambda job: job["created_at"], reverse=True)
     if options.json:
         print(json.dumps(listed, indent=1))
     elif not listed:
-        note("No jobs yet. Start one with cmm run, or name a data folder with --data or a service with --url.")
+        where = f"at {url}" if url else f"in {options.data}"
+        note(f"No jobs {where}. Start one with cmm run, or name a data folder with --data or a service with --url.")
     else:
         headings = Column("Id", no_wrap=True), "State", Column("Runs", justify="right"), "Submitted", "Model", "Name"
         table = Table(*headings, box=None, pad_edge=False)

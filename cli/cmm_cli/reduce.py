@@ -3,21 +3,16 @@
 import itertools
 import json
 from argparse import Namespace
-from contextlib import closing
 from pathlib import Path
 
 import yaml
 
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.rules.table import wording_of
 from cmm.method.status.phrases import count
-from cmm.service.commands import JOB_ID, Commands
-from cmm.service.queries import Queries
+from cmm.service.commands import JOB_ID
 from cmm.views.reduced import reduced_job
-from cmm_cli.finding import status_of
-from cmm_cli.local_job import LocalJob
-from cmm_cli.settings import Settings
+from cmm_cli.finding import status_of, status_of_file
 from cmm_cli.show import note
 
 
@@ -27,7 +22,8 @@ def reduce(options: Namespace) -> int:
         raise InputError(f"cannot write {target.name}; name a .yaml or .json file")
     if target and target.exists() and options.job.exists() and target.samefile(options.job):
         raise InputError(f"{target.name} is the job itself; name another file")
-    status = _status(options)
+    by_id = JOB_ID.fullmatch(str(options.job)) and not options.job.is_file()
+    status = status_of(options, str(options.job))[0] if by_id else status_of_file(options, options.job)
     job = reduced_job(status)
     if target and target.suffix.lower() != ".json":
         text = yaml.safe_dump(job, sort_keys=False, allow_unicode=True, default_flow_style=None, width=200)
@@ -50,14 +46,3 @@ def _set_aside(target: Path, text: str) -> None:
         names = (target.with_name(f"{target.name}.{number}.old") for number in itertools.count(1))
         kept = target.rename(next(name for name in names if not name.exists()))
         note(f"The earlier {target.name} is now {kept.name}.")
-
-
-def _status(options: Namespace) -> Json:
-    if JOB_ID.fullmatch(str(options.job)) and not options.job.is_file():
-        return status_of(options, str(options.job))[0]
-    local, settings = LocalJob.read(options), Settings.read(options.data)
-    if settings.has_database:
-        with closing(settings.open_database(patience=5)) as database:
-            if earlier := Commands(database, local.models).with_key(local.key()):
-                return Queries(database).status(earlier.id)
-    raise InputError(f"{options.job} has not been run in {options.data} as it is now; cmm run it, or give a job's id")

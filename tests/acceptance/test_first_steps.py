@@ -20,7 +20,7 @@ def command(tmp_path, monkeypatch, capsys):
     return lambda *words: (main(list(words)), *capsys.readouterr())
 
 
-def test_from_an_empty_folder_to_a_reduced_job(command, tmp_path):
+def test_from_an_empty_folder_to_a_reduced_job(command, tmp_path, monkeypatch):
     assert command("jobs", "--json")[:2] == (0, "[]\n")
     assert command("init")[0] == 0
     assert "Keep" in run_cmm("run", "job.yaml", cwd=tmp_path).stdout
@@ -36,6 +36,12 @@ def test_from_an_empty_folder_to_a_reduced_job(command, tmp_path):
     again = run_cmm("run", "next.yaml", cwd=tmp_path)
     assert (again.returncode, "anew" in again.stderr) == (0, False)
     assert "no job whose id starts with 'zz'" in command("status", "zz")[2]
+    assert command("report", "job.yaml")[1] == f"{job['id']}-report.html\n"
+    monkeypatch.chdir(tmp_path.parent)
+    assert f"add --data {tmp_path.name}/.cmm" in command("reduce", f"{tmp_path.name}/job.yaml")[2]
+    monkeypatch.setenv("CMM_URL", f"http://127.0.0.1:{free_port()}")
+    assert job["id"] in command("jobs", "--data", f"{tmp_path.name}/.cmm")[1]
+    assert command("status", job["id"][:6], "--data", f"{tmp_path.name}/.cmm")[0] == 0
 
 
 def test_init_overwrites_nothing(command, tmp_path):
