@@ -9,6 +9,7 @@ from cmm.method.rules.table import rule_of
 from cmm.result import Result
 from cmm.service.tables import ACTIVE
 from cmm_cli.earlier import EarlierJobs
+from cmm_cli.finding import other_folder
 from cmm_cli.local_job import LocalJob
 from cmm_cli.settings import Settings, start_logging
 from cmm_cli.show import exit_status, note, show
@@ -23,6 +24,8 @@ def run(options: Namespace) -> int:
         job.document["max_runs"] = options.max_runs
     if job.document.get("reuse") is None and (planned := rule_of(spec := job.resolved()).planned_runs(spec)):
         note(f"At most {planned} runs.")
+    if not settings.has_database and (other := other_folder(options, options.job)):
+        note(f"This starts a new data folder. To carry on the jobs in {other}, stop it and add --data {other}.")
     report = options.report or options.data / f"{options.job.stem}-report.html"
     if options.report and not report.parent.is_dir():
         raise InputError(f"there is no folder {report.parent} for the report; make it first")

@@ -91,7 +91,7 @@ def test_a_job_from_the_form_to_its_report(cluster, page, errors):
     page.get_by_role("link", name="controlled-morris").click()
     page.locator("[name=alpha]").fill("2")
     page.get_by_role("button", name="Start screening").click()
-    expect(page.locator("[name=alpha] + .problem")).to_contain_text("less than 1")
+    expect(page.locator("[name=alpha] + .problem")).to_contain_text("between 0 and 1")
     page.locator("[name=file]").set_input_files(
         {"name": "f.csv", "mimeType": "text/csv", "buffer": b"name,low,high\na,2,1"}
     )

@@ -59,6 +59,15 @@ class Sources:
         names += [own for own in (entry.command or [])[:1] if "/" in own and Path(own) not in made]
         return [name for name in names if not (self._model.folder / name).exists()]
 
+    def untracked(self) -> dict[str, Path]:
+        """Files whose names stand in its Python code, and that do not count towards its version."""
+        tracked = set(self._find())
+        trees = [tree for path in sorted(tracked) if path.suffix == ".py" and (tree := _parsed(path))]
+        texts = [node.value for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)]
+        paths = {text: self._model.folder / text for text in texts if isinstance(text, str)}
+        # Unlike Path's, this takes any text.
+        return {text: path for text, path in paths.items() if path not in tracked and os.path.isfile(path)}  # noqa: PTH113
+
     def _find(self) -> Iterator[Path]:
         entry, folder = self._model.entry, self._model.folder
         for name in [*entry.files, *entry.templates.values()]:
@@ -90,16 +99,21 @@ def _modules(dotted: str, roots: list[Path]) -> Iterator[Path]:
             yield from filter(Path.is_file, (stem.with_name(f"{stem.name}.py"), stem / "__init__.py"))
 
 
+def _parsed(path: Path) -> ast.Module | None:
+    try:
+        return ast.parse(path.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return None  # running the model reports this
+
+
 def _imported(pending: list[Path], roots: list[Path]) -> set[Path]:
     found = set()
     while pending:
         if (path := pending.pop()) in found:
             continue
         found.add(path)
-        try:
-            tree = ast.parse(path.read_bytes())
-        except (OSError, SyntaxError, ValueError):
-            continue  # running the model reports this
+        if not (tree := _parsed(path)):
+            continue
         for node in ast.walk(tree):
             if isinstance(node, ast.Import):
                 pending += [module for alias in node.names for module in _modules(alias.name, roots)]
