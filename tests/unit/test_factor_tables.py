@@ -41,6 +41,9 @@ def ranged(name, low, high, **more):
     [
         ("name,distribution,a,b / k,uniform,5,10", [ranged("k", 5, 10)]),
         ("#name,min,default,max / alpha,1,2,5", [ranged("alpha", 1, 5, nominal=2)]),
+        ("Pump study / #name,low,high / a,0,1", [ranged("a", 0, 1)]),
+        ("Ranges for the pump in 2024 / # name low high / a 0 1", [ranged("a", 0, 1)]),
+        ("b,2,3 / #name,low,high / a,0,1", [ranged("b", 2, 3), ranged("a", 0, 1)]),
         ("# name lower_bound upper_bound / P1 0.0 1.0", [ranged("P1", 0, 1)]),
         ("# name max min unit / a 3 1 m  # deep / #b 3 1 m", [ranged("a", 1, 3)]),
         ("name,value,percent / lai,3,20", [ranged("lai", 2.4, 3.6, nominal=3)]),

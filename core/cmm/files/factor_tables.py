@@ -66,6 +66,7 @@ def parse_factors(data: bytes, label: str, columns: Columns | None = None, sheet
         _check_count(sum(not row.empty and not text_of(row.cells[0]).startswith("#") for row in table.rows) - 2, label)
         check_quotes([table.header, *table.rows], table.delimiter, label)
         return _checked(factors_of(table, columns, label), label, "row")
+    ways = [*map(_without_title, ways)]
     likeliest = max(ways, key=salib.parameter_lines, default=None)
     if unclear := _unclear(ways, columns):
         raise header.unclear(unclear, label, columns)
@@ -118,6 +119,16 @@ def _heads_salib_file(table: Table) -> bool:
         keys[1:3] = "low", "high"
     in_order = all(key in own for key, own in zip(keys, SALIB_ORDER, strict=False))
     return table.commented and len(keys) <= len(SALIB_ORDER) and in_order
+
+
+def _without_title(way: Reading) -> Reading:
+    """SALib's files have no titles, but words above a commented header can be nothing else."""
+    for table in header.candidates(way):
+        if _heads_salib_file(table) and header.is_headed(table, {}):
+            return way._replace(rows=[row for row in way.rows if row.number >= table.header.number])
+        if not table.commented and any(map(is_number, table.header.cells[1:3])):
+            break
+    return way
 
 
 def _unclear(ways: list[Reading], columns: Columns) -> Table | None:
