@@ -37,10 +37,11 @@ def _cores() -> int:
 
 
 BY_ID_OR_FILE = "the job's id, enough of its start, or a job file that cmm run has begun"
+READ_JOB_FILES = ("run", "try", "reduce", "design")
 OPTIONS: dict[str, dict[str, Any]] = {
     "job": {"type": Path, "help": "a job file: JSON, TOML or YAML"},
     "id": {"help": "the job's id, or enough of its start"},
-    "--models": {"type": Path, "metavar": "FILE", "help": "default: models.toml beside the job or in this folder"},
+    "--models": {"type": Path, "metavar": "FILE", "help": "default: models.toml in this folder"},
     "--data": {"type": Path, "metavar": "DIR", "default": USUAL_DATA, "help": "where state is kept (default: .cmm)"},
     "--json": {"action": "store_true", "help": "print the status document"},
     "--url": {"help": "the service (default: CMM_URL, or http://127.0.0.1:8000)"},
@@ -59,7 +60,9 @@ def parser() -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         own.set_defaults(module=module)
         for option in options:
-            own.add_argument(option, **OPTIONS[option])
+            action = own.add_argument(option, **OPTIONS[option])
+            if option == "--models" and name in READ_JOB_FILES:
+                action.help = "default: models.toml beside the job or in this folder"
         return own
 
     def slots(own: argparse.ArgumentParser, flag: str, least: int) -> None:
@@ -76,7 +79,8 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument("--fresh", action="store_true", help="start anew instead of carrying on")
     run.add_argument("--report", type=Path, metavar="FILE", help="default: JOB-report.html in the data folder")
 
-    trial = command("try", "trial", "run a model once, at its nominal values", "--models", "--data", "--json")
+    trial = command("try", "trial", "run a model once, at its nominal values", "--models", "--data")
+    trial.add_argument("--json", action="store_true", help="print its inputs and outputs as JSON")
     trial.add_argument("job", type=Path, help="a job file, or the name of a model that has its own factors")
 
     serve = command("serve", "serve", "start the API, the controller and local workers", "--models", "--data")
@@ -108,7 +112,7 @@ def parser() -> argparse.ArgumentParser:
     reduce.add_argument("-o", "--output", type=Path, metavar="FILE", help="YAML or JSON (default: print JSON)")
 
     factors = command("factors", "offline", "print a factor table as a job's list of factors", "--column", "--sheet")
-    factors.add_argument("file", type=Path, help="CSV, TSV, xlsx, or SALib's parameter file or problem")
+    factors.add_argument("file", type=Path, help="CSV, TSV, xlsx, or a file of SALib's, PEST's or Dakota's")
     design = command("design", "offline", "write the runs of a fixed job, to make them elsewhere", "job", "--models")
     design.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="CSV, or SALib's format for .txt (default: print)"
