@@ -326,6 +326,12 @@ def test_a_reading_that_may_surprise_is_named(text, notice):
     assert notice in read(text)[1]
 
 
+def test_a_sound_nominal_value_is_not_blamed_for_its_row():
+    with collecting() as notices, pytest.raises(ValueError, match="row 2: scale: 'lg'"):
+        parse_factors(b"name,low,high,nominal,scale\nk,1,3,2,lg", "t")
+    assert not notices
+
+
 def test_percentages_of_another_number_are_not_called_fractions():
     for text in (
         "name,nominal,low,high / a,4,50%,200%",

@@ -174,7 +174,8 @@ def _with_nominal(factor: Json, given: Given) -> Json:
         text = given.text("nominal")
         nominal = text if text in factor.get("choices", ()) else given.number("nominal")
         return Factor.parse(factor | {"nominal": nominal}).to_dict()
-    given.note(
-        "the nominal value is no number within the range, so the centre stands for it", value=given.text("nominal")
-    )
+    with suppress(InputError):
+        Factor.parse(factor)  # if the fault lies elsewhere in the row, that is reported instead
+        unfit = "the nominal value is no number within the range, so the centre stands for it"
+        given.note(unfit, value=given.text("nominal"))
     return factor
