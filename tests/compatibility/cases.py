@@ -123,7 +123,7 @@ def differences(now, pin, path=""):
         pairs = enumerate(zip(now, pin, strict=True))
         return [found for index, pair in pairs for found in differences(*pair, f"{path}[{index}]")]
     if isinstance(pin, float) and isinstance(now, float):
-        same = math.isclose(now, pin, rel_tol=1e-5, abs_tol=1e-9)
+        same = math.isclose(now, pin, rel_tol=1e-5, abs_tol=1e-7)  # a σ of 0 is the root of a rounding error
     else:
         same = type(now) is type(pin) and now == pin
     return [] if same else [f"{path} is {now!r}, pinned as {pin!r}"]

@@ -25,7 +25,7 @@ from tests.support.cluster import run_cmm
 from tests.support.servers import Postgres
 from tests.support.store import Store
 
-JOB_FILES = ("table.yaml", "own-factors.toml", "problem.json", "built-in.yaml")
+JOB_FILES = ("table.yaml", "own-factors.toml", "problem.json", "built-in.yaml", "constrained.yaml")
 FINISHED = ("calibrated-pools", "calibrated-outputs", "calibrated-failures", "published", "fixed-simplex", "linearity")
 FINISHED += ("certified-crowd", "variance-outputs")
 # Where a job is stopped: its case, and a test of its status and its checkpoint.
