@@ -320,10 +320,39 @@ def test_a_note_of_several_lines_is_read_and_named_only_if_it_could_hold_a_row()
         ("name,range / eff,60-80%", "as fractions"),
         ("name,min,max,Scael / k,1,100,log", "if 'Scael' means scale, head it so"),
         ("name,min,max,nominal / k,1,2,15", "the centre stands for it (k: 15)"),
+        ("name,nominal,choices / k,d,a|b|c", "not among the choices, so the middle one stands for it (k: d)"),
+        ("name,choices / k,01|02", "without their leading zeros (k)"),
+        ("name,choices / k,flat/wedge", "read as one choice; write several as a|b (k)"),
+        ("name,min,max / k,1,2 / # Fins,, / # of fins,3,6", "t: '# of fins' left out as a comment"),
     ],
 )
 def test_a_reading_that_may_surprise_is_named(text, notice):
     assert notice in read(text)[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Title,, / Symbol,Worst,Best / Masses,, / m,1,2", "row 2: the headings are 'Symbol', 'Worst', 'Best'"),
+        ("Symbol,What,Worst,Best / # Air,,, / h,Air humidity,1,2 / w,Wind at 10 m,1,2", "row 1: the headings are"),
+        ('name,min,max,Options / m,1,2, / nose,,,"ogive, cone"', "--column choices=Options"),
+        ("name,min,max,Sampling / m,1,2,log / n,3,6,integer", "under 'Sampling'; a whole number is marked in"),
+    ],
+)
+def test_an_error_points_to_the_heading_that_settles_it(text, words):
+    with pytest.raises(ValueError, match=words):
+        read(text)
+
+
+def test_three_point_estimates_and_a_nominal_choice_in_another_case():
+    factors, said = read(
+        "name,Best estimate,Low estimate,High estimate,choices / m,2,1,4, / nose,Ogive,,,ogive|cone|hack"
+    )
+    assert factors == [
+        ranged("m", 1, 4, nominal=2),
+        {"name": "nose", "choices": ["ogive", "cone", "hack"], "nominal": "ogive"},
+    ]
+    assert not said
 
 
 def test_a_sound_nominal_value_is_not_blamed_for_its_row():

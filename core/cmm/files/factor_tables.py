@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from cmm.files import limits, salib
-from cmm.files.cells import Reading, lines_of, split, text_of
+from cmm.files.cells import Reading, Row, lines_of, split, text_of
 from cmm.files.documents import SUFFIXES, read_document
 from cmm.files.limits import Limit
 from cmm.files.numbers import is_number
@@ -136,7 +136,7 @@ def _unclear(ways: list[Reading], columns: Columns) -> Table | None:
     found = []
     for way in ways:
         for table in header.candidates(way):
-            cells, below = table.header.cells, next((row for row in table.rows if not row.empty), None)
+            cells, below = table.header.cells, next((row for row in table.rows if _filled(row) > 1), None)
             if any(map(is_number, cells[1:])) and not table.commented:
                 break
             keys = [key_of(cell) for cell in cells]
@@ -144,12 +144,17 @@ def _unclear(ways: list[Reading], columns: Columns) -> Table | None:
             if (
                 telling
                 and below
-                and 1 < len(cells) <= len(below.cells) + 2
+                and 1 < _filled(table.header) <= len(cells) <= len(below.cells) + 2
                 and any(map(is_number, below.cells[1:]))
                 and not all(map(is_number, below.cells))
             ):
                 found += [] if _heads_salib_file(table) and not columns else [(len(cells) == len(below.cells), table)]
     return max(found, key=lambda own: own[0])[1] if found else None
+
+
+def _filled(row: Row) -> int:
+    """A title or a subheading fills one cell."""
+    return sum(cell != "" for cell in row.cells)
 
 
 def _check_count(count: int, label: str) -> None:

@@ -1,7 +1,6 @@
 """The rows under a header, as factors."""
 
 import math
-import re
 
 from cmm.files.cells import Cell, Row, text_of
 from cmm.files.notices import notify
@@ -9,13 +8,14 @@ from cmm.files.numbers import Numbers, is_number
 from cmm.files.salib import without_comment
 from cmm.files.tables import pest
 from cmm.files.tables.cells import ABSENT, Given, word_of
-from cmm.files.tables.header import Columns, Table, how_to_settle, places
+from cmm.files.tables.header import Columns, Table, places
 from cmm.files.tables.headings import key_of, misspelt
-from cmm.files.tables.laws import LOG, UNIFORM, Unclear
+from cmm.files.tables.laws import LOG, UNIFORM
 from cmm.files.tables.relative import Relative, doubts_of_units
+from cmm.files.tables.remedies import remedy
 from cmm.files.tables.row import CONTINUOUS, COUNTED, FIXED, WORDS, YES, factor_of
 from cmm.method.arrays import Json
-from cmm.method.job.errors import InputError
+from cmm.method.job.errors import InputError, shown
 from cmm.method.status.phrases import some
 
 # A row with none of these is a note or a subheading, whatever its other columns hold.
@@ -42,13 +42,15 @@ def factors_of(table: Table, columns: Columns, label: str) -> list[tuple[int, Js
             scaling = pest.take_scaling(given) if is_pest else (1.0, 0.0)
             factors.append((row.number, pest.scaled(factor_of(given), given, *scaling)))
         except (ValueError, ArithmeticError) as error:
-            raise InputError(f"{label}, row {row.number}: {error}{_remedy(error, table, found, used)}") from None
+            raise InputError(f"{label}, row {row.number}: {error}{remedy(error, table, row, found, used)}") from None
         if text_of(cells.get("name", "")).startswith("#"):
             given.note("a name that starts with # was read as a factor; a comment has a space after it")
         if word_of(headings.get("nominal", "")).startswith("fixed") and "nominal" in factors[-1][1]:
             given.note(f"a row with a range is varied, and {headings['nominal']!r} is its nominal value")
     for doubt in _doubts_of_headings({key: own for key, own in headings.items() if key in used}):
         notify(f"{label}: {doubt}")
+    if skipped := _commented_out(table, found, rows):
+        notify(f"{label}: {some(skipped)} left out as a comment, values and all; start no name with '# '")
     due = {text: names for (about, text), names in notes.items() if about in used}
     _give_notices(table, {found[key] for key in used if key in found}, due, label)
     return factors[:-1] if _ends_in_totals([factor for _, factor in factors]) else factors
@@ -115,19 +117,20 @@ def _check_width(table: Table, row: Row) -> None:
         )
 
 
-def _remedy(error: Exception, table: Table, found: dict[str, int], used: set[str]) -> str:
-    if not isinstance(error, Unclear):
-        return ""
-    taken = {found[key] for key in used if key in found}
-    free = [own for at, own in enumerate(table.headings) if at not in taken and any(map(is_number, table.column(at)))]
-    # Known headings and squares mean something else.
-    free = [own for own in free if key_of(own) in (None, "name") and not re.search(r"²|\^", own)]
-    guess = dict(zip(error.keys, [*free, *["HEADING"] * len(error.keys)], strict=False))
-    if (spread := guess.get("sd", "").lower()).startswith("var"):
-        guess["variance"] = guess.pop("sd")
-    elif re.search(r"\d|±|\+|%|\bci\b", spread):  # a multiple of the sd
-        guess["sd"] = "HEADING"
-    return f". The headings are {', '.join(map(repr, table.headings[:30]))}; {how_to_settle(guess)}"
+def _cells(row: Row, found: dict[str, int], *keys: str) -> list[Cell]:
+    return [row.cells[found[key]] for key in keys if found.get(key, len(row.cells)) < len(row.cells)]
+
+
+def _commented_out(table: Table, found: dict[str, int], rows: Rows) -> list[str]:
+    """Rows that look like factors, as "# of fins" may be. In a file of SALib's kind, a comment is no surprise."""
+    read = {row.number for row, _ in rows}
+    return [
+        shown(first)
+        for row in ([] if table.commented else table.rows)
+        if row.number not in read and row.cells and (first := text_of(row.cells[0])).startswith("#")
+        if any(map(is_number, _cells(row, found, "low", "high", "nominal", "mean", "first")))
+        or any(_cells(row, found, "range", "choices"))
+    ]
 
 
 def _give_notices(table: Table, used: set[int], notes: dict[str, list[str]], label: str) -> None:

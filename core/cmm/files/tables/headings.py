@@ -7,7 +7,7 @@ from functools import lru_cache
 from cmm.files.cells import Cell, text_of
 
 _OF = "(par|param|parameter|value|val|range|bounds?|limit|x|p|abs|absolute)"
-_END = "(val|values?|bounds?|boundary|bnd|b|range|lim|limits?|end|par|param)"
+_END = "(val|values?|bounds?|boundary|bnd|b|range|lim|limits?|end|par|param|estimate|guess)"
 # For each meaning, patterns for a heading without its spaces and signs. An earlier one wins over a later one, so
 # that a further column never changes how the usual ones are read.
 MEANINGS: dict[str, tuple[str, ...]] = {

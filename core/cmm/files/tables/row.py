@@ -6,7 +6,7 @@ from contextlib import suppress
 from cmm.files.cells import text_of
 from cmm.files.numbers import is_number
 from cmm.files.tables import laws
-from cmm.files.tables.cells import Given
+from cmm.files.tables.cells import Given, word_of
 from cmm.files.tables.laws import LOG, UNIFORM, Unclear
 from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
@@ -24,6 +24,18 @@ WORDS = {
 COUNTED = ("discrete", "bool", "boolean", "binary", "logical", "flag", "switch", "categorical", "ordinal", "count")
 CONTINUOUS = ("real", "float", "double", "continuous", "number", "numeric", *laws.SCIPY)
 BETWEEN = re.compile(r"\s*(?:\.\.+|…|[-–—~;:,]|\bto\b)\s*|\s+")
+
+
+class NoRange(ValueError):
+    """A row has a name, and nothing to make a factor of."""
+
+
+class UnknownWord(ValueError):
+    """A cell holds none of the words for the meaning that its column was taken to have."""
+
+    def __init__(self, key: str, text: str) -> None:
+        super().__init__(f"{text!r} is not understood as {key}; write one of {', '.join(WORDS[key][:4])}, …")
+        self.key, self.word = key, word_of(text)
 
 
 def factor_of(given: Given) -> Json:
@@ -47,14 +59,14 @@ def factor_of(given: Given) -> Json:
         return _held(given, factor.get("name"))
     if not factor.keys() & {"low", "high", "choices", "distribution"}:
         remedy = "give it low and high, or if it is a subheading or a note, put # and a space before it"
-        raise ValueError(f"{factor.get('name')!r} has no range; {remedy}")
+        raise NoRange(f"{factor.get('name')!r} has no range; {remedy}")
     return _with_nominal(factor | _integer(given), given)
 
 
 def _words(given: Given) -> dict[str, str]:
     for key, known in WORDS.items():
         if given.has(key) and given.word(key) not in known:
-            raise ValueError(f"{given.text(key)!r} is not understood as {key}; write one of {', '.join(known[:4])}, …")
+            raise UnknownWord(key, given.text(key))
     return {key: given.word(key) for key in WORDS if key in given.cells and given.text(key)}
 
 
@@ -159,8 +171,12 @@ def _choices(given: Given) -> list[str] | list[float]:
     if len(parts) == 1 and "," in text and not is_number(text):
         parts = [part.strip(" '\"") for part in text.strip("[]{}()").split(",")]
         given.note("commas were read as between choices")
+    if len(parts) == 1 and "/" in text:
+        given.note("a cell with slashes was read as one choice; write several as a|b")
     if not all(map(is_number, parts)):
         return parts
+    if any(re.fullmatch(r"0\d+", part) for part in parts):
+        given.note("choices such as 01 go to the model as numbers, without their leading zeros")
     return [
         int(value) if part.lstrip("+-").isdigit() else value for part in parts for value in [given.numbers.read(part)]
     ]
@@ -172,10 +188,12 @@ def _with_nominal(factor: Json, given: Given) -> Json:
         return factor
     with suppress(InputError, ValueError):
         text = given.text("nominal")
-        nominal = text if text in factor.get("choices", ()) else given.number("nominal")
+        named = [own for own in factor.get("choices", ()) if isinstance(own, str) and own.casefold() == text.casefold()]
+        nominal = text if text in named else named[0] if len(named) == 1 else given.number("nominal")
         return Factor.parse(factor | {"nominal": nominal}).to_dict()
     with suppress(InputError):
         Factor.parse(factor)  # if the fault lies elsewhere in the row, that is reported instead
-        unfit = "the nominal value is no number within the range, so the centre stands for it"
-        given.note(unfit, value=given.text("nominal"))
+        unfit = "no number within the range, so the centre"
+        unfit = "not among the choices, so the middle one" if "choices" in factor else unfit
+        given.note(f"the nominal value is {unfit} stands for it", value=given.text("nominal"))
     return factor
