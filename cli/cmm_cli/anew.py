@@ -13,13 +13,15 @@ RECENT = 20  # jobs among which a like one is looked for
 
 
 def why_anew(database: Database, job: LocalJob) -> str | None:
-    """It speaks of the latest job of this model with the same factors, or else with most of them."""
+    """It speaks of the recent job of this model that has the fewest other factors, and of those the latest."""
     queries, now = Queries(database), job.factors()
     recent = [own["id"] for own in queries.jobs(RECENT)["items"] if own["model"] == job.model.name and now]
     stored = {job_id: queries.spec(job_id)["factors"] for job_id in recent}
-    for job_id, then in stored.items():
-        if _names(then) == _names(now):
-            return _other_meaning(database, job, queries.status(job_id))
+    if alike := [job_id for job_id, then in stored.items() if _names(then) == _names(now)]:
+        statuses = [queries.status(job_id) for job_id in sorted(alike, key=lambda own: len(_changes(stored[own], now)))]
+        if _changes(stored[statuses[0]["id"]], now) and any(_is_reduced(status, now) for status in statuses):
+            return None
+        return _other_meaning(database, job, statuses[0])
     for job_id, then in stored.items():
         if 2 * len({*_names(then)} & {*_names(now)}) >= max(len(then), len(now)):
             return f"This job starts anew, as its factors are not those of job {job_id}: {_other_names(then, now)}."
@@ -30,6 +32,19 @@ def _names(factors: list[Json]) -> list[str]:
     return [own["name"] for own in factors]
 
 
+def _changes(then: list[Json], now: list[Json]) -> list[tuple[Json, Json]]:
+    return [
+        (old, new) for old, new in zip(then, now, strict=True) if old | {"nominal": None} != new | {"nominal": None}
+    ]
+
+
+def _is_reduced(earlier: Json, now: list[Json]) -> bool:
+    fixed, changes = (earlier["joint"] or {}).get("fixed") or (), _changes(earlier["spec"]["factors"], now)
+    return bool(changes) and all(
+        old.get("group", old["name"]) in fixed and Factor.parse(new).constant for old, new in changes
+    )
+
+
 def _other_names(then: list[Json], now: list[Json]) -> str:
     old, new = dict.fromkeys(_names(then)), dict.fromkeys(_names(now))
     changes = {"has": [name for name in new if name not in old], "lacks": [name for name in old if name not in new]}
@@ -37,24 +52,31 @@ def _other_names(then: list[Json], now: list[Json]) -> str:
     return f"it {' and '.join(parts)}" if parts else "they are in another order"
 
 
+def _other_ranges(changes: list[tuple[Json, Json]], spec: Json) -> str:
+    old, new = (f"{own['kind']}, {own['range']}".removesuffix(", –") for own in understood(changes[0]))
+    first, *others = [own["name"] for own, _ in changes]
+    text = f"{first} was {old}, and is now {new}." if old != new else f"{first} has other settings."
+    if others:
+        text += f" Also changed: {some(others)}."
+    if "share" not in spec:  # so version 0.1 may have stored it
+        text += " Either they were edited, or an earlier version misread their table and that is now corrected."
+    return text
+
+
 def _other_meaning(database: Database, job: LocalJob, earlier: Json) -> str | None:
-    job_id, fixed = earlier["id"], (earlier["joint"] or {}).get("fixed") or ()
-    for pair in zip(earlier["spec"]["factors"], job.factors(), strict=True):
-        if pair[0].get("group", pair[0]["name"]) in fixed and Factor.parse(pair[1]).constant:
-            return None  # this is its reduced job
-        if pair[0] | {"nominal": None} != pair[1] | {"nominal": None}:
-            old, new = (f"{own['kind']}, {own['range']}".removesuffix(", –") for own in understood(pair))
-            return (
-                f"This job starts anew, as its factors are not those of job {job_id}: {pair[0]['name']} "
-                f"was {old}, and is now {new}. Either they were edited, or an earlier version misread their "
-                "table and that is now corrected."
-            )
+    job_id, spec = earlier["id"], earlier["spec"]
     with database.connect() as connection:
-        if find(connection, job_id).submitted_version != version_of(job.model):
-            return (
-                f"This job starts anew, as the model's entry or files have changed since job {job_id}. "
-                "If that was not meant, stop it and restore them."
-            )
+        other_model = find(connection, job_id).submitted_version != version_of(job.model)
+    if changes := _changes(spec["factors"], job.factors()):
+        also = " The model's entry or files have changed too." * other_model
+        return (
+            f"This job starts anew, as its factors are not those of job {job_id}: {_other_ranges(changes, spec)}{also}"
+        )
+    if other_model:
+        return (
+            f"This job starts anew, as the model's entry or files have changed since job {job_id}. "
+            "If that was not meant, stop it and restore them."
+        )
     if earlier["runs"]["done"] and job.document.get("reuse") is None:
         return (
             f"Job {job_id} has runs of this model with these factors. To take over those that this job needs, "

@@ -58,9 +58,10 @@ class EarlierJobs:
         wanted = Job.parse({name: value for name, value in spec.items() if name not in LIMITS} | limits)
         spent, raised = runs["done"] + runs["failed"], wanted.max_runs > spec["max_runs"]
         if status["state"] in ("done", "exhausted") and not (raised and self._commands.cut_short(status["id"])):
+            reused = f", and {status['reused_runs']} reused" if status["reused_runs"] else ""
             note(
-                f"This job has already run ({spent} runs), with the same factors and the same code and listed files "
-                "of the model. If anything else has changed, use --fresh to run it anew."
+                f"This job has already run ({spent} runs{reused}), with the same factors and the same code and listed "
+                "files of the model. If anything else has changed, use --fresh to run it anew."
             )
         elif wanted.max_runs < (begun := spent + runs["pending"]):
             message = f"{wanted.max_runs} is below the {begun} runs already begun; raise it, or use --fresh"

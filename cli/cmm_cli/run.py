@@ -38,6 +38,8 @@ def run(options: Namespace) -> int:
     status = result.to_dict()
     show(status, as_json=options.json)
     result.save_report(report)
+    if result.state == "paused":
+        note("Finished runs are kept. Once the cause is mended, the same command carries on.")
     note(f"Job {status['id']}. Report: {report}")
     return exit_status(status)
 

@@ -138,7 +138,9 @@ def test_a_changed_table_says_why_its_job_starts_anew_and_a_budget_can_be_raised
     moved, said = run("b,0,1,0.2")
     assert "Nominal values have changed" in said
     assert moved["runs"]["done"] < 30 < moved["reused_runs"]
-    assert "b was uniform, 0 to 1, and is now uniform, 0 to 2" in run("b,0,2,0.2")[1]
+    assert f"and {moved['reused_runs']} reused" in run("b,0,1,0.2")[1]
+    said = run("b,0,2,0.2")[1]
+    assert "b was uniform, 0 to 1, and is now uniform, 0 to 2.\n" in said
 
 
 def test_what_has_changed_since_an_earlier_job_is_named(tmp_path):
@@ -156,4 +158,8 @@ def test_what_has_changed_since_an_earlier_job_is_named(tmp_path):
     assert "names k.txt, changed since this job began" in run({"k.txt": "2"})
     assert "the model's entry or files have changed" in run({"m.py": code + "  # edited"})
     assert "set reuse to" in run({"job.yaml": job + "3"})
+    assert "Also changed: b." in run({"f.csv": "name,low,high\na,0,2\nb,0,2"})
+    said = run({"f.csv": "name,low,high\na,0,1\nb,0,1", "m.py": code + "  # again"})
+    assert ("the model's entry or files have changed since" in said, "its factors" in said) == (True, False)
+    assert "have changed too" in run({"f.csv": "name,low,high\na,0,1\nb,0,3", "m.py": code + "  # once more"})
     assert "it has c and lacks b" in run({"f.csv": "name,low,high\na,0,1\nc,0,1"})

@@ -66,7 +66,8 @@ def waiting_for(listed: list[Json], model: str) -> list[str]:
     if outdated := [worker["id"] for worker in own if worker["outdated"]]:
         found.append(f"Workers of an earlier version get no runs: {some(outdated)}. Upgrade them.")
     if not current(own):
-        found.insert(0, f"Waiting for a worker: none has the model {model!r}. Start one with cmm worker.")
+        remedy = "Start one with cmm worker, or if cmm run began the job, repeat that."
+        found.insert(0, f"Waiting for a worker: none has the model {model!r}. {remedy}")
     return found[:5]
 
 
