@@ -4,6 +4,7 @@ import math
 
 from cmm.method.arrays import Json
 from cmm.method.job import limits
+from cmm.method.job.factors import Factor
 from cmm.method.status.phrases import count, percent
 
 
@@ -27,12 +28,14 @@ def together(status: Json) -> str:
     of = f"the variance of {varying[0]}" if len(varying) == 1 else "each output's variance"
     subject = "the fixed factor accounts" if len(joint["fixed"]) == 1 else "the fixed factors account"
     measured = estimate(joint) if joint["factors"] == len(joint["fixed"]) else None
+    constants = sum(Factor.parse(own).constant for own in spec["factors"])
     return (
         f"{subject} for at most {100 * spec['share']:g}% of {of}, "
         f"with {100 * (1 - spec['beta']):g}% confidence, unless that comes from a region smaller than "
         f"{percent(joint['unseen_share'], up=True)} of the input space."
         + (f" The estimate is {measured}." if measured else "")
         + (" Nothing is known beyond the ranges covered." if status["covered"] else "")
+        + (f" This does not cover {count(constants, 'factor')} held constant from the start." if constants else "")
     )
 
 
