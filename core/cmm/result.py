@@ -10,6 +10,8 @@ from cmm.method.arrays import Json
 from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import with_forecast
 from cmm.method.job.errors import InputError, nearest
+from cmm.method.job.spec import Job
+from cmm.method.sampling.space import Space
 from cmm.method.status.document import LocalStatus, RunCounts, State
 from cmm.method.status.results import FactorHistory
 
@@ -67,6 +69,10 @@ class Result:
         from cmm.views.reduced import reduced_job
 
         return copy.deepcopy(reduced_job(self._document))
+
+    def nominal_inputs(self) -> Json:
+        """Every factor at the value where it is held once fixed, as the model takes them."""
+        return Space(Job.parse(self._document["spec"])).nominal_inputs()
 
     def plot(self, kind: str = MAIN_PLOT, output: str | None = None) -> "Figure":
         """A matplotlib figure: `mu-star-sigma`, `mu-sigma`, `ranking` or `runs`.

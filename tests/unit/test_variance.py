@@ -176,3 +176,17 @@ def test_a_fit_to_a_few_runs_does_not_keep_every_factor():
 def test_failures_within_a_range_are_not_put_at_its_end():
     status = certified(lambda x: math.nan if 0.25 < x["x2"] < 0.45 else x["x1"], 3, seed=1)
     assert warns(status, "near x2 = 0.333333 (") and warns(status, "that part of its range")
+
+
+def test_nominal_inputs_complete_a_point_of_salibs_and_a_second_certificate_claims_no_constant():
+    factors = [
+        {"name": "a", "low": 1, "high": 100, "scale": "log"},
+        {"name": "b", "distribution": "norm", "parameters": {"loc": 3, "scale": 1}},
+        {"name": "c", "choices": ["x", "y"], "nominal": "x"},
+        {"name": "n", "low": 2, "high": 6, "integer": True},
+    ]
+    first = cmm.screen(lambda x: x["a"] + 20 * x["b"], {"factors": factors, "rule": "variance", "seed": 1})
+    assert first.nominal_inputs() == {"a": pytest.approx(10), "b": pytest.approx(3), "c": "x", "n": 4}
+    second = cmm.screen(lambda x: x["a"], first.reduced())
+    assert "from the start" not in str(first)
+    assert "does not cover 2 factors held constant from the start" in " ".join(str(second).split())
