@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cmm.method.job.errors import Checked
+from cmm.method.job.checked import Checked
 from cmm.method.job.spec import Job, RunCount
 from cmm.method.rules.table import RULES
 

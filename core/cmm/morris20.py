@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
-
-from cmm.method.arrays import Floats
+from numpy.typing import NDArray
 
 SEED = 2017
 NAMES = [f"x{index}" for index in range(1, 21)]
@@ -14,7 +13,7 @@ CURVED = [2, 4, 6]
 _TRIPLES = np.array(list(combinations(range(5), 3))).T
 
 
-def coefficients(strong_pairs: float) -> tuple[Floats, Floats]:
+def coefficients(strong_pairs: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """First-order coefficients, and the upper triangle of second-order ones."""
     # NumPy keeps RandomState's stream frozen, so the function is the same in every version.
     normal = np.random.RandomState(SEED).standard_normal
@@ -26,13 +25,13 @@ def coefficients(strong_pairs: float) -> tuple[Floats, Floats]:
 _COEFFICIENTS = {pairs: coefficients(pairs) for pairs in (-15.0, 15.0)}
 
 
-def evaluate(x: Floats, strong_pairs: float) -> Floats:
+def evaluate(x: NDArray[np.float64], strong_pairs: float) -> NDArray[np.float64]:
     """The output at each row of `x`."""
     first, second = _COEFFICIENTS[strong_pairs]
     w = 2 * x - 1
     w[:, CURVED] = 2 * (1.1 * x[:, CURVED] / (x[:, CURVED] + 0.1) - 0.5)
     third = (w[:, _TRIPLES[0]] * w[:, _TRIPLES[1]] * w[:, _TRIPLES[2]]).sum(axis=1)
-    y: Floats = ((first + w @ second) * w).sum(axis=1) - 10 * third + 5 * w[:, :4].prod(axis=1)
+    y: NDArray[np.float64] = ((first + w @ second) * w).sum(axis=1) - 10 * third + 5 * w[:, :4].prod(axis=1)
     return y
 
 

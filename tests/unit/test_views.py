@@ -64,6 +64,11 @@ def test_the_report_and_its_methods_are_true_of_the_job(job, says, omits):
     assert omits not in methods(status)
 
 
+def test_a_process_of_the_librarys_starts_without_pydantic():
+    code = "import sys, cmm.calling.child; print('pydantic' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
+
+
 def test_importing_and_help_load_nothing_heavy():
     code = "import sys, cmm, cmm_cli.main; cmm_cli.main.parser()"
     code += "; print({'numpy', 'pydantic', 'celery'} & set(sys.modules))"

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import CodeType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cmm.method.arrays import unmasked
 from cmm.method.job.errors import InputError, shown
-from cmm.method.job.factors import Value
+from cmm.method.job.masks import unmasked
 from cmm.method.job.outputs import Outcome, explained, outcome_of
 
-Call = tuple[dict[str, Value], int | None]  # a run's inputs and seed
+if TYPE_CHECKING:  # pydantic would add a third to each process's start
+    from cmm.method.job.factors import Value
+
+Call = tuple[dict[str, "Value"], int | None]  # a run's inputs and seed
 
 
 def failure(error: BaseException, names: Iterable[str] = ()) -> str:
@@ -40,7 +42,7 @@ class Model:
     def __call__(self, calls: Sequence[Call]) -> list[Outcome]:
         return [self._one(*call) for call in calls]
 
-    def _one(self, inputs: dict[str, Value], seed: int | None) -> Outcome:
+    def _one(self, inputs: dict[str, "Value"], seed: int | None) -> Outcome:
         try:
             returned = self.simulate(inputs) if seed is None else self.simulate(inputs, seed=seed)
         except (Exception, SystemExit) as error:
@@ -98,6 +100,6 @@ class Vectorized(Model):
         return list((values.T if values.ndim == 2 and not self._runs_first.get(keys) else values).tolist())
 
 
-def _array(values: list[Value]) -> Any:
+def _array(values: list["Value"]) -> Any:
     mixed = len({isinstance(value, str) for value in values}) > 1
     return np.array(values, dtype=object if mixed else None)

@@ -11,7 +11,8 @@ from cmm import morris20
 from cmm.files.documents import read_document
 from cmm.files.jobs import with_factor_list
 from cmm.method.arrays import Json
-from cmm.method.job.errors import Checked, InputError, Name, Whole, nearest
+from cmm.method.job.checked import Checked, Name, Whole
+from cmm.method.job.errors import InputError, nearest
 from cmm.method.job.factors import Factor
 
 

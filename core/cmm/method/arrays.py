@@ -46,11 +46,6 @@ class Saved:
             setattr(self, name, own.validate_python(saved[name]))
 
 
-def unmasked(values: Any) -> Any:
-    """A masked array with NaN in its gaps, since NumPy would drop the mask. Anything else is left as it is."""
-    return np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else values
-
-
 def listed(values: Floats) -> Any:
     """Nested lists for JSON, with None where a number does not exist."""
     cells = values.astype(object)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from cmm.files.runs.table import Column, RunTable, read_table
-from cmm.method.arrays import Floats, unmasked
+from cmm.method.arrays import Floats
 from cmm.method.job.errors import InputError
+from cmm.method.job.masks import unmasked
 
 
 def table_of(given: Any, label: str) -> RunTable:

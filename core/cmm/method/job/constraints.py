@@ -8,7 +8,8 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from cmm.method.job import limits
-from cmm.method.job.errors import Checked, InputError, Name, nearest
+from cmm.method.job.checked import Checked, Name
+from cmm.method.job.errors import InputError, nearest
 from cmm.method.job.factors import Factor
 
 Names = Annotated[list[Name], Field(min_length=2, max_length=limits.CONSTRAINED)]

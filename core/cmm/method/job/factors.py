@@ -8,7 +8,8 @@ from pydantic import Field, PlainValidator, model_validator
 
 from cmm.method.arrays import Floats
 from cmm.method.job import limits
-from cmm.method.job.errors import Checked, Name, Whole, nearest, shown
+from cmm.method.job.checked import Checked, Name, Whole
+from cmm.method.job.errors import nearest, shown
 
 Value = float | int | str | bool
 UNBOUNDED_CUT = 0.025

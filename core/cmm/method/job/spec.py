@@ -6,8 +6,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from cmm.method.arrays import Json
 from cmm.method.job import limits
+from cmm.method.job.checked import Checked, Name, Whole
 from cmm.method.job.constraints import Constraint
-from cmm.method.job.errors import Checked, Name, Whole, shown
+from cmm.method.job.errors import shown
 from cmm.method.job.factors import Factor, Jump, Levels
 
 TEST_NAMES = ("main", "interaction", "total")
