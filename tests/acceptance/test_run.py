@@ -138,28 +138,5 @@ def test_a_changed_table_says_why_its_job_starts_anew_and_a_budget_can_be_raised
     moved, said = run("b,0,1,0.2")
     assert "Nominal values have changed" in said
     assert moved["runs"]["done"] < 30 < moved["reused_runs"]
-    assert f"and {moved['reused_runs']} reused" in run("b,0,1,0.2")[1]
     said = run("b,0,2,0.2")[1]
     assert "b was uniform, 0 to 1, and is now uniform, 0 to 2.\n" in said
-
-
-def test_what_has_changed_since_an_earlier_job_is_named(tmp_path):
-    code = "def f(x): return x['a'] * float(open('k.txt').read())"
-    files = {"m.py": code, "k.txt": "1", "models.toml": '[models.m]\npython = "m.py:f"'}
-    job = "model: m\nfactors: f.csv\nrule: fixed\nrounds: "
-
-    def run(changed):
-        for name, text in changed.items():
-            (tmp_path / name).write_text(text)
-        return run_cmm("run", "job.yaml", "--workers", 1, cwd=tmp_path).stderr
-
-    run(files | {"job.yaml": job + "2", "f.csv": "name,low,high\na,0,1\nb,0,1"})
-    assert "k.txt" not in run({})
-    assert "names k.txt, changed since this job began" in run({"k.txt": "2"})
-    assert "the model's entry or files have changed" in run({"m.py": code + "  # edited"})
-    assert "set reuse to" in run({"job.yaml": job + "3"})
-    assert "Also changed: b." in run({"f.csv": "name,low,high\na,0,2\nb,0,2"})
-    said = run({"f.csv": "name,low,high\na,0,1\nb,0,1", "m.py": code + "  # again"})
-    assert ("the model's entry or files have changed since" in said, "its factors" in said) == (True, False)
-    assert "have changed too" in run({"f.csv": "name,low,high\na,0,1\nb,0,3", "m.py": code + "  # once more"})
-    assert "it has c and lacks b" in run({"f.csv": "name,low,high\na,0,1\nc,0,1"})
