@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from cmm.files.cells import as_text
 from cmm.files.salib import to_problem
 from cmm.method.arrays import Json
+from cmm.method.job.factors import varies
 from cmm.method.rules.table import wording_of
 from cmm.method.status.document import StoredRun
 from cmm.method.status.phrases import some
@@ -65,7 +66,7 @@ def remaining_problem(status: Json) -> Json:
     """Every varied factor that has not been shown to be negligible, for all outputs."""
     varied = {row["factor"] for row in status["results"]} - set(wording_of(status).negligible())
     factors = [f for f in status["spec"]["factors"] if f.get("group", f["name"]) in varied]
-    return to_problem([f for f in factors if f.get("low", 0) != f.get("high", 1) and len(f.get("choices", "ab")) > 1])
+    return to_problem([*filter(varies, factors)])
 
 
 def problem_caveats(status: Json) -> Iterator[str]:

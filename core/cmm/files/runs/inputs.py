@@ -10,6 +10,7 @@ from cmm.files.runs import labels
 from cmm.files.runs.table import RunTable
 from cmm.method.arrays import Floats, Ints, Json
 from cmm.method.job.errors import InputError
+from cmm.method.job.factors import varies
 from cmm.method.status.phrases import some
 
 
@@ -26,10 +27,6 @@ class Inputs:
         if numbers is None or len(set(numbers.tolist())) < len(numbers):
             return np.arange(len(self.table))
         return np.asarray(numbers - min(numbers.min(), 1) if numbers.min() <= 1 else numbers.argsort().argsort())
-
-
-def varies(factor: Json) -> bool:
-    return bool(factor.get("low", 0) != factor.get("high", 1) and len(factor.get("choices", "ab")) > 1)
 
 
 def by_name(table: RunTable, factors: list[Json]) -> dict[int, int]:

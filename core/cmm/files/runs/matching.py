@@ -8,10 +8,11 @@ import numpy as np
 
 from cmm.files.notices import notify
 from cmm.files.runs import labels, order
-from cmm.files.runs.inputs import Inputs, by_name, column_of, varies
+from cmm.files.runs.inputs import Inputs, by_name, column_of
 from cmm.files.runs.table import RunTable
 from cmm.method.arrays import Bools, Floats, Ints, Json
 from cmm.method.job.errors import InputError
+from cmm.method.job.factors import varies
 
 ROUNDED = 5.1e-3  # the relative error of a copy with three digits
 

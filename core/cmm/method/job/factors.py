@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from cmm.method.arrays import Floats
+from cmm.method.arrays import Floats, Json
 from cmm.method.job import limits
 from cmm.method.job.checked import Checked, Name, Whole
 from cmm.method.job.errors import nearest, shown
@@ -180,6 +180,11 @@ class Factor(Checked):
 
     def to_dict(self) -> dict[str, Any]:
         return self.model_dump(exclude_defaults=True)
+
+
+def varies(factor: Json) -> bool:
+    """Not `constant`, for a factor that has been checked already: parsing it again is slow."""
+    return bool(factor.get("low", 0) != factor.get("high", 1) and len(factor.get("choices", "ab")) > 1)
 
 
 def resolve_grid(factor: Factor, levels: int, jump: int) -> tuple[int, int]:

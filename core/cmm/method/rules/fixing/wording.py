@@ -4,7 +4,7 @@ import math
 
 from cmm.method.arrays import Json
 from cmm.method.job import limits
-from cmm.method.job.factors import Factor
+from cmm.method.job.factors import varies
 from cmm.method.status.phrases import count, percent
 
 
@@ -28,7 +28,7 @@ def together(status: Json) -> str:
     of = f"the variance of {varying[0]}" if len(varying) == 1 else "each output's variance"
     subject = "the fixed factor accounts" if len(joint["fixed"]) == 1 else "the fixed factors account"
     measured = estimate(joint) if joint["factors"] == len(joint["fixed"]) else None
-    constants = sum(Factor.parse(own).constant for own in spec["factors"])
+    constants = sum(not varies(own) for own in spec["factors"])
     return (
         f"{subject} for at most {100 * spec['share']:g}% of {of}, "
         f"with {100 * (1 - spec['beta']):g}% confidence, unless that comes from a region smaller than "
