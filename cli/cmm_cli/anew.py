@@ -1,7 +1,7 @@
 """Why `cmm run` starts a job that looks like a stored one from its beginning."""
 
 from cmm.method.arrays import Json
-from cmm.method.job.factors import Factor
+from cmm.method.job.factors import varies
 from cmm.method.status.phrases import some
 from cmm.service.commands import find, version_of
 from cmm.service.database import Database
@@ -10,6 +10,7 @@ from cmm.views.factors import understood
 from cmm_cli.local_job import LocalJob
 
 RECENT = 20  # jobs among which a like one is looked for
+Changes = list[tuple[Json, Json]]  # each factor that differs, as it was and as it is
 
 
 def why_anew(database: Database, job: LocalJob) -> str | None:
@@ -17,11 +18,11 @@ def why_anew(database: Database, job: LocalJob) -> str | None:
     queries, now = Queries(database), job.factors()
     recent = [own["id"] for own in queries.jobs(RECENT)["items"] if own["model"] == job.model.name and now]
     stored = {job_id: queries.spec(job_id)["factors"] for job_id in recent}
-    if alike := [job_id for job_id, then in stored.items() if _names(then) == _names(now)]:
-        statuses = [queries.status(job_id) for job_id in sorted(alike, key=lambda own: len(_changes(stored[own], now)))]
-        if _changes(stored[statuses[0]["id"]], now) and any(_is_reduced(status, now) for status in statuses):
+    if alike := {job_id: _changes(then, now) for job_id, then in stored.items() if _names(then) == _names(now)}:
+        job_id, changes = min(alike.items(), key=lambda own: len(own[1]))
+        if changes and any(_is_reduced(queries, *own) for own in alike.items()):
             return None
-        return _other_meaning(database, job, statuses[0])
+        return _other_meaning(database, job, queries.status(job_id), changes)
     for job_id, then in stored.items():
         if 2 * len({*_names(then)} & {*_names(now)}) >= max(len(then), len(now)):
             return f"This job starts anew, as its factors are not those of job {job_id}: {_other_names(then, now)}."
@@ -32,17 +33,17 @@ def _names(factors: list[Json]) -> list[str]:
     return [own["name"] for own in factors]
 
 
-def _changes(then: list[Json], now: list[Json]) -> list[tuple[Json, Json]]:
+def _changes(then: list[Json], now: list[Json]) -> Changes:
     return [
         (old, new) for old, new in zip(then, now, strict=True) if old | {"nominal": None} != new | {"nominal": None}
     ]
 
 
-def _is_reduced(earlier: Json, now: list[Json]) -> bool:
-    fixed, changes = (earlier["joint"] or {}).get("fixed") or (), _changes(earlier["spec"]["factors"], now)
-    return bool(changes) and all(
-        old.get("group", old["name"]) in fixed and Factor.parse(new).constant for old, new in changes
-    )
+def _is_reduced(queries: Queries, job_id: str, changes: Changes) -> bool:
+    if any(varies(new) for _, new in changes):
+        return False
+    fixed = (queries.status(job_id)["joint"] or {}).get("fixed") or ()
+    return all(old.get("group", old["name"]) in fixed for old, _ in changes)
 
 
 def _other_names(then: list[Json], now: list[Json]) -> str:
@@ -52,7 +53,7 @@ def _other_names(then: list[Json], now: list[Json]) -> str:
     return f"it {' and '.join(parts)}" if parts else "they are in another order"
 
 
-def _other_ranges(changes: list[tuple[Json, Json]], spec: Json) -> str:
+def _other_ranges(changes: Changes, spec: Json) -> str:
     old, new = (f"{own['kind']}, {own['range']}".removesuffix(", –") for own in understood(changes[0]))
     first, *others = [own["name"] for own, _ in changes]
     text = f"{first} was {old}, and is now {new}." if old != new else f"{first} has other settings."
@@ -63,11 +64,11 @@ def _other_ranges(changes: list[tuple[Json, Json]], spec: Json) -> str:
     return text
 
 
-def _other_meaning(database: Database, job: LocalJob, earlier: Json) -> str | None:
+def _other_meaning(database: Database, job: LocalJob, earlier: Json, changes: Changes) -> str | None:
     job_id, spec = earlier["id"], earlier["spec"]
     with database.connect() as connection:
         other_model = find(connection, job_id).submitted_version != version_of(job.model)
-    if changes := _changes(spec["factors"], job.factors()):
+    if changes:
         also = " The model's entry or files have changed too." * other_model
         return (
             f"This job starts anew, as its factors are not those of job {job_id}: {_other_ranges(changes, spec)}{also}"
