@@ -13,7 +13,7 @@ from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.status.phrases import count, some
 from cmm_cli.arguments import USUAL_DATA
-from cmm_cli.settings import Settings
+from cmm_cli.settings import Settings, other_folder
 
 if TYPE_CHECKING:
     from cmm.service.queries import Queries
@@ -30,14 +30,6 @@ def client_of(options: Namespace) -> Client:
 def named_service(options: Namespace) -> str | None:
     """A flag wins over the environment, and that includes --data."""
     return options.url or (os.environ.get("CMM_URL") if options.data is USUAL_DATA else None) or None
-
-
-def other_folder(options: Namespace, job: Path) -> Path | None:
-    """The data folder beside a job file, if it is not the one in use."""
-    beside = job.parent / USUAL_DATA
-    return (
-        beside if options.data is USUAL_DATA and beside.is_dir() and beside.resolve() != USUAL_DATA.resolve() else None
-    )
 
 
 @contextmanager

@@ -9,9 +9,8 @@ from cmm.method.rules.table import rule_of
 from cmm.result import Result
 from cmm.service.tables import ACTIVE
 from cmm_cli.earlier import EarlierJobs
-from cmm_cli.finding import other_folder
 from cmm_cli.local_job import LocalJob
-from cmm_cli.settings import Settings, start_logging
+from cmm_cli.settings import Settings, other_folder, start_logging
 from cmm_cli.show import exit_status, note, show
 from cmm_cli.stack import Stack, listen
 

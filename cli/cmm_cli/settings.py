@@ -5,6 +5,7 @@ import logging
 import math
 import os
 import time
+from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ from urllib.parse import urlsplit
 
 from cmm.method.job.errors import InputError
 from cmm.tokens import checked_token
+from cmm_cli.arguments import USUAL_DATA
 
 if TYPE_CHECKING:
     from cmm.service.database import Database
@@ -22,6 +24,14 @@ log = logging.getLogger("cmm")
 def models_path(given: Path | None, job: Path | None = None) -> Path | None:
     beside = [job.parent / "models.toml"] if job else []
     return given or next((path for path in (*beside, Path("models.toml")) if path.is_file()), None)
+
+
+def other_folder(options: Namespace, job: Path) -> Path | None:
+    """The data folder beside a job file, if it is not the one in use."""
+    beside = job.parent / USUAL_DATA
+    return (
+        beside if options.data is USUAL_DATA and beside.is_dir() and beside.resolve() != USUAL_DATA.resolve() else None
+    )
 
 
 def _is_redis_url(url: str) -> bool:
