@@ -167,6 +167,10 @@ def test_distributions(text, expected):
             "code,from_value,to_value / lai,1,6",
             "'code', 'from_value', 'to_value'.*--column name=code --column low=from_value",
         ),
+        ("Title,, / Symbol,Worst,Best / Masses,, / m,1,2", "row 2: the headings are 'Symbol', 'Worst', 'Best'"),
+        ("Symbol,What,Worst,Best / # Air,,, / h,Air humidity,1,2 / w,Wind at 10 m,1,2", "row 1: the headings are"),
+        ('name,min,max,Options / m,1,2, / nose,,,"ogive, cone"', "--column choices=Options"),
+        ("name,min,max,Sampling / m,1,2,log / n,3,6,integer", "under 'Sampling'; a whole number is marked in"),
     ],
 )
 def test_what_is_unclear_is_refused(text, words):
@@ -328,20 +332,6 @@ def test_a_note_of_several_lines_is_read_and_named_only_if_it_could_hold_a_row()
 )
 def test_a_reading_that_may_surprise_is_named(text, notice):
     assert notice in read(text)[1]
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("Title,, / Symbol,Worst,Best / Masses,, / m,1,2", "row 2: the headings are 'Symbol', 'Worst', 'Best'"),
-        ("Symbol,What,Worst,Best / # Air,,, / h,Air humidity,1,2 / w,Wind at 10 m,1,2", "row 1: the headings are"),
-        ('name,min,max,Options / m,1,2, / nose,,,"ogive, cone"', "--column choices=Options"),
-        ("name,min,max,Sampling / m,1,2,log / n,3,6,integer", "under 'Sampling'; a whole number is marked in"),
-    ],
-)
-def test_an_error_points_to_the_heading_that_settles_it(text, words):
-    with pytest.raises(ValueError, match=words):
-        read(text)
 
 
 def test_three_point_estimates_and_a_nominal_choice_in_another_case():

@@ -80,7 +80,7 @@ def _doubts_of_headings(headings: dict[str, str]) -> list[str]:
 def _rows(table: Table, found: dict[str, int]) -> Rows:
     rows: Rows = []
     for row in map(without_comment, table.rows) if table.commented else table.rows:
-        cells = {key: row.cells[i] for key, i in found.items() if i < len(row.cells) and row.cells[i] != ""}
+        cells = _cells(row, found)
         telling, first = [cells[key] for key in TELLING if key in cells], text_of(row.cells[0]) if row.cells else ""
         comment = first.startswith("# ") or (first.startswith("#") and (len(telling) <= 1 or first == "#"))
         numbered = first == "#" and table.delimiter != " "
@@ -88,6 +88,10 @@ def _rows(table: Table, found: dict[str, int]) -> Rows:
         if telling and not (comment and not numbered) and not units and row.cells != table.header.cells:
             rows.append((row, cells))
     return rows
+
+
+def _cells(row: Row, found: dict[str, int]) -> dict[str, Cell]:
+    return {key: row.cells[i] for key, i in found.items() if i < len(row.cells) and row.cells[i] != ""}
 
 
 def _holds_words(key: str, rows: Rows) -> bool:
@@ -117,10 +121,6 @@ def _check_width(table: Table, row: Row) -> None:
         )
 
 
-def _cells(row: Row, found: dict[str, int], *keys: str) -> list[Cell]:
-    return [row.cells[found[key]] for key in keys if found.get(key, len(row.cells)) < len(row.cells)]
-
-
 def _commented_out(table: Table, found: dict[str, int], rows: Rows) -> list[str]:
     """Rows that look like factors, as "# of fins" may be. In a file of SALib's kind, a comment is no surprise."""
     read = {row.number for row, _ in rows}
@@ -128,9 +128,13 @@ def _commented_out(table: Table, found: dict[str, int], rows: Rows) -> list[str]
         shown(first)
         for row in ([] if table.commented else table.rows)
         if row.number not in read and row.cells and (first := text_of(row.cells[0])).startswith("#")
-        if any(map(is_number, _cells(row, found, "low", "high", "nominal", "mean", "first")))
-        or any(_cells(row, found, "range", "choices"))
+        if _has_values(_cells(row, found))
     ]
+
+
+def _has_values(cells: dict[str, Cell]) -> bool:
+    numeric = (cells[key] for key in ("low", "high", "nominal", "mean", "first") if key in cells)
+    return any(map(is_number, numeric)) or any(map(cells.get, ("range", "choices")))
 
 
 def _give_notices(table: Table, used: set[int], notes: dict[str, list[str]], label: str) -> None:

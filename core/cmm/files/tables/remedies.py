@@ -18,11 +18,9 @@ def remedy(error: Exception, table: Table, row: Row, found: dict[str, int], used
         return f" under {table.headings[found[error.key]]!r}{elsewhere}"
     if isinstance(error, NoRange):
         return _for_choices(table, row, found)
-    return (
-        _for_numbers(error.keys, table, {found[key] for key in used if key in found})
-        if isinstance(error, Unclear)
-        else ""
-    )
+    if isinstance(error, Unclear):
+        return _for_numbers(error.keys, table, {found[key] for key in used if key in found})
+    return ""
 
 
 def _for_choices(table: Table, row: Row, found: dict[str, int]) -> str:
