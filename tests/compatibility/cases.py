@@ -123,7 +123,8 @@ def differences(now, pin, path=""):
         pairs = enumerate(zip(now, pin, strict=True))
         return [found for index, pair in pairs for found in differences(*pair, f"{path}[{index}]")]
     if isinstance(pin, float) and isinstance(now, float):
-        same = math.isclose(now, pin, rel_tol=1e-5, abs_tol=1e-7)  # a σ of 0 is the root of a rounding error
+        root_of_rounding = pin == 0 and "sigma" in path  # about 1e-8 on some processors
+        same = math.isclose(now, pin, rel_tol=1e-5, abs_tol=1e-7 if root_of_rounding else 1e-9)
     else:
         same = type(now) is type(pin) and now == pin
     return [] if same else [f"{path} is {now!r}, pinned as {pin!r}"]
