@@ -1,7 +1,7 @@
 """Why `cmm run` starts a job that looks like a stored one from its beginning."""
 
 from cmm.method.arrays import Json
-from cmm.method.job.factors import varies
+from cmm.method.job.factors import unlabelled, varies
 from cmm.method.status.phrases import some
 from cmm.service.commands import find, version_of
 from cmm.service.database import Database
@@ -34,9 +34,11 @@ def _names(factors: list[Json]) -> list[str]:
 
 
 def _changes(then: list[Json], now: list[Json]) -> Changes:
-    return [
-        (old, new) for old, new in zip(then, now, strict=True) if old | {"nominal": None} != new | {"nominal": None}
-    ]
+    return [(old, new) for old, new in zip(then, now, strict=True) if _sampled(old) != _sampled(new)]
+
+
+def _sampled(factor: Json) -> Json:
+    return unlabelled(factor) | {"nominal": None}
 
 
 def _is_reduced(queries: Queries, job_id: str, changes: Changes) -> bool:

@@ -8,7 +8,7 @@ from cmm.files.jobs import read_job
 from cmm.files.models import Model, Models, model_of, read_models, with_model_factors
 from cmm.method.arrays import Json
 from cmm.method.engine.accept import resolve
-from cmm.method.job.spec import Job
+from cmm.method.job.spec import Job, without_labels
 from cmm_cli.settings import models_path
 
 # The budget and the parallelism change no verdict, so a job carries on although they have changed.
@@ -45,9 +45,10 @@ class LocalJob:
         """What `cmm run` finds the stored job by. If this changes for the same files, users' jobs start anew."""
         from cmm.service.commands import digest, version_of  # `cmm try` need not load the database
 
-        defining = {key: value for key, value in self.document.items() if key not in LIMITS}
+        defining = {key: value for key, value in without_labels(self.document).items() if key not in LIMITS}
         defining |= {"factors": _without_nominals(defining["factors"])} if "factors" in defining else {}
-        return "run-" + digest([defining, _without_nominals(self.model.factors()), version_of(self.model)])
+        of_model = without_labels({"factors": self.model.factors()})["factors"]
+        return "run-" + digest([defining, _without_nominals(of_model), version_of(self.model)])
 
 
 def _without_nominals(factors: object) -> object:

@@ -3,13 +3,15 @@
 from cmm.method.arrays import Json
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
-from cmm.method.job.factors import Factor, Value
+from cmm.method.job.factors import LABELS, Factor, Value
 from cmm.method.job.spec import Job
 from cmm.method.rules.table import wording_of
 from cmm.method.sampling.space import Space
 
 # Left out where they are the rule's defaults, so that the next study can have another rule.
 RULES_OWN = ("tests", "design", "starts", "pilot", "pooling", "control_variates")
+# The earlier job's runs are of other factors, and its warnings are about a table that the next study does not read.
+EARLIER = ("reuse", "reading_warnings")
 REMEDIES = {"exhausted": "raise max_runs and carry on", "failed": "mend its error", "cancelled": "submit it again"}
 UNFINISHED = "let it finish, or if it was interrupted, carry it on: repeat cmm run, or pass its result as reuse"
 
@@ -33,8 +35,7 @@ def reduced_job(status: Json) -> Json:
         _held(own, nominal[own["name"]], exact=own["name"] in constrained) if own["name"] in held else dict(own)
         for own in spec["factors"]
     ]
-    # The earlier job's runs are of other factors.
-    given = {key: value for key, value in spec.items() if (value is not None or key == "share") and key != "reuse"}
+    given = {key: value for key, value in spec.items() if (value is not None or key == "share") and key not in EARLIER}
     usual = resolve({"factors": factors, "rule": spec["rule"]}, 0).to_dict()
     given = {key: value for key, value in given.items() if key not in RULES_OWN or value != usual.get(key)}
     return given | {"factors": factors}
@@ -44,8 +45,9 @@ def _held(document: Json, value: Value, *, exact: bool) -> Json:
     factor = Factor.parse(document)
     if factor.constant:
         return dict(document)
+    labels = {key: document[key] for key in LABELS if key in document}
     if factor.choices:
-        return {"name": factor.name, "choices": [value]}
+        return {"name": factor.name, "choices": [value]} | labels
     if isinstance(value, float) and factor.nominal is None and not exact:
         value = float(f"{value:.14g}")  # the centre of a log scale is seldom exact
-    return {"name": factor.name, "low": value, "high": value} | ({"integer": True} if factor.integer else {})
+    return {"name": factor.name, "low": value, "high": value} | ({"integer": True} if factor.integer else {}) | labels

@@ -8,7 +8,7 @@ import numpy as np
 from cmm.method.job import limits
 from cmm.method.job.constraints import check_constraints
 from cmm.method.job.errors import InputError
-from cmm.method.job.factors import check_jump, resolve_grid
+from cmm.method.job.factors import LABELS, check_jump, resolve_grid
 from cmm.method.job.spec import Job, Tests
 from cmm.method.rules.table import RULES, rule_of
 
@@ -37,6 +37,7 @@ def inherit(document: Mapping[str, Any], earlier: Job) -> dict[str, Any]:
         merged["outputs"] = earlier.outputs  # its runs may lack the others
     if merged.get("factors") is None:
         merged["factors"] = [factor.to_dict() for factor in earlier.factors]
+        merged.setdefault("reading_warnings", earlier.reading_warnings)
     if "constraints" not in merged and earlier.constraints:
         merged["constraints"] = earlier.to_dict()["constraints"]
     job, message = Job.parse(plain(merged)), "they differ from the reused job's, so its runs do not apply"
@@ -48,8 +49,8 @@ def inherit(document: Mapping[str, Any], earlier: Job) -> dict[str, Any]:
 
 
 def _sampled(job: Job) -> list[dict[str, Any]]:
-    """A nominal value changes no point's inputs."""
-    return [factor.model_dump(exclude={"nominal"}) for factor in job.factors]
+    """Neither a nominal value nor a label changes any point's inputs."""
+    return [factor.model_dump(exclude={"nominal", *LABELS}) for factor in job.factors]
 
 
 def plain(value: Any, depth: int = 0) -> Any:

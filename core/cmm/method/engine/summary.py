@@ -48,6 +48,7 @@ def forecast_of(runs: float, low: float, high: float) -> Forecast:
 
 
 def _about_job(machine: Machine) -> Iterator[str]:
+    yield from machine.job.reading_warnings or ()
     if constants := [factor.name for factor in machine.job.factors if factor.constant]:
         yield f"Held constant, as each has only one value: {some(constants)}."
     yield from machine.rule.cautions(machine.job)

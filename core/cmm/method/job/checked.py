@@ -22,6 +22,13 @@ def _printable(text: str) -> str:
     return text
 
 
+def _encodable(text: str) -> str:
+    if re.search(r"[\x00\ud800-\udfff]", text):
+        raise ValueError(f"{shown(text)} has characters that cannot be stored; use printable text")
+    return text
+
+
+Prose = Annotated[str, AfterValidator(_encodable)]  # text that is only ever shown, and may have several lines
 Whole = Annotated[int, BeforeValidator(_whole)]
 Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH), AfterValidator(_printable)]
 

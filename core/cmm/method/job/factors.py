@@ -8,11 +8,12 @@ from pydantic import Field, PlainValidator, model_validator
 
 from cmm.method.arrays import Floats, Json
 from cmm.method.job import limits
-from cmm.method.job.checked import Checked, Name, Whole
+from cmm.method.job.checked import Checked, Name, Prose, Whole
 from cmm.method.job.errors import nearest, shown
 
 Value = float | int | str | bool
 UNBOUNDED_CUT = 0.025
+LABELS = ("unit", "description")  # the keys of a factor that are only shown
 
 
 def _choice(value: object) -> Value:
@@ -27,6 +28,7 @@ def _choice(value: object) -> Value:
 Choice = Annotated[Value, PlainValidator(_choice, json_schema_input_type=Value)]
 Levels = Annotated[Whole, Field(ge=2, le=limits.LEVELS)]
 Jump = Annotated[Whole, Field(ge=1, lt=limits.LEVELS)]
+Label = Annotated[Prose, Field(max_length=limits.LABEL_LENGTH)]
 
 
 class Factor(Checked):
@@ -45,6 +47,8 @@ class Factor(Checked):
     group: Name | None = None
     nominal: Choice | None = None
     percent: float | None = Field(None, description="With nominal, in place of low and high: that much either side")
+    unit: Label | None = Field(None, description="Shown in tables and figures. No value is converted")
+    description: Label | None = Field(None, description="What the factor is, shown in tables")
 
     @model_validator(mode="before")
     @classmethod
@@ -185,6 +189,10 @@ class Factor(Checked):
 def varies(factor: Json) -> bool:
     """Not `constant`, for a factor that has been checked already: parsing it again is slow."""
     return bool(factor.get("low", 0) != factor.get("high", 1) and len(factor.get("choices", "ab")) > 1)
+
+
+def unlabelled(factor: Json) -> Json:
+    return {key: value for key, value in factor.items() if key not in LABELS}
 
 
 def resolve_grid(factor: Factor, levels: int, jump: int) -> tuple[int, int]:

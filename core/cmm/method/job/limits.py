@@ -15,5 +15,7 @@ TESTS = 200_000
 RUNS = 100_000_000
 PARALLELISM = 100_000
 NAME_LENGTH = 200
+LABEL_LENGTH = 2_000  # of a factor's unit or description
+READING_WARNINGS, WARNING_LENGTH = 50, 2_000
 SEED = 2**63 - 1
 MAGNITUDE = 1e100  # of outputs and thresholds, so that their squares stay finite

@@ -6,10 +6,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from cmm.method.arrays import Json
 from cmm.method.job import limits
-from cmm.method.job.checked import Checked, Name, Whole
+from cmm.method.job.checked import Checked, Name, Prose, Whole
 from cmm.method.job.constraints import Constraint
 from cmm.method.job.errors import shown
-from cmm.method.job.factors import Factor, Jump, Levels
+from cmm.method.job.factors import Factor, Jump, Levels, unlabelled
 
 TEST_NAMES = ("main", "interaction", "total")
 DEFAULT_THRESHOLDS = {"negligible": 0.1, "important": 0.3, "unit": "sd"}
@@ -23,6 +23,7 @@ def _no_percent(value: object) -> object:
 
 Rate = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_no_percent)]
 RunCount = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
+Sentence = Annotated[Prose, Field(min_length=1, max_length=limits.WARNING_LENGTH)]
 
 
 class Thresholds(Checked):
@@ -86,6 +87,9 @@ class Job(Checked):
     max_runs: RunCount = 100_000
     max_failure_rate: float = Field(0.5, ge=0, le=1)
     parallelism: Annotated[Whole, Field(ge=1, le=limits.PARALLELISM)] | None = None
+    reading_warnings: Annotated[list[Sentence], Field(max_length=limits.READING_WARNINGS)] | None = Field(
+        None, description="What was assumed in reading the job's files. The status repeats it among its warnings"
+    )
 
     def screened(self) -> list[str]:
         """What gets a verdict: each varied factor, or its group."""
@@ -97,6 +101,16 @@ class Job(Checked):
             document["constraints"] = [own.model_dump(exclude_none=True) for own in self.constraints]
         if "share" not in self.model_fields_set:
             del document["share"]  # so that a job under a rule without it reads as it always has
+        if not self.reading_warnings:
+            del document["reading_warnings"]
         document["factors"] = [factor.to_dict() for factor in self.factors]
         document["tests"] = self.tests.model_dump(exclude_none=True)
         return document
+
+
+def without_labels(document: Json) -> Json:
+    """A job's document without the text that is only shown, which no digest may depend on. It need not be valid."""
+    bare = {key: value for key, value in document.items() if key != "reading_warnings"}
+    if isinstance(factors := bare.get("factors"), list):
+        bare["factors"] = [unlabelled(factor) if isinstance(factor, dict) else factor for factor in factors]
+    return bare
