@@ -26,6 +26,14 @@ def database_url(request, tmp_path):
 
 
 @pytest.fixture
+def back_up(request, database_url):
+    """Call it for a backup of the database as it then is."""
+    from tests.support.servers import Backup
+
+    return lambda: Backup(database_url, None if "sqlite" in database_url else request.getfixturevalue("postgres"))
+
+
+@pytest.fixture
 def store(database_url):
     from tests.support.store import Store
 

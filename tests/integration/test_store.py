@@ -15,9 +15,9 @@ from cmm.files.models import read_models
 from cmm.service import commands, roster, tables
 from cmm.service.database import Database
 from cmm.service.dispatch import Dispatcher
-from cmm.service.driver import Driver, Superseded
-from cmm.service.leases import SPARE_LOSSES, Leases, Success
-from cmm.service.stored import NotFound
+from cmm.service.driver import Driver
+from cmm.service.leases import SPARE_LOSSES, Leases
+from cmm.service.stored import NotFound, Superseded
 from cmm.service.windows import Window, window
 from tests.support import models
 from tests.support.jobs import unit, warns
@@ -68,8 +68,8 @@ def test_a_new_controller_at_every_step_gives_the_librarys_result(store):
 def test_a_run_is_claimed_once_and_its_first_success_kept(store):
     _, claim = first_claim(store)
     assert store.claim(*store.messages[0]) is None
-    store.leases.succeed([Success(claim.id, {"y": 1.0}, 1)])
-    store.leases.succeed([Success(claim.id, {"y": 2.0}, 1)])
+    assert store.succeed(claim, {"y": 1.0})
+    assert not store.succeed(claim, {"y": 2.0})
     store.leases.fail(claim, "late", 1, 1)
     assert (store.row(claim.id).state, store.row(claim.id).outputs) == ("done", '{"y": 1.0}')
     assert not store.renew(claim)
@@ -210,7 +210,7 @@ def test_a_factor_that_no_template_uses_is_warned_of(store):
 
 
 def test_quick_runs_go_out_in_bundles_and_are_sent_again_alone(monkeypatch):
-    queue, job, now = Mock(**{"length.return_value": 0}), Mock(number=1), time.monotonic()
+    queue, job, now = Mock(**{"length.return_value": 0}), Mock(id="a"), time.monotonic()
     dispatcher = Dispatcher(queue)
     dispatcher.dispatch(job, "q", dict.fromkeys(range(6), 0), spread=2)
     assert queue.send.call_args.args[2] == [[0, 1, 2], [3, 4, 5]]

@@ -4,10 +4,12 @@ import os
 import pwd
 import shutil
 import socket
+import sqlite3
 import subprocess
 import tempfile
 import time
 import uuid
+from contextlib import closing
 from pathlib import Path
 
 import psutil
@@ -114,11 +116,47 @@ class Postgres:
         """What one of Postgres's own client programs prints."""
         return subprocess.run([self._bin / program, *arguments], input=given, capture_output=True, check=True).stdout
 
+    def processes(self):
+        server = psutil.Process(int((self._folder / "data" / "postmaster.pid").read_text().split()[0]))
+        return [server, *server.children()]
+
     def remove(self):
         self._process.terminate()  # a clean stop also frees its shared memory
         if self._process.poll(2) is None:
             self.kill()
         shutil.rmtree(self._folder, ignore_errors=True)
+
+
+class Backup:
+    """A dump of a database as it is now, made and restored as the manual says. Nobody is disconnected."""
+
+    def __init__(self, url, postgres=None):
+        self._url, self._postgres = url, postgres
+        if postgres:
+            self._dump = postgres.client("pg_dump", "--clean", "--if-exists", url)
+        else:
+            self._dump = sqlite3.connect(":memory:")
+            with closing(self._sqlite()) as live:
+                live.backup(self._dump)
+
+    def _sqlite(self):
+        return sqlite3.connect(self._url.removeprefix("sqlite:///"), timeout=60)
+
+    def restore(self):
+        if self._postgres:
+            until(self._restore_postgres, what="a restore")
+        else:
+            with closing(self._sqlite()) as live:
+                self._dump.backup(live)
+
+    def _restore_postgres(self):
+        """It may lose a deadlock with the service, and has then changed nothing."""
+        try:
+            self._postgres.client("psql", "--single-transaction", "-v", "ON_ERROR_STOP=1", self._url, given=self._dump)
+        except subprocess.CalledProcessError as error:
+            assert b"deadlock" in error.stderr, error.stderr
+            return False
+        return True
 
 
 class PgBouncer:

@@ -99,14 +99,14 @@ class Clerk:
         if why and why != before:
             log.warning("worker=%s cannot run %s, and waits: %s", self._settings.name, model, why)
 
-    def others_may_run(self, job: int, model: str) -> bool:
+    def others_may_run(self, job_id: str, model: str) -> bool:
         """If none has or may, a model that cannot start here is itself at fault."""
 
         def ask() -> bool:
             with self._database.connect() as connection:
                 others = [own for own in roster.current(roster.live(self._database, connection)) if own["id"] != name]
             fit = any(model in own["models"] and model not in own["troubles"] for own in others)
-            return fit or bool(self.leases.runs_taken_in(job))
+            return fit or bool(self.leases.runs_taken_in(job_id))
 
         name = self._settings.name
         return self.patiently(ask)
@@ -138,8 +138,10 @@ class Clerk:
     def _store(self) -> None:
         with self._changed:
             batch = self._handed_in[:]
-        if results := [outcome for _, outcome in batch if isinstance(outcome, Success)]:
-            self.leases.succeed(results)
+        results = [outcome for _, outcome in batch if isinstance(outcome, Success)]
+        if results and (unused := len(results) - self.leases.succeed(results)):
+            message = "worker=%s discarded %s results, whose runs had finished already or are not in the database"
+            log.info(message, self._settings.name, unused)
         for _, outcome in batch:
             if not isinstance(outcome, Success):
                 outcome()  # each is conditional on its attempt, so it may be repeated after an outage
@@ -156,13 +158,13 @@ class Clerk:
     def _keep(self) -> None:
         settings, now = self._settings, time.monotonic()
         with self._changed:
-            held = [own for own in self._held if own.wanted]
+            held = [run for run in self._held if run.wanted]
             troubles = {model: why for model, (why, at) in self._troubles.items() if now < at + TROUBLE_SECONDS}
         renew = now >= self._renew_at
         if held:
-            wanted = self.leases.still_wanted([own.claim.id for own in held], renew=renew)
-            for own in held:
-                own.wanted &= own.claim.id in wanted
+            wanted = self.leases.still_wanted([run.claim for run in held], renew=renew)
+            for run in held:
+                run.wanted &= run.claim in wanted
         if (renew or troubles != self._said) and not self.leaving:
             self._announce(troubles)
         self._renew_at = now + settings.lease_seconds / 3 if renew else self._renew_at

@@ -4,6 +4,7 @@ import logging
 import time
 from contextlib import suppress
 from functools import lru_cache, partial
+from itertools import groupby
 from typing import NamedTuple
 
 from sqlalchemy import select
@@ -14,7 +15,7 @@ from cmm.method.sampling.points import Box, Inputs
 from cmm.method.sampling.space import Space
 from cmm.service import stored
 from cmm.service.database import Database
-from cmm.service.leases import Claim
+from cmm.service.leases import Proof
 from cmm.service.tables import jobs
 from cmm_workers.clerk import Clerk, Held, WorkerSettings
 from cmm_workers.runner import Call
@@ -25,16 +26,16 @@ BUNDLE_SECONDS = 1.0  # that runs of a bundle may wait for a slot here
 
 
 class KnownJob(NamedTuple):
-    id: str
     inputs: Inputs
     outputs: list[str] | None
 
 
 class Intake:
+    """What it remembers of a job is found by the job's id, which no restore of the database gives to another."""
+
     def __init__(self, database: Database, settings: WorkerSettings, clerk: Clerk, slots: Slots) -> None:
         self._database, self._settings, self._clerk, self._slots = database, settings, clerk, slots
         self._sources = {name: Sources(model) for name, model in settings.models.items()}
-        self._agreed: set[tuple[int, str]] = set()
         self._met: set[str] = set()  # the models for which a message has come
         self._job = lru_cache(maxsize=64)(self._read_job)
         self._box = lru_cache(maxsize=256)(self._read_box)
@@ -44,7 +45,9 @@ class Intake:
         clerk = self._clerk
         if (model := self._settings.models.get(model_name)) and not clerk.leaving:
             held = [*map(clerk.hold, clerk.patiently(partial(clerk.leases.claim, runs, model_name)))]
-            self._slots.add(self._tasks(held, model) if held else [])
+            # A message from before a restore may name runs of several jobs.
+            for _, of_one_job in groupby(held, key=lambda run: run.claim.job_id):
+                self._slots.add(self._tasks(list(of_one_job), model))
             if not (held or model_name in self._met):
                 self._check_database(model_name)
             self._met.add(model_name)
@@ -61,56 +64,57 @@ class Intake:
             log.warning(message, self._settings.name, model)
 
     def _tasks(self, held: list[Held], model: Model) -> list[Task]:
-        """A message's runs are of one job."""
-        clerk, job = self._clerk, held[0].claim.job
+        """For runs of one job. If this worker cannot make them, it hands them back."""
+        clerk, first = self._clerk, held[0].claim
         try:
             with suppress(stored.NotFound):
-                known, version = clerk.patiently(partial(self._job, job)), self._sources[model.name].digest()
-                agrees = partial(self._agrees, job, known.id, model, version)
-                if self._has_files(job, model, version) and clerk.patiently(agrees):
-                    calls = [clerk.patiently(partial(self._call, known, own.claim, model)) for own in held]
-                    return [Task(own, known.id, model, version, call) for own, call in zip(held, calls, strict=True)]
+                version = self._sources[model.name].digest()
+                if first.model_version == version or self._may_begin(first.job_id, model, version):
+                    return [clerk.patiently(partial(self._task, run, model, version)) for run in held]
         except Exception as error:
             why = f"worker {self._settings.name} cannot prepare its runs ({type(error).__name__}: {error})"
-            self._pause(job, f"{why}; mend or upgrade that worker, and resume")
-        for own in held:
-            clerk.hand_in(own, partial(clerk.leases.release, own.claim))
+            self._pause(first.job_id, f"{why}; mend or upgrade that worker, and resume")
+        for run in held:
+            clerk.hand_in(run, partial(clerk.leases.release, run.claim))
         time.sleep(BUNDLE_SECONDS)  # the next message should go to another worker
         return []
 
-    def _has_files(self, job: int, model: Model, version: str) -> bool:
-        missing = [] if (job, version) in self._agreed else self._sources[model.name].missing()
-        if missing and self._clerk.others_may_run(job, model.name):
+    def _may_begin(self, job_id: str, model: Model, version: str) -> bool:
+        """Whether this worker has the model's files, in the version that the job began with if it has begun."""
+        missing = self._sources[model.name].missing()
+        if missing and self._clerk.others_may_run(job_id, model.name):
             self._clerk.set_trouble(model.name, f"{model.folder / missing[0]} is missing; copy it there")
             return False
-        return True
+        if self._clerk.patiently(partial(self._clerk.leases.agree_on_version, job_id, version)):
+            return True
+        self._pause(
+            job_id,
+            f"worker {self._settings.name} has another version of the model {model.name!r} than job {job_id} "
+            "began with; restore its entry and files or stop it, and resume, or submit a new job",
+        )
+        return False
 
-    def _pause(self, job: int, why: str) -> None:
-        log.error("a job was paused: %s", why)
-        self._clerk.patiently(partial(self._clerk.leases.pause, job, why))
+    def _pause(self, job_id: str, why: str) -> None:
+        log.error("job=%s was paused: %s", job_id, why)
+        self._clerk.patiently(partial(self._clerk.leases.pause, job_id, why))
 
-    def _agrees(self, job: int, job_id: str, model: Model, version: str) -> bool:
-        """Whether this worker's version of the model is the one that the job began with."""
-        if (job, version) not in self._agreed:
-            if not self._clerk.leases.agree_on_version(job, version):
-                why = f"worker {self._settings.name} has another version of the model {model.name!r} than job {job_id}"
-                self._pause(
-                    job, f"{why} began with; restore its entry and files or stop it, and resume, or submit a new job"
-                )
-                return False
-            self._agreed.add((job, version))
-        return True
+    def _task(self, held: Held, model: Model, version: str) -> Task:
+        claim = held.claim
+        job, moved = self._job(claim.job_id), stored.moved_axes(claim.moved)
+        box = self._box(claim.job_id, claim.round, claim.part)
+        if not stored.is_point(claim.key, box, moved):
+            self._box.cache_clear()  # the job may have planned that round anew
+            box = self._box(claim.job_id, claim.round, claim.part)
+        if not stored.is_point(claim.key, box, moved):
+            raise ValueError(f"the stored point of run {claim.id} is not the one that was planned")
+        call = Call(job.inputs(box, moved), box.seed, job.outputs, model.entry.missing)
+        return Task(held, model, Proof(claim.job_id, claim.key, version), call)
 
-    def _call(self, job: KnownJob, claim: Claim, model: Model) -> Call:
-        box = self._box(claim.job, claim.round, claim.part)
-        return Call(job.inputs(box, stored.moved_axes(claim.moved)), box.seed, job.outputs, model.entry.missing)
-
-    def _read_job(self, job: int) -> KnownJob:
+    def _read_job(self, job_id: str) -> KnownJob:
         with self._database.connect() as connection:
-            spec = stored.read_spec(connection, job)
-            job_id = connection.scalar(select(jobs.c.id).where(jobs.c.number == job))
-        return KnownJob(str(job_id), Inputs(Space(spec)), spec.outputs)
+            spec = stored.read_spec(connection, stored.number_of(job_id))
+        return KnownJob(Inputs(Space(spec)), spec.outputs)
 
-    def _read_box(self, job: int, round: int, part: int) -> Box:
+    def _read_box(self, job_id: str, round: int, part: int) -> Box:
         with self._database.connect() as connection:
-            return stored.read_box(connection, job, round, part)
+            return stored.read_box(connection, stored.number_of(job_id), round, part)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmm.files.models import Model
-from cmm.service.leases import Success
+from cmm.service.leases import Proof, Success
 from cmm_workers import machine
 from cmm_workers.clerk import TROUBLE_SECONDS, Clerk, Held, WorkerSettings
 from cmm_workers.command_runner import CommandRunner
@@ -28,9 +28,8 @@ Outcome = Success | Callable[[], None]
 
 class Task(NamedTuple):
     held: Held
-    job_id: str
     model: Model
-    version: str
+    proof: Proof
     call: Call
 
 
@@ -53,7 +52,7 @@ class Slots:
         }
         self._turns = {name: threading.Semaphore(own.concurrency) for name, own in entries.items() if own.concurrency}
         self._proven: set[tuple[str, str]] = set()  # the models and versions that have worked here
-        self._silent: dict[int, tuple[float, float, int | None]] = {}  # by job: from when to when, and its runs then
+        self._silent: dict[str, tuple[float, float, int | None]] = {}  # by job: from when to when, and its runs then
 
     def add(self, tasks: list[Task]) -> None:
         with self._work:
@@ -94,10 +93,10 @@ class Slots:
         name = task.model.name
         if name in self._servers:
             return self._servers[name]
-        if name in runners and runners[name][0] != task.version:
+        if name in runners and runners[name][0] != task.proof.model_version:
             runners.pop(name)[1].close()
         if name not in runners:
-            runners[name] = task.version, runner_for(task.model, self._settings.failed_runs)
+            runners[name] = task.proof.model_version, runner_for(task.model, self._settings.failed_runs)
         return runners[name][1]
 
     def _attempt(self, task: Task, runners: dict[str, tuple[str, Runner]]) -> tuple[Outcome, float]:
@@ -110,12 +109,13 @@ class Slots:
             with turn:
                 watch.restart()
                 watch.check()
-                outcome = Success(claim.id, self._runner(task, runners).run(task.call, watch), watch.seconds())
-            self._proven.add((task.model.name, task.version))
-            log.info("job=%s run=%s done in %.3g s", task.job_id, claim.id, outcome.seconds)
+                outputs = self._runner(task, runners).run(task.call, watch)
+                outcome = Success(claim.id, task.proof, outputs, watch.seconds())
+            self._proven.add((task.model.name, task.proof.model_version))
+            log.info("job=%s run=%s done in %.3g s", claim.job_id, claim.id, outcome.seconds)
         except RunUnwanted:
             how = "handed back" if self._clerk.leaving else "no longer wanted"
-            log.info("job=%s run=%s stopped: %s", task.job_id, claim.id, how)
+            log.info("job=%s run=%s stopped: %s", claim.job_id, claim.id, how)
             return release, 0
         except (CannotRun, OSError) as error:
             why = machine.trouble(error) if isinstance(error, OSError) else error
@@ -125,27 +125,27 @@ class Slots:
             return release, RETRY_SECONDS
         except RunLost as error:
             time.sleep(SIGNAL_SECONDS)
-            log.warning("job=%s run=%s lost: %s", task.job_id, claim.id, error)
+            log.warning("job=%s run=%s lost: %s", claim.job_id, claim.id, error)
             return release if self._clerk.leaving else partial(leases.lose, claim, str(error), entry.attempts), 0
         except RunFailed as error:
-            untried = (task.model.name, task.version) not in self._proven
-            if untried and error.may_be_the_machine and self._clerk.others_may_run(claim.job, task.model.name):
+            untried = (task.model.name, task.proof.model_version) not in self._proven
+            if untried and error.may_be_the_machine and self._clerk.others_may_run(claim.job_id, task.model.name):
                 lacking = str(error).partition("\n")[0]
                 self._clerk.set_trouble(task.model.name, f"{lacking}; set this worker up as the others are, or stop it")
                 return release, UNFIT_SECONDS
-            log.warning("job=%s run=%s failed: %s", task.job_id, claim.id, str(error).partition("\n")[0])
+            log.warning("job=%s run=%s failed: %s", claim.job_id, claim.id, str(error).partition("\n")[0])
             outcome = partial(leases.fail, claim, str(error), watch.seconds(), entry.attempts)
         except Exception as error:
             log.exception("run=%s met an internal error", claim.id)
             why_not = f"its worker met an internal error, {type(error).__name__}: {error}"
             return partial(leases.lose, claim, why_not, entry.attempts), RETRY_SECONDS
-        self._silent.pop(claim.job, None)
+        self._silent.pop(claim.job_id, None)
         self._clerk.set_trouble(task.model.name, None)
         return outcome, 0
 
     def _wait_for_server(self, task: Task, why: str) -> None:
         """Pause the job once no worker has finished a run of it for the model's patience."""
-        job, patience = task.held.claim.job, task.model.entry.patience
+        job, patience = task.held.claim.job_id, task.model.entry.patience
         done, now = self._leases.runs_taken_in(job), time.monotonic()
         since, last, then = self._silent.get(job, (now, now, done))
         since = since if done == then and now < last + TROUBLE_SECONDS else now

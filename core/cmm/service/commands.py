@@ -24,7 +24,7 @@ from cmm.method.job.spec import Job
 from cmm.service import leases, stored
 from cmm.service.database import Database
 from cmm.service.stored import NotFound
-from cmm.service.tables import ACTIVE, documents, jobs
+from cmm.service.tables import ACTIVE, documents, jobs, new_revision
 
 log = logging.getLogger("cmm.jobs")
 OPEN_JOBS = 1000
@@ -180,6 +180,6 @@ def _cut_short(connection: Connection, job: Row[Any]) -> bool:
 def _move(connection: Connection, job: Row[Any], state: str, *, allowed: tuple[str, ...], verb: str) -> None:
     if job.state not in allowed:
         raise Conflict(f"job {job.id} is {job.state}, so it cannot be {verb}; submit a new job, with reuse if it helps")
-    changes = {"state": state, "error": None, "revision": job.revision + 1, "summary_due": True}
+    changes = {"state": state, "error": None, "revision": new_revision(), "summary_due": True}
     connection.execute(update(jobs).where(jobs.c.number == job.number), changes)
     log.info("job=%s state=%s", job.id, state)

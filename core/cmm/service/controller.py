@@ -14,9 +14,9 @@ from cmm.method.arrays import Json
 from cmm.service import leases, roster
 from cmm.service.database import OUTAGES, Database, reason
 from cmm.service.dispatch import Dispatcher, Queue
-from cmm.service.driver import Driver, Record, Superseded
-from cmm.service.stored import NotFound
-from cmm.service.tables import ACTIVE, jobs, runs
+from cmm.service.driver import Driver, Record
+from cmm.service.stored import NotFound, Superseded
+from cmm.service.tables import ACTIVE, jobs, new_revision, runs
 from cmm.service.windows import Window, windows
 
 log = logging.getLogger("cmm.controller")
@@ -38,7 +38,7 @@ class Controller:
         self._database, self._models, self._lease_seconds = database, models, lease_seconds
         self._name = name or uuid.uuid4().hex
         self._dispatcher = Dispatcher(queue)
-        self._drivers: dict[int, Driver] = {}
+        self._drivers: dict[str, Driver] = {}
         self._workers: tuple[float, list[Json]] = (0.0, [])
         self._patient_until: float | None = None
         self._last_tick = self._rest = self._delay = 0.0
@@ -84,11 +84,11 @@ class Controller:
             self._quiet_since = began
         listed = [job for job in listed if self._only in (None, job.id)]
         mine = [job for job in listed if self._hold(job)]
-        self._drivers = {job.number: self._drivers[job.number] for job in mine if job.number in self._drivers}
-        self._dispatcher.keep(job.number for job in mine if job.state in ACTIVE)
+        self._drivers = {job.id: self._drivers[job.id] for job in mine if job.id in self._drivers}
+        self._dispatcher.keep(job.id for job in mine if job.state in ACTIVE)
         active, used = [job for job in listed if job.state in ACTIVE], {n: own.used for n, own in self._drivers.items()}
         allowed = windows(active, self._workers[1], self._models, used, round(self._delay, 1))
-        stepped = [self._step(job, open_runs[job.number], allowed.get(job.number, Window(0, 0))) for job in mine]
+        stepped = [self._step(job, open_runs[job.number], allowed.get(job.id, Window(0, 0))) for job in mine]
         self._last_tick = time.monotonic()
         # With long runs there is no hurry, and the API in this process wants its turn.
         means = [job.run_seconds / max(job.runs_done + job.runs_failed, 1) for job in active]
@@ -103,17 +103,17 @@ class Controller:
         if job.controller_until < job.now + HOLD_SECONDS / 2:
             hold = {"controller": self._name, "controller_until": job.now + HOLD_SECONDS}
             with self._database.connect() as connection:
-                connection.execute(update(jobs).where(jobs.c.number == job.number), hold)
+                connection.execute(update(jobs).where(jobs.c.id == job.id), hold)
         return True
 
     def _step(self, job: Record, open_runs: list[Record], window: Window) -> bool:
         try:
-            driver = self._drivers.get(job.number)
+            driver = self._drivers.get(job.id)
             if driver is None or driver.revision != job.revision:
-                driver = self._drivers[job.number] = Driver(self._database, job)
+                driver = self._drivers[job.id] = Driver(self._database, job)
             new = driver.step(job, open_runs, window, len(self._drivers))
         except (Superseded, NotFound):
-            self._drivers.pop(job.number, None)
+            self._drivers.pop(job.id, None)
             return True
         except OUTAGES:
             raise
@@ -128,7 +128,7 @@ class Controller:
             self._dispatcher.dispatch(job, queue, queued | dict.fromkeys(new or (), 0), window.spread)
             if job.waiting != (waiting := self._dispatcher.trouble or self._untaken(job)):
                 with self._database.connect() as connection:
-                    connection.execute(update(jobs).where(jobs.c.number == job.number), {"waiting": waiting})
+                    connection.execute(update(jobs).where(jobs.c.id == job.id), {"waiting": waiting})
         return new is not None
 
     def _untaken(self, job: Record) -> str | None:
@@ -136,11 +136,11 @@ class Controller:
         return roster.not_listening(self._workers[1], job.model) if idle else None
 
     def _set_aside(self, job: Record, why: str) -> None:
-        self._drivers.pop(job.number, None)
+        self._drivers.pop(job.id, None)
         state = "failed" if job.state in ACTIVE else job.state
-        changes = {"state": state, "error": why, "summary_due": False, "revision": job.revision + 1}
+        changes = {"state": state, "error": why, "summary_due": False, "revision": new_revision()}
         with self._database.transaction() as connection:
-            unchanged = update(jobs).where(jobs.c.number == job.number, jobs.c.revision == job.revision)
+            unchanged = update(jobs).where(jobs.c.id == job.id, jobs.c.revision == job.revision)
             if connection.execute(unchanged, changes).rowcount:
                 leases.withdraw_all(connection, job.number)
 

@@ -30,12 +30,12 @@ class Sent(NamedTuple):
 class Dispatcher:
     def __init__(self, queue: Queue) -> None:
         self._queue = queue
-        self._sent: dict[int, dict[int, Sent]] = {}
-        self._checked_at: dict[int, float] = {}
+        self._sent: dict[str, dict[int, Sent]] = {}
+        self._checked_at: dict[str, float] = {}
         self._down_until: float | None = None
         self.trouble: str | None = None
 
-    def keep(self, jobs: Iterable[int]) -> None:
+    def keep(self, jobs: Iterable[str]) -> None:
         self._sent = {job: self._sent[job] for job in jobs if job in self._sent}
         self._checked_at = {job: at for job, at in self._checked_at.items() if job in self._sent}
 
@@ -48,8 +48,8 @@ class Dispatcher:
         now = time.monotonic()
         if self._down_until and now < self._down_until:
             return
-        known = self._sent.get(job.number, {})
-        sent = self._sent[job.number] = {r: known[r] for r, n in queued.items() if r in known and known[r].attempt == n}
+        known = self._sent.get(job.id, {})
+        sent = self._sent[job.id] = {r: known[r] for r, n in queued.items() if r in known and known[r].attempt == n}
         try:
             # The wait doubles, so a night without workers adds few messages. An empty queue proves a loss.
             old = [run for run, message in sent.items() if now > message.at + EMPTY_QUEUE_SECONDS]
@@ -79,7 +79,7 @@ class Dispatcher:
             sent[run] = Sent(queued[run], now, wait)
 
     def _found_empty(self, job: Row[Any], queue: str, now: float) -> bool:
-        if now < self._checked_at.get(job.number, 0) + EMPTY_QUEUE_SECONDS / 2:
+        if now < self._checked_at.get(job.id, 0) + EMPTY_QUEUE_SECONDS / 2:
             return False
-        self._checked_at[job.number] = now
+        self._checked_at[job.id] = now
         return self._queue.length(queue) == 0

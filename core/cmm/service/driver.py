@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Connection, Row, select, update
+from sqlalchemy import Connection, Row, bindparam, select, update
 
 from cmm.method.arrays import Json
 from cmm.method.engine import checkpoint, schedule
@@ -15,7 +15,8 @@ from cmm.method.sampling.points import Point
 from cmm.service import leases, stored
 from cmm.service.database import Database
 from cmm.service.ledger import Ledger
-from cmm.service.tables import ACTIVE, AT_REST, documents, factor_states, jobs, rounds, runs
+from cmm.service.stored import Superseded
+from cmm.service.tables import ACTIVE, AT_REST, documents, factor_states, jobs, new_revision, rounds, runs
 from cmm.service.windows import Window
 
 log = logging.getLogger("cmm.controller")
@@ -24,10 +25,6 @@ STEP_SECONDS = 0.2  # after which other jobs get their turn
 LAST_RUNS_SECONDS = 1.0  # that a finished job waits for guessed runs that are already under way
 SUMMARY_SECONDS = 0.5
 SUMMARY_TIME_SHARE = 0.05
-
-
-class Superseded(Exception):
-    """Someone else changed the job. What this driver holds in memory is void."""
 
 
 @dataclass
@@ -42,14 +39,15 @@ class Step:
 class Driver:
     def __init__(self, database: Database, job: Record) -> None:
         self._database, self.number, self.revision = database, job.number, job.revision
+        self._unchanged = (jobs.c.id == job.id) & (jobs.c.revision == bindparam("seen"))
         with database.connect() as connection:
             spec = stored.read_spec(connection, job.number)
             rows = connection.execute(select(factor_states).where(factor_states.c.job == job.number)).all()
             state = stored.read_document(connection, job.number, "checkpoint")
-            # Checked before use: parts read on both sides of another controller's step need not fit.
-            if connection.scalar(select(jobs.c.revision).where(jobs.c.number == job.number)) != job.revision:
-                raise Superseded
             self._ledger = Ledger(database, connection, job.number, spec)
+            # Checked before use: parts read on both sides of another controller's step need not fit.
+            if connection.scalar(select(jobs.c.id).where(self._unchanged), {"seen": job.revision}) is None:
+                raise Superseded
         self.machine = checkpoint.restore(spec, state, {row.position: stored.decode(row.body) for row in rows})
         self._boxes: set[tuple[int, int]] = set()
         self._planned_for: object = None
@@ -69,7 +67,7 @@ class Driver:
         if not (finished or summary_due or state != job.state or self._planned_for != window):
             return None
         for run in finished:
-            self._ledger.add(run.key, run.id, stored.outcome(run.outputs, run.error))
+            self._ledger.add(run.key, stored.outcome(run.outputs, run.error))
         step, advanced, self._planned_for = Step(state, finished), False, window
         if job.state in ACTIVE:
             advanced, caught_up = self._advance()
@@ -132,7 +130,7 @@ class Driver:
         done = sum(run.state == "done" for run in step.finished)
         changes = {
             "state": step.state,
-            "revision": self.revision + 1,
+            "revision": (revision := new_revision()),
             "summary_due": summary is None and (advanced or job.summary_due),
             "runs_done": job.runs_done + done,
             "runs_failed": job.runs_failed + len(step.finished) - done,
@@ -140,22 +138,24 @@ class Driver:
             "run_seconds": job.run_seconds + sum(run.seconds or 0 for run in step.finished),
         }
         with self._database.transaction(durable=False) as connection:
-            unchanged = update(jobs).where(jobs.c.number == self.number, jobs.c.revision == self.revision)
-            if not connection.execute(unchanged, changes).rowcount:
+            if not connection.execute(update(jobs).where(self._unchanged), changes | {"seen": self.revision}).rowcount:
                 raise Superseded
             self._database.upsert(connection, documents, papers)
             self._database.upsert(connection, factor_states, factors)
             new = self._write_runs(connection, step)
-        self.revision += 1
+        self.revision = revision
         self._ledger.trim()
         if step.state != job.state:
             log.info("job=%s state=%s", job.id, step.state)
         return new
 
     def _write_runs(self, connection: Connection, step: Step) -> list[int]:
-        ids = [run.id for run in step.finished]
-        for start in range(0, len(ids), 5000):
-            connection.execute(update(runs).where(runs.c.id.in_(ids[start : start + 5000])).values(open=False))
+        keys = [run.key for run in step.finished]
+        finished = update(runs).where(runs.c.job == self.number, runs.c.state.in_(("done", "failed")))
+        for start in range(0, len(keys), 5000):
+            some = keys[start : start + 5000]
+            if connection.execute(finished.where(runs.c.key.in_(some)).values(open=False)).rowcount < len(some):
+                raise Superseded  # a restore has undone them
         if step.state in AT_REST:
             leases.withdraw_all(connection, self.number)
         for start in range(0, len(step.unwanted), 5000):
@@ -163,8 +163,9 @@ class Driver:
             step.room += leases.withdraw_unstarted(connection, self.number, step.unwanted[start : start + 5000])
         borrowed, self._ledger.borrowed = self._ledger.borrowed, []
         copies = [(point, {"state": "reused", "open": False, "outputs": json.dumps(o)}) for point, o in borrowed]
-        for (point, outputs), run in zip(borrowed, self._insert(connection, copies), strict=True):
-            self._ledger.add(point.key, run, outputs)
+        self._insert(connection, copies)
+        for point, outputs in borrowed:
+            self._ledger.add(point.key, outputs)
         return self._insert(connection, [(p, {"state": "queued", "open": True}) for p in step.new[: max(step.room, 0)]])
 
     def _insert(self, connection: Connection, planned: list[tuple[Point, Json]]) -> list[int]:

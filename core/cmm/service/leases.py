@@ -1,15 +1,34 @@
-"""A run's life in a worker's hands. Each change is one conditional statement, which may serve many runs."""
+"""A run's life in a worker's hands. Each change is one conditional statement, which may serve many runs.
+
+A restore of the database rewinds the numbers of runs and jobs, so that they come to stand for others. A worker's
+statement therefore names a run by its *identity* too: its job's random id and the hash of its point.
+"""
 
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Update, bindparam, case, exists, func, or_, select, text, update
+from sqlalchemy import (
+    Column,
+    ColumnElement,
+    Connection,
+    Text,
+    Update,
+    bindparam,
+    case,
+    exists,
+    func,
+    literal_column,
+    or_,
+    select,
+    text,
+    update,
+)
 
 from cmm.method.job.outputs import Outputs, storable
 from cmm.service.database import Database
-from cmm.service.tables import ACTIVE, jobs, runs
+from cmm.service.tables import ACTIVE, jobs, new_revision, runs
 
 # A killed worker is not the model's fault, so lost attempts have a higher cap of their own.
 SPARE_LOSSES = 4
@@ -17,14 +36,45 @@ IS_OPEN = runs.c.open == True  # noqa: E712  (spelt so, to match the partial ind
 UNFINISHED = runs.c.state.in_(ACTIVE)
 
 
+def _of_its_job(column: Column[Any]) -> ColumnElement[str]:
+    """As text, since SQLAlchemy drops the tables' names from a RETURNING clause on SQLite."""
+    return literal_column(f"(SELECT jobs.{column.name} FROM jobs WHERE jobs.number = runs.job)", Text)
+
+
+_IDENTITY = _of_its_job(jobs.c.id) + literal_column("':'", Text) + runs.c.key.cast(Text)
+
+
 @dataclass(frozen=True)
 class Claim:
+    """One attempt at a run. `model_version` is its job's, or None if no worker has fixed that yet."""
+
     id: int
-    job: int
+    key: int
     round: int
     part: int
     moved: bytes
     attempt: int
+    job_id: str
+    model_version: str | None
+
+    @property
+    def identity(self) -> str:
+        return f"{self.job_id}:{self.key}"
+
+
+class Proof(NamedTuple):
+    """What was run: the job whose factors gave the inputs, the hash of the point, and the model's version."""
+
+    job_id: str
+    key: int
+    model_version: str
+
+
+class Success(NamedTuple):
+    run: int
+    proof: Proof
+    outputs: Outputs
+    seconds: float
 
 
 def lose(why: str, attempts: int) -> Update:
@@ -53,21 +103,20 @@ def withdraw_unstarted(connection: Connection, job: int, ids: list[int] | None =
     return connection.execute(statement if ids is None else statement.where(runs.c.id.in_(ids))).rowcount
 
 
-class Success(NamedTuple):
-    run: int
-    outputs: Outputs
-    seconds: float
-
-
 # One statement and one wait for the disk, however many results there are.
 _STORE_ON_POSTGRES = """
 UPDATE runs SET state = 'done', open = true, error = NULL, outputs = given.outputs, seconds = given.seconds
-FROM json_to_recordset(%s) AS given(id bigint, outputs text, seconds float8)
+FROM json_to_recordset(%s)
+  AS given(id bigint, job_id text, key bigint, model_version text, outputs text, seconds float8)
 WHERE runs.id = given.id AND runs.id = ANY(%s::bigint[]) AND runs.state NOT IN ('done', 'failed')
+  AND runs.key = given.key
+  AND (given.job_id, given.model_version) = (SELECT id, worker_version FROM jobs WHERE number = runs.job)
 """
 _STORE_ON_SQLITE = """
 UPDATE runs SET state = 'done', open = 1, error = NULL, outputs = :outputs, seconds = :seconds
 WHERE id = :id AND state NOT IN ('done', 'failed')
+  AND key = :key
+  AND (:job_id, :model_version) = (SELECT jobs.id, worker_version FROM jobs WHERE number = runs.job)
 """
 
 
@@ -82,17 +131,17 @@ class Leases:
         free = (
             select(runs.c.id).where(these, runs.c.state == "queued", wanted, *hasty).with_for_update(skip_locked=True)
         )
+        claimed = [runs.c[name] for name in ("id", "key", "round", "part", "moved", "attempt")]
         self._claim = (
             update(runs)
             .where(runs.c.id.in_(free.correlate(None)))
             .values(state="running", attempt=runs.c.attempt + 1, lease_until=until, worker=worker)
-            .returning(runs.c.id, runs.c.job, runs.c.round, runs.c.part, runs.c.moved, runs.c.attempt)
+            .returning(*claimed, _of_its_job(jobs.c.id), _of_its_job(jobs.c.worker_version))
         )
+        held = these & UNFINISHED & _IDENTITY.in_(bindparam("identities", expanding=True))
         # An attempt whose lease ran out takes the run back: it is ahead of any other.
-        self._renew = (
-            update(runs).where(these, UNFINISHED).values(state="running", lease_until=until).returning(runs.c.id)
-        )
-        self._wanted = select(runs.c.id).where(these, UNFINISHED)
+        self._renew = update(runs).where(held).values(state="running", lease_until=until).returning(_IDENTITY)
+        self._wanted = select(_IDENTITY).where(held)
 
     def _change(self, statement: Update) -> bool:
         with self._database.connect() as connection:
@@ -104,20 +153,27 @@ class Leases:
             found = {row.id: Claim(*row) for row in connection.execute(self._claim, {"runs": ids, "model": model})}
         return [found[run] for run in dict.fromkeys(ids) if run in found]
 
-    def still_wanted(self, ids: Sequence[int], *, renew: bool) -> set[int]:
+    def still_wanted(self, claims: Sequence[Claim], *, renew: bool) -> set[Claim]:
+        given = {"runs": [claim.id for claim in claims], "identities": [claim.identity for claim in claims]}
         with self._database.connect(durable=False) as connection:
-            return set(connection.scalars(self._renew if renew else self._wanted, {"runs": ids}))
+            wanted = set(connection.scalars(self._renew if renew else self._wanted, given))
+        return {claim for claim in claims if claim.identity in wanted}
 
-    def succeed(self, results: Sequence[Success]) -> None:
-        """They are on the disk when this returns. The first success of any attempt is kept."""
-        rows = [{"id": run, "outputs": json.dumps(outputs), "seconds": seconds} for run, outputs, seconds in results]
+    def succeed(self, results: Sequence[Success]) -> int:
+        """Store each result whose proof fits its run, unless that has finished already. Returns how many did.
+
+        They are on the disk when this returns.
+        """
+        rows = [
+            {"id": run, **proof._asdict(), "outputs": json.dumps(outputs), "seconds": seconds}
+            for run, proof, outputs, seconds in results
+        ]
         if self._database.sqlite:
             with self._database.transaction() as connection:
-                connection.exec_driver_sql(_STORE_ON_SQLITE, rows)
-        else:
-            ids = "{" + ",".join(str(own.run) for own in results) + "}"  # without them, the join scans the whole table
-            with self._database.connect() as connection:
-                connection.exec_driver_sql(_STORE_ON_POSTGRES, (json.dumps(rows), ids))
+                return connection.exec_driver_sql(_STORE_ON_SQLITE, rows).rowcount
+        ids = "{" + ",".join(str(result.run) for result in results) + "}"  # or the join would scan the whole table
+        with self._database.connect() as connection:
+            return connection.exec_driver_sql(_STORE_ON_POSTGRES, (json.dumps(rows), ids)).rowcount
 
     def fail(self, claim: Claim, message: str, seconds: float, attempts: int) -> None:
         state = case((runs.c.failures + 1 >= attempts, "failed"), else_="queued")
@@ -133,18 +189,19 @@ class Leases:
 
     @staticmethod
     def _current(statement: Update, claim: Claim) -> Update:
-        return statement.where(runs.c.id == claim.id, runs.c.attempt == claim.attempt, runs.c.state == "running")
+        same_run = (runs.c.id == claim.id) & (claim.identity == _IDENTITY)
+        return statement.where(same_run, runs.c.attempt == claim.attempt, runs.c.state == "running")
 
-    def agree_on_version(self, job: int, version: str) -> bool:
+    def agree_on_version(self, job_id: str, version: str) -> bool:
         """The first worker to run a job fixes its model's version."""
         agreed = func.coalesce(jobs.c.worker_version, version) == version
-        return self._change(update(jobs).where(jobs.c.number == job, agreed).values(worker_version=version))
+        return self._change(update(jobs).where(jobs.c.id == job_id, agreed).values(worker_version=version))
 
-    def pause(self, job: int, why: str) -> None:
-        changes = {"state": "paused", "error": why, "revision": jobs.c.revision + 1}
-        self._change(update(jobs).where(jobs.c.number == job, jobs.c.state.in_(ACTIVE)).values(**changes))
+    def pause(self, job_id: str, why: str) -> None:
+        changes = {"state": "paused", "error": why, "revision": new_revision()}
+        self._change(update(jobs).where(jobs.c.id == job_id, jobs.c.state.in_(ACTIVE)).values(**changes))
 
-    def runs_taken_in(self, job: int) -> int | None:
+    def runs_taken_in(self, job_id: str) -> int | None:
         with self._database.connect() as connection:
-            done: int | None = connection.scalar(select(jobs.c.runs_done).where(jobs.c.number == job))
+            done: int | None = connection.scalar(select(jobs.c.runs_done).where(jobs.c.id == job_id))
         return done

@@ -15,6 +15,7 @@ from cmm.service.database import Database
 from cmm.service.tables import jobs, runs
 
 CACHED_VALUES = 300_000
+FINISHED = ("done", "failed", "reused")
 SUCCEEDED = runs.c.state.in_(("done", "reused"))
 
 
@@ -26,18 +27,17 @@ class Ledger:
         self._cache: dict[int, Outcome] = {}
         self._cached_values = 0
         self.borrowed: list[tuple[Point, Outputs]] = []  # from earlier jobs, and not yet stored with this one
-        self._stored: dict[int, int] = {}  # the id of the run that has each key
-        own = connection.execute(select(runs.c.key, runs.c.id, runs.c.state).where(runs.c.job == job)).all()
-        self._earlier: dict[int, int] = {}
+        self._earlier: dict[int, int] = {}  # the earlier job that has each key
         sources = [job]
         while source := connection.scalar(select(jobs.c.reuses).where(jobs.c.number == sources[-1])):
             sources.append(source)
-            found = connection.execute(select(runs.c.key, runs.c.id).where(runs.c.job == source, SUCCEEDED))
-            self._earlier.update((key, run) for key, run in found)
-        for key, run, state in own:
+            keys = connection.scalars(select(runs.c.key).where(runs.c.job == source, SUCCEEDED))
+            self._earlier.update(dict.fromkeys(keys, source))
+        self._stored: set[int] = set()
+        for key, state in connection.execute(select(runs.c.key, runs.c.state).where(runs.c.job == job)):
             self._earlier.pop(key, None)
-            if state in ("done", "failed", "reused"):
-                self._stored[key] = run
+            if state in FINISHED:
+                self._stored.add(key)
         # A simplex comes from LAPACK, whose last digits differ between machines, and with them its points' keys.
         self._vertices: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)  # jobs and keys
         places = select(runs.c.round, runs.c.part, runs.c.job, runs.c.key).where(runs.c.job.in_(sources))
@@ -45,20 +45,21 @@ class Ledger:
             self._vertices[round, part].append((owner, key))
 
     def _as_stored(self, point: Point) -> Point:
-        """Under the key of a stored vertex that differs from it only by rounding."""
+        """The stored vertex that differs from this one only by rounding, if there is one."""
         box, known = point.box, self._vertices.get((point.box.round, point.box.part), [])
         if len(known) != 1 or known[0][1] != point.key:
             for owner, key in known:
                 with self._database.connect() as connection:
-                    if np.allclose(stored.read_box(connection, owner, box.round, box.part).base, box.base, 0, 1e-9):
-                        return point._replace(key=key)
+                    stored_box = stored.read_box(connection, owner, box.round, box.part)
+                if np.allclose(stored_box.base, box.base, 0, 1e-9):
+                    return point._replace(key=key, box=stored_box)
         return point
 
     def as_stored(self, points: Sequence[Point]) -> Sequence[Point]:
         return [*map(self._as_stored, points)] if self._vertices else points
 
-    def add(self, key: int, run: int, outcome: Outcome) -> None:
-        self._stored[key] = run
+    def add(self, key: int, outcome: Outcome) -> None:
+        self._stored.add(key)
         self._remember(key, outcome)
 
     def _remember(self, key: int, outcome: Outcome) -> None:
@@ -71,18 +72,26 @@ class Ledger:
 
     def __call__(self, points: Sequence[Point]) -> list[Outcome | None]:
         points = self.as_stored(points)
-        absent = {
-            run: point
-            for point in points
-            if point.key not in self._cache and (run := self._stored.get(point.key) or self._earlier.get(point.key))
-        }
-        ids = iter(absent)
-        while chunk := list(islice(ids, 500)):
-            with self._database.connect() as connection:
-                query = select(runs.c.id, runs.c.outputs, runs.c.error).where(runs.c.id.in_(chunk))
-                for run, outputs, error in connection.execute(query).all():
-                    self._take(absent[run], stored.outcome(outputs, error))
+        absent: dict[int, dict[int, Point]] = defaultdict(dict)  # by the job that has them, and by key
+        for point in points:
+            owner = self._job if point.key in self._stored else self._earlier.get(point.key)
+            if owner and point.key not in self._cache:
+                absent[owner][point.key] = point
+        for owner, wanted in absent.items():
+            self._read(owner, wanted)
         return [self._cache.get(point.key) for point in points]
+
+    def _read(self, owner: int, wanted: dict[int, Point]) -> None:
+        """By their keys, since a restore of the database gives the numbers of runs to others."""
+        query = select(runs.c.key, runs.c.outputs, runs.c.error).where(runs.c.job == owner, runs.c.state.in_(FINISHED))
+        keys = iter(wanted)
+        while chunk := list(islice(keys, 500)):
+            with self._database.connect() as connection:
+                found = connection.execute(query.where(runs.c.key.in_(chunk))).all()
+            if len(found) < len(chunk):
+                raise stored.Superseded
+            for key, outputs, error in found:
+                self._take(wanted[key], stored.outcome(outputs, error))
 
     def _take(self, point: Point, outcome: Outcome) -> None:
         if point.key in self._stored:

@@ -4,13 +4,13 @@ import json
 import zlib
 
 import numpy as np
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, ScalarSelect, insert, select
 
 from cmm.method.arrays import Ints, Json
 from cmm.method.job.outputs import Outcome
 from cmm.method.job.spec import Job
 from cmm.method.sampling.points import Box, Point
-from cmm.service.tables import documents, rounds, runs
+from cmm.service.tables import documents, jobs, rounds, runs
 
 # One parameter: the driver takes longer to parse thousands of them than the server does to store the rows.
 _INSERT_ON_POSTGRES = """
@@ -22,6 +22,18 @@ RETURNING key, id
 
 class NotFound(LookupError):
     """No such job or factor."""
+
+
+class Superseded(Exception):
+    """Another controller, a user or a restore has changed the job. What is held of it in memory is void."""
+
+
+JobNumber = int | ScalarSelect[int]
+
+
+def number_of(job_id: str) -> ScalarSelect[int]:
+    """To be looked up within the statement that uses it: a restore of the database gives numbers to other jobs."""
+    return select(jobs.c.number).where(jobs.c.id == job_id).scalar_subquery()
 
 
 def encode(document: Json) -> bytes:
@@ -37,19 +49,19 @@ def document_row(job: int, kind: str, document: Json) -> Json:
     return {"job": job, "kind": kind, "body": encode(document)}
 
 
-def read_document(connection: Connection, job: int, kind: str) -> Json | None:
+def read_document(connection: Connection, job: JobNumber, kind: str) -> Json | None:
     body = connection.scalar(select(documents.c.body).where(documents.c.job == job, documents.c.kind == kind))
     return None if body is None else decode(body)
 
 
-def require_document(connection: Connection, job: int, kind: str) -> Json:
+def require_document(connection: Connection, job: JobNumber, kind: str) -> Json:
     document = read_document(connection, job, kind)
     if document is None:
         raise NotFound("the job has been deleted")
     return document
 
 
-def read_spec(connection: Connection, job: int) -> Job:
+def read_spec(connection: Connection, job: JobNumber) -> Job:
     return Job.parse(require_document(connection, job, "spec"))
 
 
@@ -58,7 +70,7 @@ def round_row(job: int, box: Box) -> Json:
     return {"job": job, "round": box.round, "part": box.part, "positions": positions, "seed": box.seed}
 
 
-def read_box(connection: Connection, job: int, round: int, part: int) -> Box:
+def read_box(connection: Connection, job: JobNumber, round: int, part: int) -> Box:
     query = select(rounds).where(rounds.c.job == job, rounds.c.round == round, rounds.c.part == part)
     row = connection.execute(query).first()
     if row is None:
@@ -87,6 +99,12 @@ def insert_runs(connection: Connection, rows: list[Json]) -> dict[int, int]:
 
 def moved_axes(moved: bytes) -> Ints:
     return np.flatnonzero(np.unpackbits(np.frombuffer(zlib.decompress(moved, wbits=-9), dtype=np.uint8)))
+
+
+def is_point(key: int, box: Box, moved: Ints) -> bool:
+    """Whether `key` is the hash of this corner of the box, or of its repeat."""
+    point = box.point(moved)
+    return key in (point.key, point.again().key)
 
 
 def outcome(outputs: str | None, error: str | None) -> Outcome:

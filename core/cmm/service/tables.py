@@ -1,5 +1,7 @@
 """The tables. Times are seconds since the epoch, by the database's clock."""
 
+import secrets
+
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -19,6 +21,11 @@ metadata = MetaData()
 ACTIVE = ("queued", "running")
 AT_REST = ("done", "exhausted", "failed", "cancelled")
 Serial = BigInteger().with_variant(Integer, "sqlite")
+
+
+def new_revision() -> int:
+    """Random, since a count would come to the same value again after a restore of the database."""
+    return secrets.randbits(62)
 
 
 def _job() -> Column[int]:
@@ -42,7 +49,7 @@ jobs = Table(
     Column("worker_version", Text),  # of the model, as the first worker saw it
     Column("reuses", BigInteger),
     # Every write of the job's state names the revision that it read, so two controllers are harmless.
-    Column("revision", BigInteger, nullable=False, default=0),
+    Column("revision", BigInteger, nullable=False, default=new_revision),
     Column("controller", Text),
     Column("controller_until", Double, nullable=False, default=0),
     Column("summary_due", Boolean, nullable=False, default=False, index=True),

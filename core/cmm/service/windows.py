@@ -38,12 +38,12 @@ def window(slots: int, sharing: float, mean_seconds: float | None, delay: float 
 
 
 def windows(
-    active: list[Row[Any]], workers: list[Json], models: Models, used: Mapping[int, float], delay: float
-) -> dict[int, Window]:
+    active: list[Row[Any]], workers: list[Json], models: Models, used: Mapping[str, float], delay: float
+) -> dict[str, Window]:
     """`used` is the part of its last window that each job filled. What one leaves goes to the others."""
     demand, jobs, rivals = defaultdict[str, float](float), Counter(job.model for job in active), Counter[str]()
     for job in active:
-        demand[job.model] += used.get(job.number, 1.0)
+        demand[job.model] += used.get(job.id, 1.0)
     slots = roster.slots_by_model(workers)
     for worker in roster.current(workers):
         competing = sum(demand[model] for model in worker["models"])
@@ -54,9 +54,9 @@ def windows(
             job.runs_done + job.runs_failed,
             models[job.model].entry.concurrency if job.model in models else None,
         )
-        sharing = rivals[job.model] / max(slots[job.model], 1) + 1 - used.get(job.number, 1.0)
+        sharing = rivals[job.model] / max(slots[job.model], 1) + 1 - used.get(job.id, 1.0)
         own = window(slots[job.model], round(sharing, 1), job.run_seconds / made if made else None, delay)
         if cap and (most := max(cap // jobs[job.model], 1)) < own.most:
             own = Window(min(own.ahead, AHEAD_PER_SLOT * most), most)
-        found[job.number] = own
+        found[job.id] = own
     return found
