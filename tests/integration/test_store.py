@@ -195,6 +195,20 @@ def test_keys_make_no_second_job_and_open_jobs_are_limited(store, monkeypatch):
         store.commands.submit(JOB)
 
 
+def test_labels_change_no_result_and_make_no_other_job(store):
+    job = {"model": "logged", "factors": unit(3), "rule": "fixed", "rounds": 2}
+    first = job | {"reading_warnings": ["Check the first table."]}
+    before = store.finish(store.commands.submit(first, "key"))
+    edited = job | {"factors": [factor | {"unit": "m"} for factor in unit(3)], "reading_warnings": ["Check this."]}
+    assert store.commands.submit(edited, "key") == before["id"]
+    store.commands.relabel(before["id"], edited)
+    after = store.queries.status(before["id"])
+    assert (after["warnings"], after["spec"]["factors"][2]["unit"]) == (["Check this."], "m")
+    assert after["results"] == before["results"]
+    store.commands.relabel(before["id"], first)
+    assert store.queries.status(before["id"]) == before
+
+
 def test_runs_follow_a_model_to_its_new_queue(store, tmp_path):
     store.commands.submit(JOB)
     (tmp_path / "models.toml").write_text('[models.logged]\npython = "m.py:f"\nqueue = "big"')

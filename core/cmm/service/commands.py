@@ -20,7 +20,8 @@ from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import with_forecast
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError, shown
-from cmm.method.job.spec import Job
+from cmm.method.job.factors import unlabelled
+from cmm.method.job.spec import Job, without_labels
 from cmm.service import leases, stored
 from cmm.service.database import Database
 from cmm.service.stored import NotFound
@@ -70,7 +71,7 @@ class Commands:
         first, forecast = with_forecast(Machine(job), "queued", 0)
         summary = {**first, **forecast}
         columns |= {"id": uuid.uuid4().hex[:16], "name": job.name, "state": "queued", "created_at": self._database.now}
-        columns |= {"idempotency_key": idempotency_key, "request_digest": digest(document)}
+        columns |= {"idempotency_key": idempotency_key, "request_digest": digest(without_labels(document))}
         try:
             with self._database.transaction() as connection:
                 waiting = connection.scalar(select(func.count()).where(jobs.c.state.in_((*ACTIVE, "paused"))))
@@ -106,7 +107,7 @@ class Commands:
 
     def _known(self, document: Json, key: str | None) -> str | None:
         row = self.with_key(key) if key else None
-        if row and row.request_digest != digest(document):
+        if row and row.request_digest != digest(without_labels(document)):
             raise Conflict(f"the Idempotency-Key {shown(key)} was used for a different job, {row.id}; use a new key")
         return row.id if row else None
 
@@ -146,6 +147,29 @@ class Commands:
             self._resume(
                 connection, find(connection, job_id, lock=True), {"max_runs": max_runs, "parallelism": parallelism}
             )
+
+    def relabel(self, job_id: str, document: Json) -> None:
+        """Show the units, descriptions and reading warnings that the job's files have now. No result changes."""
+        if document.get("reuse") is not None and document.get("factors") is None:
+            return  # its factors are those of the reused job
+        document = with_model_factors(document, model_of(document, self._models))
+        given = Job.parse({key: document[key] for key in ("factors", "reading_warnings") if key in document})
+        labels = {
+            factor.name: factor.model_dump(include={"unit", "description"}, exclude_none=True)
+            for factor in given.factors
+        }
+        with self._database.transaction() as connection:
+            job = find(connection, job_id, lock=True)
+            spec, summary = (stored.require_document(connection, job.number, kind) for kind in ("spec", "summary"))
+            factors = [unlabelled(factor) | labels.get(factor["name"], {}) for factor in spec["factors"]]
+            before, now = spec.get("reading_warnings", []), given.reading_warnings or []
+            if (factors, now) == (spec["factors"], before):
+                return
+            spec = without_labels(spec) | {"factors": factors} | ({"reading_warnings": now} if now else {})
+            summary["warnings"] = now + [warning for warning in summary["warnings"] if warning not in before]
+            rows = [stored.document_row(job.number, *paper) for paper in (("spec", spec), ("summary", summary))]
+            self._database.upsert(connection, documents, rows)
+            connection.execute(update(jobs).where(jobs.c.number == job.number), {"revision": new_revision()})
 
     def cut_short(self, job_id: str) -> bool:
         with self._database.connect() as connection:
