@@ -1,5 +1,6 @@
 """Units, descriptions and the warnings from reading are shown, and change nothing else."""
 
+import csv
 import json
 from argparse import Namespace
 
@@ -7,6 +8,8 @@ import pytest
 
 import cmm
 from cmm.method.job.spec import without_labels
+from cmm.views import exports, pages
+from cmm.views.factors import as_lines, understood
 from cmm_cli.anew import _changes
 from cmm_cli.local_job import LocalJob
 
@@ -61,3 +64,36 @@ def test_cmm_run_finds_its_job_whatever_the_labels(tmp_path, in_the_model):
 def test_a_label_that_cannot_be_stored_is_refused(text):
     with pytest.raises(ValueError, match=r"factors\[0\].unit"):
         cmm.Screening({"factors": [PLAIN[0] | {"unit": text}]})
+
+
+UNIT, DESCRIPTION = "$/t$", "=[red]<b>$\\x$\x1b\nprice"
+AWKWARD = [PLAIN[0] | {"unit": UNIT, "description": DESCRIPTION}, PLAIN[1]]
+AS_SHOWN = "=[red]<b>$\\x$ price"
+
+
+def test_labels_are_shown_as_text_in_every_table():
+    result = cmm.screen(model, {"factors": AWKWARD, "seed": 1})
+    status = result.to_dict()
+    (line,) = [line for line in repr(result).splitlines() if line.startswith("a [$/t$]")]
+    assert line.endswith(AS_SHOWN)
+    for html in (result._repr_html_(), pages.factor_part(result.factor("a"), status, None)):
+        assert (UNIT in html, "=[red]&lt;b&gt;" in html, "<b>" in html) == (True, True, False)
+    rows = list(csv.DictReader("".join(exports.results_csv(status)).splitlines(keepends=True)))
+    assert [(row["unit"], row["description"]) for row in rows] == [(UNIT, f"'{DESCRIPTION}"), ("", "")]
+    heading, first, _ = as_lines(understood(AWKWARD))
+    assert heading.split()[-2:] == ["Unit", "Description"]
+    assert first.endswith(f"{UNIT}  {AS_SHOWN}")
+
+
+@pytest.mark.parametrize(("rule", "kind"), [("calibrated", "ranking"), ("variance", "shares")])
+def test_labels_are_shown_as_text_in_figures(rule, kind):
+    figure = cmm.screen(model, {"factors": AWKWARD, "seed": 1, "rule": rule}).plot(kind)
+    figure.draw_without_rendering()  # which fails on a formula such as $\x$
+    (axes,) = figure.axes
+    assert axes.get_yticklabels()[0].get_text() == r"a [\$/t\$]"
+    assert axes.child_axes[0].get_yticklabels()[0].get_text() == AS_SHOWN.replace("$", r"\$")
+
+
+def test_a_group_does_not_take_the_labels_of_the_member_that_it_is_named_after():
+    factors = [factor | {"group": "a"} for factor in AWKWARD]
+    assert UNIT not in repr(cmm.screen(model, {"factors": factors, "seed": 1}))

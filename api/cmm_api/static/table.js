@@ -3,7 +3,7 @@
 import { $, element, json } from "./service.js";
 
 const field = (name) => $("#new-job").elements.namedItem(name);
-const HEADINGS = ["Factor", "Kind", "Range", "Nominal"];
+const HEADINGS = { name: "Factor", kind: "Kind", range: "Range", nominal: "Nominal", unit: "Unit", description: "Description" };
 let latest = 0;
 let shownFor = null;
 
@@ -11,11 +11,12 @@ const given = () => field("file").files[0] ?? (field("factors").value.trim() && 
 
 function show({ understood, warnings }) {
   const row = (tag, cells) => element("tr", {}, ...cells.map((text) => element(tag, {}, text)));
+  const headings = Object.keys(understood[0]).map((key) => HEADINGS[key]);
   const body = element("tbody", {});
   for (const own of understood) body.append(row("td", Object.values(own)));
   $("#understood").replaceChildren(
     ...warnings.map((text) => element("p", { className: "notice" }, text)),
-    element("div", { className: "scroll", tabIndex: 0 }, element("table", {}, element("thead", {}, row("th", HEADINGS)), body)),
+    element("div", { className: "scroll", tabIndex: 0 }, element("table", {}, element("thead", {}, row("th", headings)), body)),
   );
 }
 

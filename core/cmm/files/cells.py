@@ -37,6 +37,12 @@ def text_of(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
+def one_line(text: str, longest: int) -> str:
+    """Text that fits in a table: cut to length, with a space for each line break or control character."""
+    line = " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text).split())
+    return line if len(line) <= longest else line[: longest - 1] + "…"
+
+
 def as_text(text: str) -> str:
     """Text that a spreadsheet will not take for a formula."""
     return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text

@@ -4,12 +4,14 @@ import base64
 import io
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from cmm.views.labels import Labels
 
 _DRAWING = threading.Lock()  # matplotlib's settings and font cache are shared by all threads
 
@@ -51,6 +53,22 @@ def blank(height: float = 4.0) -> tuple[Figure, Axes]:
 def literal(name: str, longest: int = 24) -> str:
     """A name that matplotlib will not take for a formula."""
     return (name if len(name) <= longest else name[: longest - 1] + "…").replace("$", r"\$")
+
+
+def with_unit(name: str, labels: Labels) -> str:
+    return literal(name) + literal(labels.unit(name), 16)
+
+
+def name_bars(axes: Axes, names: Sequence[str], labels: Labels, last: str | None = None) -> None:
+    """Name the factors' bars from the top, with their descriptions on the right. `last` names a bar below them."""
+    ticks = [with_unit(name, labels) for name in names] + ([last] if last else [])
+    axes.set_yticks(range(len(ticks)), ticks)
+    axes.set_ylim(max(len(ticks), 1) - 0.4, -0.6)
+    if any(descriptions := [literal(labels.description(name), 32) for name in names]):
+        right = axes.secondary_yaxis("right")
+        right.set_yticks(range(len(names)), descriptions)
+        right.tick_params(length=0, labelsize=7.5, labelcolor="#4d555e")
+        right.spines["right"].set_visible(False)
 
 
 def data_url(draw: Callable[[], Figure]) -> str:

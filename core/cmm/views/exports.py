@@ -7,16 +7,18 @@ from collections.abc import Iterable, Iterator
 from cmm.files.cells import as_text
 from cmm.files.salib import to_problem
 from cmm.method.arrays import Json
-from cmm.method.job.factors import varies
+from cmm.method.job.factors import LABELS, varies
 from cmm.method.rules.table import wording_of
 from cmm.method.status.document import StoredRun
 from cmm.method.status.phrases import some
 from cmm.method.status.results import MEASURES
+from cmm.views.labels import Labels
 from cmm.views.words import output_names
 
 
 def flat_results(status: Json) -> list[Json]:
-    flat = []
+    flat, labels = [], Labels(status)
+    given = [key for key in LABELS if any(key in factor for factor in status["spec"]["factors"])]
     for row in status["results"]:
         own = {key: row.get(key) for key in ("output", "factor", "class", "rank", "n", *MEASURES)}
         for name in MEASURES:
@@ -26,7 +28,7 @@ def flat_results(status: Json) -> list[Json]:
         own |= {"variance_share": row["variance_share"]} if "variance_share" in row else {}
         for name, test in row["tests"].items():
             own |= {f"{name}_{key}": test[key] for key in ("verdict", "n", "negligible", "important") if key in test}
-        flat.append(own)
+        flat.append(own | {key: labels.of(row["factor"])[key] for key in given})
     return flat
 
 

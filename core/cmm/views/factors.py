@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 
+from cmm.files.cells import one_line
 from cmm.method.arrays import Json
-from cmm.method.job.factors import Factor, Value
+from cmm.method.job.factors import LABELS, Factor, Value
 from cmm.method.sampling.axis import Axis
 
-HEADINGS = ("Factor", "Kind", "Range", "Nominal")
+KEYS = ("name", "kind", "range", "nominal")
+LONGEST_LABEL = 80
 
 
 def _text(value: Value) -> str:
@@ -14,7 +16,14 @@ def _text(value: Value) -> str:
 
 
 def understood(factors: Iterable[Json]) -> list[dict[str, str]]:
-    return [dict(zip(("name", "kind", "range", "nominal"), _cells(Factor.parse(own)), strict=True)) for own in factors]
+    """A row of texts for each factor. All have a unit, or a description, if any factor has one."""
+    listed = list(factors)
+    labels = [key for key in LABELS if any(factor.get(key) for factor in listed)]
+    return [
+        dict(zip(KEYS, _cells(Factor.parse(factor)), strict=True))
+        | {key: one_line(factor.get(key) or "", LONGEST_LABEL) for key in labels}
+        for factor in listed
+    ]
 
 
 def _cells(factor: Factor) -> tuple[str, str, str, str]:
@@ -38,6 +47,7 @@ def _cells(factor: Factor) -> tuple[str, str, str, str]:
 
 
 def as_lines(rows: list[dict[str, str]]) -> list[str]:
-    cells = [HEADINGS, *(tuple(row.values()) for row in rows)]
+    headings = tuple("Factor" if key == "name" else key.capitalize() for key in rows[0])
+    cells = [headings, *(tuple(row.values()) for row in rows)]
     widths = [min(max(map(len, column)), 44) for column in zip(*cells, strict=True)]
     return ["  ".join(map(str.ljust, own, widths)).rstrip() for own in cells]

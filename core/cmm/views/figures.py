@@ -15,7 +15,8 @@ from cmm.method.job.errors import InputError, nearest
 from cmm.method.rules.sequential.wording import thresholds
 from cmm.method.rules.table import wording_of
 from cmm.views import share_figures, words
-from cmm.views.canvas import LOOKS, UNTESTED, Look, blank, literal
+from cmm.views.canvas import LOOKS, UNTESTED, Look, blank, literal, name_bars, with_unit
+from cmm.views.labels import Labels
 
 TITLES = {
     "mu-star-sigma": "Size and spread of each factor's effects",
@@ -43,8 +44,8 @@ def draw(status: Json, kind: str | None, output: str | None = None) -> Figure:
         return OF_SHARES[kind](wording, output)
     rows = sorted((r for r in wording.ranked(output) if r["n"]), key=lambda row: -row["mu_star"])
     if kind in ("ranking", "runs"):
-        return _bars(rows, kind, output)
-    return _plane(rows, "mu" if kind == "mu-sigma" else "mu_star", thresholds(status, output), output)
+        return _bars(rows, kind, output, Labels(status))
+    return _plane(rows, "mu" if kind == "mu-sigma" else "mu_star", thresholds(status, output), output, Labels(status))
 
 
 def _look(row: Json) -> Look:
@@ -58,7 +59,9 @@ def _legend(figure: Figure, handles: Sequence[object]) -> None:
         )  # type: ignore[arg-type,unused-ignore]
 
 
-def _plane(rows: list[Json], across: str, limits: dict[str, tuple[float, float]], output: str) -> Figure:
+def _plane(
+    rows: list[Json], across: str, limits: dict[str, tuple[float, float]], output: str, labels: Labels
+) -> Figure:
     figure, axes = blank(4.3)
     # A pooled factor may have one effect and so no σ. Its bound puts it near the origin in any case.
     points = [
@@ -109,11 +112,11 @@ def _plane(rows: list[Json], across: str, limits: dict[str, tuple[float, float]]
             label=f"|μ| < 2σ/√N, N = {n}",
         )
     _legend(figure, axes.get_legend_handles_labels()[0])
-    _label(axes, points)
+    _label(axes, points, labels)
     return figure
 
 
-def _label(axes: Axes, points: list[tuple[float, float, Json]]) -> None:
+def _label(axes: Axes, points: list[tuple[float, float, Json]], labels: Labels) -> None:
     """Name the largest factors, each in the first free place beside its point. A crowded one goes unnamed."""
     (left, right), top = axes.get_xlim(), axes.get_ylim()[1]
     places = [((x - left) / (right - left), y / top) for x, y, _ in points[:200]]
@@ -121,7 +124,7 @@ def _label(axes: Axes, points: list[tuple[float, float, Json]]) -> None:
     for (x, y), (_, _, row) in list(zip(places, points, strict=False))[:MOST_LABELS]:
         if row["class"] == "negligible":
             continue
-        name = literal(row["factor"], 22)
+        name = with_unit(row["factor"], labels)
         wide, high = 0.0155 * len(name) + 0.005, 0.045
         for dx, dy in (
             (0.016, -0.015),
@@ -141,7 +144,7 @@ def _label(axes: Axes, points: list[tuple[float, float, Json]]) -> None:
                 break
 
 
-def _bars(rows: list[Json], kind: str, output: str) -> Figure:
+def _bars(rows: list[Json], kind: str, output: str, labels: Labels) -> Figure:
     lengths = [row["mu_star"] if kind == "ranking" else row["n"] + row["lost"] for row in rows]
     order = sorted(range(len(rows)), key=lambda index: -lengths[index])[:MOST_BARS]
     shown, places = [rows[index] for index in order], np.arange(len(order))
@@ -155,8 +158,7 @@ def _bars(rows: list[Json], kind: str, output: str) -> Figure:
         edgecolor="white",
         linewidth=0,
     )
-    axes.set_yticks(places, [literal(row["factor"]) for row in shown])
-    axes.set_ylim(max(len(shown), 1) - 0.4, -0.6)
+    name_bars(axes, [row["factor"] for row in shown], labels)
     for place, row in enumerate(shown if kind == "ranking" else ()):
         low, high = row["intervals"]["mu_star"] or (None, None)
         if low is not None:  # an arrow where only a lower bound is known

@@ -22,6 +22,7 @@ from cmm.method.status.results import FactorHistory
 from cmm.version import __version__
 from cmm.views import factor_figures, figures, words
 from cmm.views.canvas import data_url
+from cmm.views.labels import Labels
 
 OUTPUTS_WITH_FIGURES = 6
 MOST_TABLE_ROWS = 30_000
@@ -31,7 +32,7 @@ NOTEBOOK_ROWS = {"first": 15, "most": 1000}
 _templates = Environment(
     loader=PackageLoader("cmm.views"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
-_templates.globals |= {"words": words, "phrases": phrases}
+_templates.globals |= {"words": words, "phrases": phrases, "Labels": Labels}
 _templates.filters["json"] = partial(json.dumps, indent=1, ensure_ascii=False)
 
 

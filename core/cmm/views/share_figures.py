@@ -6,7 +6,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cmm.method.rules.wording import Wording
 from cmm.method.status.phrases import count, percent
-from cmm.views.canvas import LOOKS, blank, literal
+from cmm.views.canvas import LOOKS, blank, literal, name_bars
+from cmm.views.labels import Labels
 
 MOST_BARS = 20
 
@@ -18,7 +19,7 @@ def shares(wording: Wording, output: str) -> Figure:
     rows = [row for row in wording.ranked(output) if row["factor"] not in others and (others or row["variance_share"])]
     shown = rows[:MOST_BARS]
     figure, axes = blank(1.3 + 0.19 * max(len(shown) + 1, 5))
-    labels = [literal(row["factor"]) for row in shown]
+    together = None
     for place, row in enumerate(shown):
         share = row["variance_share"]
         bar = axes.barh(place, share or 0, color=LOOKS[row["class"]].colour)
@@ -31,9 +32,8 @@ def shares(wording: Wording, output: str) -> Figure:
             f", certified at most {percent(joint['bound'][output], up=True)}" if joint["fixed"] else ", not certified"
         )
         axes.bar_label(bar, [percent(estimate) + limit], padding=3, fontsize=8)
-        labels.append(f"{len(others):,} {'fixed' if joint['fixed'] else 'others'}, together")
-    axes.set_yticks(np.arange(len(labels)), labels)
-    axes.set_ylim(max(len(labels), 1) - 0.4, -0.6)
+        together = f"{len(others):,} {'fixed' if joint['fixed'] else 'others'}, together"
+    name_bars(axes, [row["factor"] for row in shown], Labels(wording.status), together)
     axes.set_xlim(0, max(1.12 * axes.get_xlim()[1], 0.1))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     top = f"\n(top {len(shown)} of {count(len(rows), 'kept factor')})" if len(shown) < len(rows) else ""
