@@ -34,6 +34,7 @@ class EarlierJobs:
             status = self._queries.status(earlier.id)
             anew = fresh or earlier.state in ("failed", "cancelled")
             if not anew and not self._nominals_changed(status["spec"]):
+                self._commands.relabel(earlier.id, document)
                 self._carry_on(status)
                 self._warn_of_untracked(earlier.created_at)
                 return str(earlier.id)

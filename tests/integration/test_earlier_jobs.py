@@ -76,3 +76,13 @@ def test_new_nominal_values_reuse_the_runs_and_a_repeat_counts_them(run):
     assert "Nominal values have changed" in said
     assert moved["runs"]["done"] < 30 < moved["reused_runs"]
     assert f"and {moved['reused_runs']} reused" in run({})[0]
+
+
+@pytest.mark.filterwarnings("ignore:f.csv")
+def test_new_units_and_warnings_are_shown_by_the_same_job(run):
+    first = run(STUDY | {"f.csv": "name,low,high,nominal\na,0,1,7\nb,0,1,"})[1]
+    assert "(a: 7)" in first["warnings"][0]
+    said, second = run({"f.csv": "name,low,high,unit\na,0,1,m\nb,0,1,"})
+    assert said.startswith("This job has already run")
+    assert (second["id"], second["results"]) == (first["id"], first["results"])
+    assert first["warnings"][0] not in second["warnings"]

@@ -29,9 +29,10 @@ function number(name) {
   return text === "" ? undefined : Number.isFinite(Number(text)) ? Number(text) : text;
 }
 
-function describe(factors) {
+function describe({ factors, warnings }) {
   const rule = field("rule").value;
   const job = { model: field("model").value, name: field("name").value.trim() || undefined, factors, rule };
+  if (warnings?.length) job.reading_warnings = warnings;
   Object.assign(job, { max_runs: number("max_runs"), seed: number("seed"), stochastic: field("stochastic").checked });
   if (rule === "fixed") return { ...job, rounds: number("rounds") };
   if (rule === "variance") return { ...job, share: number("share"), beta: number("risk") };
@@ -60,7 +61,7 @@ async function submit() {
     const read = await readTable();
     if (read.unseen && !confirm(`${read.unseen.join("\n")}\n\nStart the screening?`)) return;
     blamed = null;
-    const job = await json("/v1/jobs", { method: "POST", body: JSON.stringify(describe(read.factors)) });
+    const job = await json("/v1/jobs", { method: "POST", body: JSON.stringify(describe(read)) });
     location.hash = `jobs/${job.id}`;
   } catch (error) {
     if (!error.problems?.length) return report(error);

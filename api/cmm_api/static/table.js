@@ -39,7 +39,7 @@ export async function readTable() {
     show(read);
     shownFor = mark;
   }
-  return { factors: read.factors, unseen: read.warnings.length && mark !== seen ? read.warnings : null };
+  return { factors: read.factors, warnings: read.warnings, unseen: read.warnings.length && mark !== seen ? read.warnings : null };
 }
 
 let timer;

@@ -1,17 +1,53 @@
 """Job files, and the other ways in which a job may give its factors."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from cmm.files import salib
+from cmm.files.cells import one_line
+from cmm.files.notices import recording
 from cmm.method.arrays import Json
+from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 
 
 def with_factor_list(job: Mapping[str, Any], folder: Path | None = Path()) -> Json:
-    """The job with its factors as a list. With no `folder`, as on the server, a path is refused."""
+    """The job with its factors as a list, and with what was assumed in reading them.
+
+    With no `folder`, as on the server, a path is refused.
+    """
+    with recording() as notices:
+        listed = _with_list(job, folder)
+    return with_warnings(listed, notices)
+
+
+def as_sentence(notice: str) -> str:
+    """A notice as a job carries it. A file's name at its start keeps its case."""
+    text = one_line(notice.removesuffix("."), limits.WARNING_LENGTH - 1)
+    text = text[0].upper() + text[1:] if text.startswith(("the table", "the data frame")) else text
+    return text if text.endswith("?") else f"{text}."
+
+
+def _as_warnings(notices: Sequence[str]) -> list[str]:
+    """As many of the notices as a job may carry."""
+    sentences = list(dict.fromkeys(map(as_sentence, notices)))
+    if len(sentences) <= limits.READING_WARNINGS:
+        return sentences
+    kept = sentences[: limits.READING_WARNINGS - 1]
+    return [*kept, f"Reading the factors gave {len(sentences) - len(kept)} more warnings; cmm factors lists them all."]
+
+
+def with_warnings(job: Json, notices: Sequence[str]) -> Json:
+    """The job with these notices added to its `reading_warnings`, all cut to size. A bad value is left to be refused."""
+    given = job.get("reading_warnings") or []
+    if not ((notices or given) and isinstance(given, list) and all(isinstance(text, str) for text in given)):
+        return job
+    return job | {"reading_warnings": _as_warnings([*given, *notices])}
+
+
+def _with_list(job: Mapping[str, Any], folder: Path | None) -> Json:
     factors = job.get("factors")
     if hasattr(factors, "to_csv") and hasattr(factors, "columns"):
         return {**job, "factors": _of_frame(factors)}
@@ -37,7 +73,8 @@ def _of_frame(frame: Any) -> list[Json]:
 def read_job(path: Path) -> Json:
     from cmm.files.documents import read_document
 
-    document = read_document(path)
+    with recording() as notices:
+        document = read_document(path)
     if not isinstance(document, dict):
         raise InputError(f"{path.name} is not a job; it should hold keys such as model and factors")
-    return with_factor_list(document, path.parent)
+    return with_factor_list(with_warnings(document, notices), path.parent)

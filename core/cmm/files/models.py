@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from cmm import morris20
 from cmm.files.documents import read_document
-from cmm.files.jobs import with_factor_list
+from cmm.files.jobs import with_factor_list, with_warnings
 from cmm.method.arrays import Json
 from cmm.method.job.checked import Checked, Name, Whole
 from cmm.method.job.errors import InputError, nearest
@@ -69,6 +69,7 @@ class Entry(Checked):
     concurrency: Annotated[Whole, Field(ge=1)] | None = None
     queue: Name | None = None
     factors: list[Factor] | None = None
+    reading_warnings: list[str] = Field(default_factory=list)  # filled in when `factors` names a table
     description: str | None = None
 
     @model_validator(mode="before")
@@ -154,4 +155,4 @@ def with_model_factors(job: Json, model: Model) -> Json:
         return job
     if model.entry.factors is None:
         raise InputError(f"model {model.name!r} has no factors of its own; list them in the job", "factors")
-    return job | {"factors": model.factors()}
+    return with_warnings(job | {"factors": model.factors()}, model.entry.reading_warnings)

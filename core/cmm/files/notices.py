@@ -2,22 +2,24 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-
-_collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
 class Notice(UserWarning):
     """A file was read, but check this."""
 
 
+def _warn(text: str, kind: type[Notice]) -> None:
+    warnings.warn(text, kind, stacklevel=_callers_level())
+
+
+_receiver: ContextVar[Callable[[str, type[Notice]], None]] = ContextVar("notices", default=_warn)
+
+
 def notify(text: str, kind: type[Notice] = Notice) -> None:
-    if (collected := _collected.get()) is None:
-        warnings.warn(text, kind, stacklevel=_callers_level())
-    elif text not in collected:
-        collected.append(text)
+    _receiver.get()(text, kind)
 
 
 def _callers_level() -> int:
@@ -28,12 +30,29 @@ def _callers_level() -> int:
     return level
 
 
-@contextmanager
-def collecting() -> Iterator[list[str]]:
+def collecting() -> AbstractContextManager[list[str]]:
     """Notices go into the list instead. Unlike `warnings.catch_warnings`, this is safe among threads."""
+    return _listing(pass_on=False)
+
+
+def recording() -> AbstractContextManager[list[str]]:
+    """Notices go into the list, and also where they would have gone."""
+    return _listing(pass_on=True)
+
+
+@contextmanager
+def _listing(*, pass_on: bool) -> Iterator[list[str]]:
     notices: list[str] = []
-    token = _collected.set(notices)
+    outer = _receiver.get()
+
+    def receive(text: str, kind: type[Notice]) -> None:
+        if text not in notices:
+            notices.append(text)
+            if pass_on:
+                outer(text, kind)
+
+    token = _receiver.set(receive)
     try:
         yield notices
     finally:
-        _collected.reset(token)
+        _receiver.reset(token)
