@@ -4,7 +4,6 @@ import codecs
 import io
 import os
 import sys
-import warnings
 from importlib import import_module
 
 from cmm_cli.arguments import parser
@@ -19,10 +18,11 @@ def main(arguments: list[str] | None = None) -> int:
             plain = codecs.lookup(stream.encoding).name == "ascii"
             stream.reconfigure(encoding="utf-8" if plain else None, errors="backslashreplace")
     options = parser().parse_args(arguments)
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         from cmm.method.job.errors import InputError
+        from cmm_cli.show import print_warnings_plainly
 
+        print_warnings_plainly()
         module = import_module(f"cmm_cli.{options.module}")
         try:
             return int(getattr(module, options.command if options.command != "try" else "trial")(options))

@@ -63,7 +63,9 @@ def analyze(options: Namespace) -> int:
         job = read_document(options.factors)
         if isinstance(job, dict) and job.get("constraints"):
             raise InputError("analyze cannot undo constraints, which move several factors in a step; use cmm run")
-    listed, choices = _factors(options, options.factors), {"id": options.id, "partial": options.partial}
+    # It is read within the analysis, whose status then says what was assumed.
+    listed = {"table": options.factors, "columns": dict(options.column or ()), "sheet": options.sheet}
+    choices = {"id": options.id, "partial": options.partial}
     result = analyze_runs(
         listed, options.table or options.inputs, options.outputs, missing=options.missing or (), **choices
     )

@@ -13,7 +13,7 @@ from cmm.method.status.phrases import count
 from cmm.service.commands import JOB_ID
 from cmm.views.reduced import reduced_job
 from cmm_cli.finding import status_of, status_of_file
-from cmm_cli.show import note
+from cmm_cli.show import not_yet_shown, note
 
 
 def reduce(options: Namespace) -> int:
@@ -35,7 +35,7 @@ def reduce(options: Namespace) -> int:
     else:
         print(text, end="")
     note(f"Held at their nominal values: {count(len(wording_of(status).fixed() or ()), 'factor')}.")
-    for warning in status["warnings"]:
+    for warning in not_yet_shown(status["warnings"]):
         note(f"warning: {warning}")
     return 0
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from cmm.client import MOVING, Client
 from cmm.method.arrays import Json
 from cmm_cli.finding import client_of, status_of, whole_id
-from cmm_cli.show import exit_status, note, show
+from cmm_cli.show import exit_status, not_yet_shown, note, show
 
 
 def _follow(options: Namespace, first: Json, *, served: bool = True) -> int:
@@ -28,7 +28,7 @@ def submit(options: Namespace) -> int:
         show(first, as_json=True)
     else:
         print(first["id"])
-        for warning in first["warnings"]:
+        for warning in not_yet_shown(first["warnings"]):
             note(f"warning: {warning}")
     return 0
 

@@ -11,6 +11,7 @@ from cmm.method.sampling.space import Space
 from cmm.method.status.phrases import duration
 from cmm.views.factors import as_lines, understood
 from cmm_cli.local_job import LocalJob
+from cmm_cli.show import not_yet_shown
 from cmm_workers.runner import Call, CannotRun, RunFailed, RunLost, Watch
 from cmm_workers.slots import runner_for
 
@@ -30,7 +31,7 @@ def trial(options: Namespace) -> int:
         except (RunFailed, RunLost, CannotRun) as error:
             found["error"] = str(error).strip()
         found["seconds"] = time.monotonic() - began
-    found |= {"factors": factors, "warnings": warnings}
+    found |= {"factors": factors, "warnings": [*(job.reading_warnings or ()), *warnings]}
     print(json.dumps(found, indent=1) if options.json else _describe(found))
     return 1 if found["error"] else 0
 
@@ -43,4 +44,4 @@ def _describe(found: Json) -> str:
             lines += [heading, *(f"  {name:<{width}}  {value!r}" for name, value in values.items())]
     lines.append(f"Time: {duration(found['seconds'])}, including the model's start")
     lines += [f"Failed: {found['error']}"] if found["error"] else []
-    return "\n".join(lines + [f"Warning: {warning}" for warning in found["warnings"]])
+    return "\n".join(lines + [f"Warning: {warning}" for warning in not_yet_shown(found["warnings"])])
