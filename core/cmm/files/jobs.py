@@ -40,7 +40,7 @@ def _as_warnings(notices: Sequence[str]) -> list[str]:
 
 
 def with_warnings(job: Json, notices: Sequence[str]) -> Json:
-    """The job with these notices added to its `reading_warnings`, all cut to size. A bad value is left to be refused."""
+    """The job with these notices among its `reading_warnings`, cut to size. A bad value is left to be refused."""
     given = job.get("reading_warnings") or []
     if not ((notices or given) and isinstance(given, list) and all(isinstance(text, str) for text in given)):
         return job
