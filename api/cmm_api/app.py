@@ -22,6 +22,7 @@ from cmm.service.stored import NotFound
 from cmm_api import exports, jobs, page, schemas, system
 from cmm_api.access import NEEDS_TOKEN, Access
 from cmm_api.context import Context
+from cmm_api.readiness import Readiness
 
 log = logging.getLogger("cmm.api")
 REFUSALS = {NotFound: 404, Conflict: 409, TooManyJobs: 429}
@@ -42,7 +43,8 @@ def create_app(database: Database, queue: Queue, models: Models, token: str | No
     # Clusters are often offline, so /docs brings its own scripts.
     app = FastAPIOffline(title="controlled-morris", version=cmm.__version__, redoc_url=None)
     app.openapi = cache(partial(_openapi, app))  # type: ignore[method-assign]
-    app.state.context = Context(Commands(database, models), Queries(database), queue, models, bool(token))
+    readiness = Readiness(database, queue)
+    app.state.context = Context(Commands(database, models), Queries(database), readiness, models, bool(token))
     for router in (jobs.router, exports.router, system.router, page.router):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=page.STATIC))

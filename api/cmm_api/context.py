@@ -7,15 +7,15 @@ from fastapi import Depends, Request
 
 from cmm.files.models import Models
 from cmm.service.commands import Commands
-from cmm.service.dispatch import Queue
 from cmm.service.queries import Queries
+from cmm_api.readiness import Readiness
 
 
 @dataclass(frozen=True)
 class Context:
     commands: Commands
     queries: Queries
-    queue: Queue
+    readiness: Readiness
     models: Models
     needs_token: bool
 

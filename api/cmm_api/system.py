@@ -12,7 +12,6 @@ from prometheus_client.registry import Collector
 from cmm.files.factor_tables import parse_factors
 from cmm.files.notices import collecting
 from cmm.files.tables.header import check_columns
-from cmm.service.database import OUTAGES
 from cmm.service.queries import Queries
 from cmm.service.roster import slots_by_model
 from cmm.service.tables import ACTIVE, AT_REST
@@ -71,15 +70,9 @@ async def alive() -> dict[str, str]:
 
 
 @router.get("/readyz", responses={503: {"description": "The database or the broker is down"}})
-def ready(service: Service) -> Response:
-    """Whether the database and the broker answer."""
-    parts = {}
-    for name, check in (("database", service.queries.workers), ("broker", lambda: service.queue.length("cmm"))):
-        try:
-            check()
-            parts[name] = "ok"
-        except (*OUTAGES, ConnectionError):
-            parts[name] = "down"
+async def ready(service: Service) -> Response:
+    """Whether the database takes writes and the broker answers, each within five seconds."""
+    parts = await service.readiness.parts()
     return JSONResponse(parts, 503 if "down" in parts.values() else 200)
 
 

@@ -15,6 +15,7 @@ from typing import Self
 from cmm.files.models import Models
 from cmm.method.job.errors import InputError
 from cmm.service import leases, roster
+from cmm.service.background import LEAVING_SECONDS, try_briefly
 from cmm.service.controller import Controller
 from cmm.service.database import OUTAGES
 from cmm_cli.helpers import Supervised, embedded_broker
@@ -83,12 +84,12 @@ class Stack(ExitStack):
         env = whole_environment() | {"CMM_DATABASE_URL": self.settings.database_url, "CMM_BROKER_URL": self.broker_url}
 
         def free_its_runs() -> None:
-            with suppress(*OUTAGES):
-                leases.release_all(self.database, name)
-                roster.retire(self.database, name)
+            leases.release_all(self.database, name)
+            roster.retire(self.database, name)
 
-        free_its_runs()
-        self.callback(free_its_runs)
+        with suppress(*OUTAGES):
+            free_its_runs()
+        self.callback(try_briefly, free_its_runs, "take back the local worker's runs")
         if slots:
             self.worker = Supervised("worker", command, self.enter_context(log.open("ab")) if log else None, env)
             self.callback(self.worker.kill)
@@ -102,7 +103,7 @@ class Stack(ExitStack):
         controller = Controller(self.database, queue, self.models, self.settings.lease_seconds, self._identity, only)
         thread = threading.Thread(target=controller.run, args=[stop], daemon=True)
         thread.start()
-        self.callback(thread.join, 5)
+        self.callback(thread.join, LEAVING_SECONDS)
         self.callback(stop.set)
 
     def start_api(self, listener: socket.socket) -> None:

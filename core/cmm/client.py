@@ -1,6 +1,7 @@
 """The REST client."""
 
 import json
+import logging
 import os
 import time
 import uuid
@@ -18,6 +19,10 @@ from cmm.method.job.errors import InputError, Problem
 from cmm.result import Result
 from cmm.tokens import checked_token
 
+log = logging.getLogger("cmm.client")
+CONNECT_SECONDS, ANSWER_SECONDS = 5, 120
+QUIET_SECONDS = 5  # for which a request is retried before the log says so
+LONGEST_WAIT = 600  # that the service keeps a request for a status
 DEFAULT_URL = "http://127.0.0.1:8000"
 MOVING = ("queued", "running")
 JobRef = str | Mapping[str, Any]  # a job's id, or a status that holds it
@@ -50,7 +55,7 @@ class Client:
         self._http = httpx.Client(
             base_url=self._url,
             headers={"Authorization": f"Bearer {token}"} if token else {},
-            timeout=httpx.Timeout(120, connect=5),
+            timeout=httpx.Timeout(ANSWER_SECONDS, connect=CONNECT_SECONDS),
             trust_env=host not in ("127.0.0.1", "localhost", "::1"),  # never through a proxy
         )
 
@@ -68,7 +73,8 @@ class Client:
 
     def status(self, job: JobRef, *, wait: float = 0) -> Json:
         """The status document, after waiting up to `wait` seconds for the job to come to rest."""
-        return self._json("GET", _path(job), params={"wait": wait})
+        timeout = httpx.Timeout(ANSWER_SECONDS + min(wait, LONGEST_WAIT), connect=CONNECT_SECONDS)
+        return self._json("GET", _path(job), params={"wait": wait}, timeout=timeout)
 
     def wait(
         self, job: JobRef, *, progress: bool | Callable[[Json], object] = False, timeout: float | None = None
@@ -126,7 +132,7 @@ class Client:
         return document
 
     def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
-        deadline, delay = None, 0.1
+        began, deadline, delay, logged = time.monotonic(), None, 0.1, False
         while True:
             try:
                 response = self._http.request(method, path, **options)
@@ -140,6 +146,9 @@ class Client:
             deadline = deadline or time.monotonic() + self._patience
             if time.monotonic() >= deadline:
                 raise ServiceError(said)
+            if not logged and time.monotonic() > began + QUIET_SECONDS:
+                log.warning("waiting up to %g s for the service at %s: %s", self._patience, self._url, why)
+                logged = True
             time.sleep(delay)
             delay = min(2 * delay, 2)
 

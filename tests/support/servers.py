@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 import time
 import uuid
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -116,9 +116,29 @@ class Postgres:
         """What one of Postgres's own client programs prints."""
         return subprocess.run([self._bin / program, *arguments], input=given, capture_output=True, check=True).stdout
 
-    def processes(self):
+    @contextmanager
+    def frozen(self):
         server = psutil.Process(int((self._folder / "data" / "postmaster.pid").read_text().split()[0]))
-        return [server, *server.children()]
+        server.suspend()
+        processes = [server, *server.children()]
+        try:
+            for process in processes:
+                with suppress(psutil.NoSuchProcess):
+                    process.suspend()
+            yield
+        finally:
+            for process in processes:
+                with suppress(psutil.NoSuchProcess):
+                    process.resume()
+
+    @contextmanager
+    def read_only(self, url):
+        """For connections that are made meanwhile, as a hosted server is when its disk is full."""
+        name = url.rpartition("/")[2]
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"ALTER DATABASE {name} SET default_transaction_read_only = on")
+            yield
+            connection.execute(f"ALTER DATABASE {name} RESET default_transaction_read_only")
 
     def remove(self):
         self._process.terminate()  # a clean stop also frees its shared memory

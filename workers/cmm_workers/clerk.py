@@ -39,12 +39,12 @@ class Held:
 
 def patiently(action: Callable[[], T], on_trouble: Callable[[Exception], None]) -> T:
     """Wait out a database outage. Whatever the caller holds, a result above all, is kept meanwhile."""
-    delay = 0.05
+    delay, began = 0.05, time.monotonic()
     while True:
         try:
             return action()
         except OUTAGES as error:
-            if delay > 0.05:  # one dropped connection is not worth a line
+            if time.monotonic() >= began + 0.05:  # one dropped connection is not worth a line
                 on_trouble(error)
             time.sleep(delay)
             delay = min(2 * delay, 1.0)

@@ -1,14 +1,15 @@
 """A worker: one Celery consumer that feeds many slots, over two database connections."""
 
-import contextlib
 import logging
 import signal
 import threading
 import time
+from functools import partial
 
 from cmm.method.job.errors import InputError
 from cmm.service import roster
-from cmm.service.database import OUTAGES, Database
+from cmm.service.background import try_briefly
+from cmm.service.database import Database
 from cmm_workers import machine
 from cmm_workers.broker import TASK, celery_app, on_the_wire
 from cmm_workers.clerk import Clerk, WorkerSettings
@@ -16,7 +17,7 @@ from cmm_workers.intake import Intake
 from cmm_workers.slots import Slots
 
 log = logging.getLogger("cmm.worker")
-LAST_SECONDS = 10  # to hand runs back, when the worker is told to stop at once
+LAST_SECONDS = 5  # to hand runs back, when the worker is told to stop at once
 
 
 class _OneLine(logging.Handler):
@@ -73,17 +74,15 @@ def work(settings: WorkerSettings, database_url: str, broker_url: str) -> int:
     clerk.leaving = True
     log.info("worker=%s is finishing its runs; signal again to stop at once", settings.name)
     slots.hand_back_waiting()
-    _retire(database, settings.name)
+    retire = partial(try_briefly, partial(roster.retire, database, settings.name), "take this worker off its list")
+    retire()
     while not clerk.wait_until_empty(0.05) and len(signals) < 2:
         pass
     clerk.give_up_all()
-    clerk.wait_until_empty(LAST_SECONDS)
-    _retire(database, settings.name)
+    if clerk.wait_until_empty(LAST_SECONDS):
+        retire()
+    else:
+        log.warning("worker=%s leaves without the database; its runs are made again", settings.name)
     if clerk.outdated:
         raise InputError(clerk.outdated)
     return 0 if signals else 1
-
-
-def _retire(database: Database, name: str) -> None:
-    with contextlib.suppress(*OUTAGES):
-        roster.retire(database, name)

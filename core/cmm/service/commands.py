@@ -84,7 +84,7 @@ class Commands:
             if known := self._known(document, idempotency_key):
                 return known
             raise
-        self._database.new_job.set()
+        self._database.wake.set()
         log.info("job=%s submitted model=%s", columns["id"], job.model)
         return str(columns["id"])
 
@@ -188,7 +188,7 @@ class Commands:
 
     def delete(self, job_id: str) -> None:
         """Workers kill the simulators of a deleted job when they next renew their leases."""
-        with self._database.transaction() as connection:
+        with self._database.transaction(long=True) as connection:
             job = find(connection, job_id, lock=True)
             connection.execute(delete(jobs).where(jobs.c.number == job.number))
         log.info("job=%s deleted", job_id)

@@ -63,8 +63,8 @@ class Controller:
                 self._drivers, self._patient_until, down = {}, None, True
                 self._database.trouble = f"Waiting for the database: {reason(error)}."
             stop.wait(0.3 if down else max(0.01, self._rest))
-            self._database.new_job.wait(min((time.monotonic() - busy_at) / 10, 0.2) - max(0.01, self._rest))
-            self._database.new_job.clear()
+            self._database.wake.wait(min((time.monotonic() - busy_at) / 10, 0.2) - max(0.01, self._rest))
+            self._database.wake.clear()
 
     def tick(self) -> bool:
         """One step of every job. Returns whether any had something to do."""

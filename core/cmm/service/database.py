@@ -1,33 +1,40 @@
-"""Connections to SQLite or Postgres, and the upgrade at start."""
+"""The database, SQLite or Postgres: its transactions, its outages, and the upgrade at start."""
 
 import re
-import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from sqlalchemy import (
+    URL,
     ColumnElement,
     Connection,
     Double,
     Table,
-    create_engine,
     event,
     exc,
+    false,
     inspect,
     literal_column,
     make_url,
+    update,
 )
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine import ExceptionContext
 
 import cmm_migrations
 from cmm.method.job.errors import InputError
-from cmm.service.tables import metadata
+from cmm.service.sqlite import sqlite_engine
+from cmm.service.tables import metadata, workers
 
-OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, exc.InternalError)
-OLDEST_SQLITE = (3, 35)  # which brought RETURNING
+# Postgres raises a ProgrammingError while a restore has yet to bring back a table, a key or a grant.
+OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, exc.InternalError, exc.ProgrammingError)
 UPGRADE_LOCK = 0x636D6D
+LONG_SECONDS = 3600.0  # for a transaction whose work grows with the stored runs
+SEVERAL_HOSTS = re.compile(
+    r"(?P<before>postgres[\w+]*://(?:[^@]*@)?)(?P<hosts>[^/?@]*,[^/?@]*)(?P<after>/.*)", re.DOTALL
+)
 
 
 def is_full(error: Exception) -> bool:
@@ -38,38 +45,48 @@ def is_full(error: Exception) -> bool:
 def reason(error: Exception) -> str:
     """One line on a database error, without the statement."""
     text = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
-    return text + "; free some space on the database's disk" * is_full(error)
+    return f"{text}; free some space on the database's disk" if is_full(error) else text
+
+
+def _parse(url: str) -> URL:
+    """SQLAlchemy takes several hosts only in the query, so those of a URL as Postgres writes it are moved there."""
+    if not (several := SEVERAL_HOSTS.fullmatch(url)):
+        return make_url(url)
+    servers = [make_url(f"postgresql://{server}") for server in several["hosts"].split(",")]
+    hosts = ",".join(server.host or "" for server in servers)
+    ports = ",".join(str(server.port or "") for server in servers)
+    return make_url(several["before"] + several["after"]).update_query_dict({"host": hosts, "port": ports})
+
+
+def _discard_if_read_only(context: ExceptionContext) -> None:
+    """A connection that was opened while the database was read-only stays so, and the pool's others may be too."""
+    error = context.original_exception
+    if getattr(error, "sqlstate", None) == "25006" or "READONLY" in getattr(error, "sqlite_errorname", ""):
+        context.is_disconnect = True
 
 
 class Database:
     def __init__(self, url: str, *, connections: int = 20) -> None:
         """It holds at most so many connections."""
         self.trouble: str | None = None  # why this process cannot write now, which it cannot store either
-        self.new_job = threading.Event()  # wakes a controller in this process
+        self.wake = threading.Event()  # for a controller in this process
         try:
-            parsed = make_url(url)
+            parsed = _parse(url)
         except (exc.ArgumentError, ValueError):
             parsed = make_url("unknown://")
         backend = parsed.drivername.partition("+")[0]
         self.sqlite = backend == "sqlite"
         if backend not in ("sqlite", "postgresql", "postgres") or parsed.database in (None, "", ":memory:"):
             raise InputError("use sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME", "CMM_DATABASE_URL")
-        options: dict[str, Any] = {"timeout": 30}
-        if self.sqlite and sqlite3.sqlite_version_info < OLDEST_SQLITE:
-            raise InputError(
-                f"this Python has SQLite {'.'.join(map(str, sqlite3.sqlite_version_info))}, and the service needs "
-                "3.35 or later; use a newer Python build, or set CMM_DATABASE_URL to a Postgres"
-            )
-        if not self.sqlite:
-            parsed = parsed.set(drivername="postgresql+psycopg")
-            options = {"connect_timeout": 5, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
-            # Behind a pooler, the next statement may reach a server that has not prepared it.
-            options |= {"prepare_threshold": None, "client_encoding": "utf8"}
         pool = {"pool_size": min(connections, 5), "max_overflow": max(connections - 5, 0)}
         # Most of what workers do is one statement, which then costs one round trip and holds no lock after it.
-        self.engine = create_engine(parsed, isolation_level="AUTOCOMMIT", connect_args=options, **pool)
         if self.sqlite:
-            event.listen(self.engine, "connect", _configure_sqlite)
+            self.engine = sqlite_engine(parsed, isolation_level="AUTOCOMMIT", **pool)
+        else:
+            from cmm.service.postgres import postgres_engine  # its driver loads slowly
+
+            self.engine = postgres_engine(parsed, isolation_level="AUTOCOMMIT", **pool)
+        event.listen(self.engine, "handle_error", _discard_if_read_only)
         clock = "((julianday('now') - 2440587.5) * 86400.0)" if self.sqlite else "date_part('epoch', clock_timestamp())"
         self.now: ColumnElement[float] = literal_column(clock, Double)
 
@@ -86,13 +103,23 @@ class Database:
         return connection
 
     @contextmanager
-    def transaction(self, *, durable: bool = True) -> Iterator[Connection]:
+    def transaction(self, *, durable: bool = True, long: bool = False) -> Iterator[Connection]:
+        """The statements of a `long` one may take up to LONG_SECONDS."""
         with self.connect(durable=durable) as connection:
+            if long and not self.sqlite:
+                timed: Any = connection.connection.driver_connection
+                timed.patience = LONG_SECONDS
+                connection.detach()  # so that it is closed, and lends nobody else its patience
             # A frozen process must not hold its locks for ever.
             begin = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '30s'"
             connection.exec_driver_sql("BEGIN IMMEDIATE" if self.sqlite else begin)
             yield connection
             connection.commit()
+
+    def check_writable(self) -> None:
+        """Raises one of OUTAGES unless the database would take a write now."""
+        with self.connect(durable=False) as connection:
+            connection.execute(update(workers).where(false()).values(slots=0))
 
     def upsert(self, connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
         if rows:
@@ -112,7 +139,7 @@ class Database:
                     "make one with createdb -E UTF8 -T template0"
                 )
         if found != cmm_migrations.REVISIONS[-1]:
-            with self.transaction() as connection:
+            with self.transaction(long=True) as connection:
                 if not self.sqlite:
                     connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({UPGRADE_LOCK})")
                 cmm_migrations.upgrade(connection)
@@ -148,7 +175,3 @@ def _refuse_newer(revision: str | None) -> None:
             f"the database has revision {revision!r}, from a newer version of controlled-morris, "
             "and was left untouched; upgrade this installation"
         )
-
-
-def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
-    connection.execute("PRAGMA foreign_keys = ON")
