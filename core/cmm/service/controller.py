@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 import threading
 import time
 import uuid
@@ -14,14 +15,18 @@ from cmm.method.arrays import Json
 from cmm.service import leases, roster
 from cmm.service.database import OUTAGES, Database, reason
 from cmm.service.dispatch import Dispatcher, Queue
-from cmm.service.driver import Driver, Record
-from cmm.service.stored import NotFound, Superseded
-from cmm.service.tables import ACTIVE, jobs, new_revision, runs
+from cmm.service.driver import Record
+from cmm.service.steps import Steps
+from cmm.service.tables import ACTIVE, jobs, runs
 from cmm.service.windows import Window, windows
 
 log = logging.getLogger("cmm.controller")
 HOLD_SECONDS = 4.0  # that other controllers leave a job alone after a sign of life
 UNTAKEN_SECONDS = 20.0  # for which workers with nothing to do may leave queued runs alone
+STEP_PATIENCE = 0.02  # seconds for which the loop waits for a step, before it goes on to other jobs
+SWITCH_SECONDS = (
+    0.0002  # that a thread waits for the interpreter while a step computes; Python's 5 ms add up to seconds
+)
 
 
 class Controller:
@@ -38,7 +43,7 @@ class Controller:
         self._database, self._models, self._lease_seconds = database, models, lease_seconds
         self._name = name or uuid.uuid4().hex
         self._dispatcher = Dispatcher(queue)
-        self._drivers: dict[str, Driver] = {}
+        self._steps = Steps(database)
         self._workers: tuple[float, list[Json]] = (0.0, [])
         self._patient_until: float | None = None
         self._last_tick = self._rest = self._delay = 0.0
@@ -50,25 +55,26 @@ class Controller:
         self._open_runs = select(*(runs.c[name] for name in columns)).where(leases.IS_OPEN)
 
     def run(self, stop: threading.Event) -> None:
+        sys.setswitchinterval(SWITCH_SECONDS)
         busy_at, down = time.monotonic(), False
         while not stop.is_set():
             try:
-                if self.tick():
+                if self.tick(STEP_PATIENCE):
                     busy_at = time.monotonic()
                 down, self._database.trouble = False, None
             except Exception as error:  # the loop must outlive whatever the database does
                 if not down:
                     trace = not isinstance(error, OUTAGES)
                     log.warning("waiting for the database: %s", reason(error), exc_info=trace)
-                self._drivers, self._patient_until, down = {}, None, True
+                self._patient_until, down = None, True
                 self._database.trouble = f"Waiting for the database: {reason(error)}."
             stop.wait(0.3 if down else max(0.01, self._rest))
             self._database.wake.wait(min((time.monotonic() - busy_at) / 10, 0.2) - max(0.01, self._rest))
             self._database.wake.clear()
 
-    def tick(self) -> bool:
-        """One step of every job. Returns whether any had something to do."""
-        began = time.monotonic()
+    def tick(self, patience: float | None = None) -> bool:
+        """Begin a step of every job that is due one, and wait so long for each. Returns whether any has ended."""
+        began, collected = time.monotonic(), self._steps.collect()
         with self._database.connect() as connection:
             listed = connection.execute(self._jobs).all()
             open_runs = defaultdict(list)
@@ -79,22 +85,22 @@ class Controller:
         # After a start, an outage or a stall, workers get one lease to renew theirs.
         if self._patient_until is None or time.monotonic() > self._last_tick + self._lease_seconds / 2 + 0.3:
             self._patient_until = time.monotonic() + self._lease_seconds
-        waiting = [run.state == "queued" for own in open_runs.values() for run in own]
+        waiting = [run.state == "queued" for of_job in open_runs.values() for run in of_job]
         if not (waiting and all(waiting) and self._workers[1]) or self._dispatcher.trouble:
             self._quiet_since = began
         listed = [job for job in listed if self._only in (None, job.id)]
-        mine = [job for job in listed if self._hold(job)]
-        self._drivers = {job.id: self._drivers[job.id] for job in mine if job.id in self._drivers}
+        mine = sorted(filter(self._hold, listed), key=self._steps.last_began)
+        self._steps.keep({job.id for job in mine})
         self._dispatcher.keep(job.id for job in mine if job.state in ACTIVE)
-        active, used = [job for job in listed if job.state in ACTIVE], {n: own.used for n, own in self._drivers.items()}
-        allowed = windows(active, self._workers[1], self._models, used, round(self._delay, 1))
-        stepped = [self._step(job, open_runs[job.number], allowed.get(job.id, Window(0, 0))) for job in mine]
+        active = [job for job in listed if job.state in ACTIVE]
+        allowed = windows(active, self._workers[1], self._models, self._steps.used(), round(self._delay, 1))
+        stepped = [self._serve(job, open_runs[job.number], allowed.get(job.id, Window(0, 0)), patience) for job in mine]
         self._last_tick = time.monotonic()
         # With long runs there is no hurry, and the API in this process wants its turn.
         means = [job.run_seconds / max(job.runs_done + job.runs_failed, 1) for job in active]
         self._rest = min(2 * (self._last_tick - began), min(means, default=0) / 50)
         self._delay += (self._last_tick - began + self._rest - self._delay) / 10
-        return any(stepped)
+        return collected or any(stepped)
 
     def _hold(self, job: Record) -> bool:
         """Only saves work: the job's revision is what makes a second controller safe."""
@@ -106,21 +112,9 @@ class Controller:
                 connection.execute(update(jobs).where(jobs.c.id == job.id), hold)
         return True
 
-    def _step(self, job: Record, open_runs: list[Record], window: Window) -> bool:
-        try:
-            driver = self._drivers.get(job.id)
-            if driver is None or driver.revision != job.revision:
-                driver = self._drivers[job.id] = Driver(self._database, job)
-            new = driver.step(job, open_runs, window, len(self._drivers))
-        except (Superseded, NotFound):
-            self._drivers.pop(job.id, None)
-            return True
-        except OUTAGES:
-            raise
-        except Exception as error:
-            log.exception("job=%s stopped by an internal error", job.id)
-            self._set_aside(job, f"internal error, with all runs kept: {type(error).__name__}: {reason(error)}")
-            return True
+    def _serve(self, job: Record, open_runs: list[Record], window: Window, patience: float | None) -> bool:
+        """Its runs are sent and their leases watched also while a step of it is under way."""
+        new = self._steps.take(job, open_runs, window, patience)
         if job.state in ACTIVE:
             self._expire(job, open_runs)
             queued = {run.id: run.attempt for run in open_runs if run.state == "queued"}
@@ -134,15 +128,6 @@ class Controller:
     def _untaken(self, job: Record) -> str | None:
         idle = time.monotonic() > self._quiet_since + UNTAKEN_SECONDS
         return roster.not_listening(self._workers[1], job.model) if idle else None
-
-    def _set_aside(self, job: Record, why: str) -> None:
-        self._drivers.pop(job.id, None)
-        state = "failed" if job.state in ACTIVE else job.state
-        changes = {"state": state, "error": why, "summary_due": False, "revision": new_revision()}
-        with self._database.transaction() as connection:
-            unchanged = update(jobs).where(jobs.c.id == job.id, jobs.c.revision == job.revision)
-            if connection.execute(unchanged, changes).rowcount:
-                leases.withdraw_all(connection, job.number)
 
     def _expire(self, job: Record, open_runs: list[Record]) -> None:
         expired = [run.id for run in open_runs if run.state == "running" and run.lease_until < job.now]

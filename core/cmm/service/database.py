@@ -37,12 +37,12 @@ SEVERAL_HOSTS = re.compile(
 )
 
 
-def is_full(error: Exception) -> bool:
+def is_full(error: BaseException) -> bool:
     text = str(getattr(error, "orig", None) or error)
     return any(words in text for words in ("disk is full", "No space left", "disk I/O error", "quota exceeded"))
 
 
-def reason(error: Exception) -> str:
+def reason(error: BaseException) -> str:
     """One line on a database error, without the statement."""
     text = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
     return f"{text}; free some space on the database's disk" if is_full(error) else text

@@ -21,7 +21,7 @@ from cmm.service.windows import Window
 
 log = logging.getLogger("cmm.controller")
 Record = Row[Any]
-STEP_SECONDS = 0.2  # after which other jobs get their turn
+STEP_SECONDS = 0.2  # after which a job that is catching up lets other jobs have their turn
 LAST_RUNS_SECONDS = 1.0  # that a finished job waits for guessed runs that are already under way
 SUMMARY_SECONDS = 0.5
 SUMMARY_TIME_SHARE = 0.05
@@ -34,6 +34,12 @@ class Step:
     new: list[Point] = field(default_factory=list)
     unwanted: list[int] = field(default_factory=list)
     room: int = 0  # for new runs within the budget, before any is withdrawn
+
+
+def _state_of(job: Record, open_runs: list[Record]) -> str:
+    """A job is running once a worker has taken any of its runs."""
+    started = job.state == "queued" and any(run.attempt or run.state not in ACTIVE for run in open_runs)
+    return "running" if started else str(job.state)
 
 
 class Driver:
@@ -56,19 +62,23 @@ class Driver:
         self._ended_at: float | None = None
         self._unsaved = False
 
-    def step(self, job: Record, open_runs: list[Record], window: Window, among: int = 1) -> list[int] | None:
-        """The ids of the new runs, or None if there was nothing to do. It is one `among` the controller's jobs."""
+    def is_due(self, job: Record, open_runs: list[Record], window: Window) -> bool:
+        """Whether a step would have anything to do."""
+        return (
+            any(run.state not in ACTIVE for run in open_runs)
+            or (job.summary_due and time.monotonic() >= self._summary_at)
+            or _state_of(job, open_runs) != job.state
+            or self._planned_for != window
+        )
+
+    def step(self, job: Record, open_runs: list[Record], window: Window, among: int = 1) -> list[int]:
+        """The ids of the new runs. It is one `among` the controller's jobs."""
         self._among = among
         finished = [run for run in open_runs if run.state not in ACTIVE]
         pending = {run.key: run for run in open_runs if run.state in ACTIVE}
-        started = bool(finished) or any(run.attempt for run in pending.values())
-        state = "running" if started and job.state == "queued" else job.state
-        summary_due = job.summary_due and time.monotonic() >= self._summary_at
-        if not (finished or summary_due or state != job.state or self._planned_for != window):
-            return None
         for run in finished:
             self._ledger.add(run.key, stored.outcome(run.outputs, run.error))
-        step, advanced, self._planned_for = Step(state, finished), False, window
+        step, advanced, self._planned_for = Step(_state_of(job, open_runs), finished), False, window
         if job.state in ACTIVE:
             advanced, caught_up = self._advance()
             if caught_up:
