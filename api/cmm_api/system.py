@@ -89,22 +89,19 @@ class _Totals(Collector):
         self._queries = queries
 
     def collect(self) -> Iterator[Metric]:
-        by_job, by_run = self._queries.totals()
-        jobs, waiting = {row.state: row.jobs for row in by_job}, {row.state: row.runs for row in by_run}
+        totals = self._queries.totals()
         for name, meaning, states, counts in (
-            ("cmm_jobs", "Jobs by state", (*ACTIVE, "paused", *AT_REST), jobs),
-            ("cmm_pending_runs", "Runs that wait or are under way", ACTIVE, waiting),
+            ("cmm_jobs", "Jobs by state", (*ACTIVE, "paused", *AT_REST), totals.jobs),
+            ("cmm_pending_runs", "Runs that wait or are under way", ACTIVE, totals.pending_runs),
         ):
             gauge = GaugeMetricFamily(name, meaning, labels=["state"])
             for state in states:
                 gauge.add_metric([state], counts.get(state, 0))
             yield gauge
-        finished = CounterMetricFamily("cmm_runs", "Finished runs of the stored jobs", labels=["state"])
-        for state in ("done", "failed"):
-            finished.add_metric(
-                [state], float(sum(getattr(row, f"runs_{state}") for row in by_job) + waiting.get(state, 0))
-            )
+        finished = CounterMetricFamily("cmm_runs", "Finished runs, also of deleted jobs", labels=["state"])
+        for state, count in totals.finished_runs.items():
+            finished.add_metric([state], count)
         yield finished
-        yield CounterMetricFamily("cmm_run_seconds", "Time spent in simulators", sum(row.run_seconds for row in by_job))
+        yield CounterMetricFamily("cmm_run_seconds", "Time spent in simulators", totals.run_seconds)
         slots = sum(worker["slots"] for worker in self._queries.workers())
         yield GaugeMetricFamily("cmm_worker_slots", "Slots of the live workers", slots)

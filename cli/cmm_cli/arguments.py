@@ -91,7 +91,8 @@ def parser() -> argparse.ArgumentParser:
 
     worker = command("worker", "join", "make runs for a running service", "--models", "--data")
     slots(worker, "--slots", 1)
-    worker.add_argument("--name", help="how the service lists it; must be unique")
+    worker.add_argument("--name", help="how the service lists it")
+    worker.add_argument("--id", help=argparse.SUPPRESS)  # an embedded service gives its worker the same at each start
     command("controller", "join", "plan runs for a running service", "--models", "--data")
 
     command("submit", "remote", "send a job to a service, and print its id", "job", "--url", "--wait", "--json")

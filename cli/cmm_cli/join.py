@@ -25,10 +25,12 @@ def worker(options: Namespace) -> int:
     broker_url = settings.joined_broker_url()
     start_logging()
     settings.open_database(PATIENCE).close()
-    name = options.name or f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
-    log.info("worker=%s has %s slots for %s", name, options.slots, ", ".join(models))
-    own = WorkerSettings(name, options.slots, models, settings.lease_seconds, settings.data / "failed-runs")
-    return work(own, settings.database_url, broker_url)
+    worker_id = options.id or secrets.token_hex(6)
+    name = options.name or f"{socket.gethostname()}-{os.getpid()}-{worker_id[:4]}"
+    log.info("worker=%s id=%s has %s slots for %s", name, worker_id, options.slots, ", ".join(models))
+    failed_runs = settings.data / "failed-runs"
+    worker = WorkerSettings(worker_id, name, options.slots, models, settings.lease_seconds, failed_runs)
+    return work(worker, settings.database_url, broker_url)
 
 
 def controller(options: Namespace) -> int:

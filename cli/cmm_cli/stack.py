@@ -78,14 +78,15 @@ class Stack(ExitStack):
                 ) from None
 
     def start_worker(self, slots: int, models_file: Path | None, log: Path | None) -> None:
-        name = f"{socket.gethostname()}-{self._identity[:6]}"
-        command = [sys.executable, "-P", "-m", "cmm_cli", "worker", "--slots", str(slots), "--name", name]
+        worker = roster.Worker(self._identity, f"{socket.gethostname()}-{self._identity[:6]}")
+        command = [sys.executable, "-P", "-m", "cmm_cli", "worker", "--slots", str(slots)]
+        command += ["--id", worker.id, "--name", worker.name]
         command += ["--data", str(self.settings.data), *(["--models", str(models_file)] if models_file else [])]
         env = whole_environment() | {"CMM_DATABASE_URL": self.settings.database_url, "CMM_BROKER_URL": self.broker_url}
 
         def free_its_runs() -> None:
-            leases.release_all(self.database, name)
-            roster.retire(self.database, name)
+            leases.release_all(self.database, worker.id)
+            roster.retire(self.database, worker.id)
 
         with suppress(*OUTAGES):
             free_its_runs()
@@ -94,7 +95,7 @@ class Stack(ExitStack):
             self.worker = Supervised("worker", command, self.enter_context(log.open("ab")) if log else None, env)
             self.callback(self.worker.kill)
             # It counts from now, so that a job does not open by saying that it has no worker.
-            roster.announce(self.database, name, slots, self.models, self.settings.lease_seconds)
+            roster.announce(self.database, worker, slots, self.models, self.settings.lease_seconds)
 
     def start_controller(self, only: str | None = None) -> None:
         from cmm_workers.broker import CeleryQueue

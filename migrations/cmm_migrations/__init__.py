@@ -4,7 +4,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-REVISIONS = ("0001", "0002")  # oldest first; listed so that a start with nothing to do need not load Alembic
+# Oldest first. They are listed so that a start with nothing to do need not load Alembic.
+REVISIONS = ("0001", "0002", "0003")
 
 
 def upgrade(connection: Connection) -> None:

@@ -1,5 +1,6 @@
 """One contract, on SQLite and on Postgres."""
 
+import math
 import time
 from pathlib import Path
 from unittest.mock import Mock
@@ -7,7 +8,7 @@ from unittest.mock import Mock
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import func, inspect, select, update
+from sqlalchemy import event, func, inspect, select, update
 
 import cmm
 import cmm_migrations
@@ -17,6 +18,7 @@ from cmm.service.database import Database
 from cmm.service.dispatch import Dispatcher
 from cmm.service.driver import Driver
 from cmm.service.leases import SPARE_LOSSES, Leases
+from cmm.service.queries import Queries
 from cmm.service.stored import NotFound, Superseded
 from cmm.service.windows import Window, window
 from tests.support import models
@@ -209,10 +211,38 @@ def test_labels_change_no_result_and_make_no_other_job(store):
     assert store.queries.status(before["id"]) == before
 
 
+def test_workers_with_one_name_are_told_apart(store):
+    roster.announce(store.database, roster.Worker("twin", "test"), 4, store.models, 600)
+    assert [(worker["id"], worker["slots"]) for worker in store.queries.workers()] == [
+        ("test-test", 16),
+        ("test-twin", 4),
+    ]
+    roster.retire(store.database, "test")
+    assert [(worker["id"], worker["slots"]) for worker in store.queries.workers()] == [("test", 4)]
+
+
+def test_the_counters_do_not_fall_when_a_step_comes_in_mid_reading_or_a_job_is_deleted(store):
+    job = store.commands.submit(JOB)
+    for _ in range(2):
+        store.controller.tick()
+        store.work(job, lambda x: models.formula(x) if len(store.made) % 4 else math.nan)
+    expected = {"done": len(store.made) - len(store.made) // 4, "failed": len(store.made) // 4}
+    other = Database(store.database.engine.url.render_as_string(hide_password=False))
+    event.listen(other.engine, "after_execute", lambda *_: store.controller.tick())
+    assert Queries(other).totals().finished_runs == expected
+    other.close()
+    store.work(job)
+    before = store.queries.totals()
+    assert before.finished_runs["done"] > expected["done"]  # some have yet to be taken in
+    store.commands.delete(job)
+    assert store.queries.totals() == before._replace(jobs={})
+    assert before.run_seconds == sum(expected.values())
+
+
 def test_runs_follow_a_model_to_its_new_queue(store, tmp_path):
     store.commands.submit(JOB)
     (tmp_path / "models.toml").write_text('[models.logged]\npython = "m.py:f"\nqueue = "big"')
-    roster.announce(store.database, "test", 4, read_models(tmp_path / "models.toml"), 600)
+    roster.announce(store.database, roster.Worker("test", "test"), 4, read_models(tmp_path / "models.toml"), 600)
     store.controller.tick()
     assert store.queues == {"cmm.big"}
 

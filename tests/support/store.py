@@ -24,7 +24,7 @@ class Store:
         self.database.upgrade()
         self.commands, self.queries = Commands(self.database, self.models), Queries(self.database)
         self.leases, self.controller = Leases(self.database, "test", 30), self.new_controller()
-        roster.announce(self.database, "test", slots, self.models, 600)
+        roster.announce(self.database, roster.Worker("test", "test"), slots, self.models, 600)
 
     def new_controller(self, lease=30):
         return Controller(self.database, self, self.models, lease, "test")

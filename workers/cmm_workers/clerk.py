@@ -24,6 +24,7 @@ TROUBLE_SECONDS = 15.0  # after which a trouble that has not come again is over
 
 @dataclass(frozen=True)
 class WorkerSettings:
+    id: str
     name: str
     slots: int
     models: Models
@@ -55,7 +56,7 @@ class Clerk:
 
     def __init__(self, database: Database, settings: WorkerSettings) -> None:
         self._database, self._settings = database, settings
-        self.leases = Leases(database, settings.name, settings.lease_seconds)
+        self.leases = Leases(database, settings.id, settings.lease_seconds)
         self.outdated: str | None = None  # why this worker must leave
         self.leaving = False
         self._changed = threading.Condition()
@@ -104,11 +105,10 @@ class Clerk:
 
         def ask() -> bool:
             with self._database.connect() as connection:
-                others = [own for own in roster.current(roster.live(self._database, connection)) if own["id"] != name]
-            fit = any(model in own["models"] and model not in own["troubles"] for own in others)
+                others = roster.current(roster.live(self._database, connection, but=self._settings.id))
+            fit = any(model in other["models"] and model not in other["troubles"] for other in others)
             return fit or bool(self.leases.runs_taken_in(job_id))
 
-        name = self._settings.name
         return self.patiently(ask)
 
     def give_up_all(self) -> None:
@@ -151,8 +151,9 @@ class Clerk:
             self._changed.notify_all()
 
     def _announce(self, troubles: dict[str, str]) -> None:
-        own = self._settings
-        roster.announce(self._database, own.name, own.slots, own.models, own.lease_seconds, troubles)
+        settings = self._settings
+        worker = roster.Worker(settings.id, settings.name)
+        roster.announce(self._database, worker, settings.slots, settings.models, settings.lease_seconds, troubles)
         self._said = troubles
 
     def _keep(self) -> None:

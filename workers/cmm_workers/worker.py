@@ -74,7 +74,7 @@ def work(settings: WorkerSettings, database_url: str, broker_url: str) -> int:
     clerk.leaving = True
     log.info("worker=%s is finishing its runs; signal again to stop at once", settings.name)
     slots.hand_back_waiting()
-    retire = partial(try_briefly, partial(roster.retire, database, settings.name), "take this worker off its list")
+    retire = partial(try_briefly, partial(roster.retire, database, settings.id), "take this worker off its list")
     retire()
     while not clerk.wait_until_empty(0.05) and len(signals) < 2:
         pass

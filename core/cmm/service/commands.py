@@ -22,7 +22,7 @@ from cmm.method.job import limits
 from cmm.method.job.errors import InputError, shown
 from cmm.method.job.factors import unlabelled
 from cmm.method.job.spec import Job, without_labels
-from cmm.service import leases, stored
+from cmm.service import leases, stored, totals
 from cmm.service.database import Database
 from cmm.service.stored import NotFound
 from cmm.service.tables import ACTIVE, documents, jobs, new_revision
@@ -190,6 +190,7 @@ class Commands:
         """Workers kill the simulators of a deleted job when they next renew their leases."""
         with self._database.transaction(long=True) as connection:
             job = find(connection, job_id, lock=True)
+            totals.keep_those_of(connection, job.number)
             connection.execute(delete(jobs).where(jobs.c.number == job.number))
         log.info("job=%s deleted", job_id)
 

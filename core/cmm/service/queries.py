@@ -26,7 +26,7 @@ from cmm.method.status.document import (
     uncertified,
 )
 from cmm.method.status.results import FactorHistory
-from cmm.service import roster, stored
+from cmm.service import roster, stored, totals
 from cmm.service.commands import find
 from cmm.service.database import Database
 from cmm.service.leases import IS_OPEN
@@ -199,10 +199,5 @@ class Queries:
         with self._database.connect() as connection:
             return roster.live(self._database, connection)
 
-    def totals(self) -> tuple[list[Row[Any]], list[Row[Any]]]:
-        """Jobs and their runs by the jobs' state, and open runs by theirs."""
-        sums = [func.sum(jobs.c[name]).label(name) for name in ("runs_done", "runs_failed", "run_seconds")]
-        with self._database.connect() as connection:
-            by_job = connection.execute(select(jobs.c.state, func.count().label("jobs"), *sums).group_by(jobs.c.state))
-            by_run = select(runs.c.state, func.count().label("runs")).where(IS_OPEN).group_by(runs.c.state)
-            return list(by_job), list(connection.execute(by_run))
+    def totals(self) -> totals.Totals:
+        return totals.read(self._database)

@@ -3,6 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, select
 
@@ -13,9 +14,14 @@ from cmm.service.database import Database
 from cmm.service.tables import workers
 
 
+class Worker(NamedTuple):
+    id: str  # of its process
+    name: str  # which its user chose, and may have given to another too
+
+
 def announce(
     database: Database,
-    worker: str,
+    worker: Worker,
     slots: int,
     models: Models,
     seconds: float,
@@ -25,23 +31,27 @@ def announce(
     queues = {name: model.queue for name, model in models.items()}
     with database.connect() as connection:
         now = connection.scalar(select(database.now)) or 0.0
-        row = {"id": worker, "slots": slots, "models": json.dumps(queues), "live_until": now + seconds}
+        row = {**worker._asdict(), "slots": slots, "models": json.dumps(queues), "live_until": now + seconds}
         database.upsert(connection, workers, [row | {"troubles": json.dumps(troubles or {})}])
 
 
-def retire(database: Database, worker: str) -> None:
+def retire(database: Database, worker_id: str) -> None:
     with database.connect() as connection:
         connection.execute(
-            delete(workers).where((workers.c.id == worker) | (workers.c.live_until < database.now - 3600))
+            delete(workers).where((workers.c.id == worker_id) | (workers.c.live_until < database.now - 3600))
         )
 
 
-def live(database: Database, connection: Connection) -> list[Json]:
-    """Those of an earlier version are `outdated`, and get no runs."""
-    rows = connection.execute(select(workers).where(workers.c.live_until > database.now).order_by(workers.c.id))
-    return [
+def live(database: Database, connection: Connection, *, but: str | None = None) -> list[Json]:
+    """All `but` the one with that id. Those of an earlier version are `outdated`, and get no runs.
+
+    Each is listed under its name, to which its id is added if another has that name too.
+    """
+    rows = connection.execute(select(workers).where(workers.c.live_until > database.now)).all()
+    bearers = Counter(row.name for row in rows)
+    listed = [
         {
-            "id": row.id,
+            "id": f"{row.name}-{row.id}" if row.name and bearers[row.name] > 1 else row.name or row.id,
             "slots": row.slots,
             "models": list(queues := json.loads(row.models)),
             "queues": queues,
@@ -49,7 +59,9 @@ def live(database: Database, connection: Connection) -> list[Json]:
             "outdated": row.troubles is None,
         }
         for row in rows
+        if row.id != but
     ]
+    return sorted(listed, key=lambda worker: worker["id"])
 
 
 def current(listed: list[Json]) -> list[Json]:

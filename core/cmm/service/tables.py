@@ -114,9 +114,15 @@ runs = Table(
 workers = Table(
     "workers",
     metadata,
-    Column("id", Text, primary_key=True),
+    Column("id", Text, primary_key=True),  # of one process
+    Column("name", Text),  # which several may have; a worker before revision 0003 has it as its id
     Column("slots", Integer, nullable=False),
     Column("models", Text, nullable=False),
     Column("live_until", Double, nullable=False),
     Column("troubles", Text),  # why it cannot run some models now; a worker of revision 0001 leaves it null
+)
+
+# What deleted jobs had added to the counters of the metrics.
+deleted_totals = Table(
+    "deleted_totals", metadata, Column("name", Text, primary_key=True), Column("total", BigInteger, nullable=False)
 )
