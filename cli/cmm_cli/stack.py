@@ -18,8 +18,9 @@ from cmm.service import leases, roster
 from cmm.service.background import LEAVING_SECONDS, try_briefly
 from cmm.service.controller import Controller
 from cmm.service.database import OUTAGES
-from cmm_cli.helpers import Supervised, embedded_broker
+from cmm_cli.embedded_broker import embedded_broker
 from cmm_cli.settings import Settings
+from cmm_cli.supervised import Supervised
 from cmm_workers.environment import whole_environment
 
 
@@ -60,8 +61,7 @@ class Stack(ExitStack):
         if settings.given_broker_url:
             self.broker_url = settings.given_broker_url
             return
-        output = self.enter_context((settings.data / "broker.log").open("wb"))
-        self.broker_url = self.enter_context(embedded_broker(self._identity, output))
+        self.broker_url = self.enter_context(embedded_broker(settings.data, self._identity))
         settings.broker_file.write_text(self.broker_url)
         self.callback(settings.broker_file.unlink, missing_ok=True)
 
@@ -82,7 +82,8 @@ class Stack(ExitStack):
         command = [sys.executable, "-P", "-m", "cmm_cli", "worker", "--slots", str(slots)]
         command += ["--id", worker.id, "--name", worker.name]
         command += ["--data", str(self.settings.data), *(["--models", str(models_file)] if models_file else [])]
-        env = whole_environment() | {"CMM_DATABASE_URL": self.settings.database_url, "CMM_BROKER_URL": self.broker_url}
+        # It finds the database and the broker as any worker that joins does.
+        env = whole_environment()
 
         def free_its_runs() -> None:
             leases.release_all(self.database, worker.id)

@@ -26,6 +26,7 @@ def test_ctrl_c_leaves_nothing_behind_and_only_an_unchanged_job_carries_on(tmp_p
     job = {"model": "logged", "factors": unit(4), "seed": 1}
     (folder / "job.json").write_text(json.dumps(job))
     with Cluster(folder, folder / "models.toml") as cluster:
+        cluster.env["PATH"] = str(folder)  # which has no Redis
 
         def again(*flags):
             return json.loads(run_cmm("run", "job.json", "--json", *flags, cwd=folder, env=cluster.env).stdout)

@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 import psycopg
 
-from cmm_cli.helpers import broker_command
+from cmm_cli.embedded_broker import IN_MEMORY
 from cmm_workers.guarded import Guarded
 from tests.support.jobs import program
 
@@ -53,7 +53,8 @@ class Redis:
         self.start()
 
     def start(self):
-        self._process = Guarded(broker_command("--bind", "127.0.0.1", "--port", str(self.port)), stdout=-3)
+        command = [program("redis-server"), "--bind", "127.0.0.1", "--port", str(self.port), *IN_MEMORY]
+        self._process = Guarded(command, stdout=subprocess.DEVNULL)
         until(lambda: listening(self.port), what="Redis")
 
     def kill(self):

@@ -4,7 +4,7 @@ import contextlib
 import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, unquote, urlsplit
 
 from celery import Celery
 from kombu.exceptions import KombuError
@@ -13,6 +13,7 @@ from redis.exceptions import RedisError
 from cmm_workers.environment import hide_celery_settings
 
 TASK = "cmm.run"
+IN_FILES = "filesystem://"  # and a folder's path, quoted
 
 
 def on_the_wire(queue: str) -> str:
@@ -27,17 +28,30 @@ def _checking_certificates(url: str) -> str:
     return f"{url.removesuffix('?')}{'&' if query else '?'}ssl_cert_reqs=required"
 
 
+def _transport(broker_url: str) -> dict[str, Any]:
+    if broker_url.startswith(IN_FILES):
+        folder = unquote(broker_url.removeprefix(IN_FILES), errors="surrogateescape")
+        return {
+            "broker_transport": "cmm_workers.file_transport:Transport",
+            "broker_transport_options": {"data_folder_in": folder},
+        }
+    return {
+        "broker_url": _checking_certificates(broker_url),
+        "broker_transport_options": {"ack_emulation": False, "socket_connect_timeout": 3, "socket_timeout": 10},
+        "worker_disable_prefetch": True,  # which only Redis needs: the other consumer fetches nothing while it is busy
+    }
+
+
 def celery_app(broker_url: str) -> Celery:
     hide_celery_settings()
-    app = Celery("cmm", broker=_checking_certificates(broker_url), set_as_current=False, fixups=[])
+    app = Celery("cmm", set_as_current=False, fixups=[])
     app.conf.update(
+        **_transport(broker_url),
         # Late or emulated acks run long tasks twice, and crash a worker whose Redis drops while it holds
         # a message. Without them a message can be lost, which the controller makes up for.
         task_acks_late=False,
-        broker_transport_options={"ack_emulation": False, "socket_connect_timeout": 3, "socket_timeout": 10},
         # A busy slot must not hoard runs that an idle one could make.
         worker_prefetch_multiplier=1,
-        worker_disable_prefetch=True,
         task_ignore_result=True,
         task_protocol=1,  # the shorter message
         broker_connection_retry_on_startup=True,
@@ -81,7 +95,7 @@ class CeleryQueue:
 
     def length(self, queue: str) -> int:
         with self._connected() as producer:
-            return int(producer.channel.client.llen(on_the_wire(queue)))
+            return int(producer.channel._size(on_the_wire(queue)))
 
     def close(self) -> None:
         producer, self._producer = self._producer, None
