@@ -14,6 +14,11 @@ DELIMITERS = (",", ";", "\t", "|", " ")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "＝", "＋", "－", "＠")
 BLANKS = " \t\xa0\u200b\u202f\ufeff"
 Cell = str | float
+UNCOMPUTED = ", which has no value until the workbook is opened and saved"  # follows the formula in such a cell
+
+
+class Percentage(float):
+    """A workbook's number whose format writes % after it and does not scale it: 20 that is shown as 20%."""
 
 
 class Row(NamedTuple):

@@ -48,7 +48,7 @@ class Numbers:
     def read(self, cell: Cell) -> float:
         """Raises ValueError with the cause and the remedy."""
         if not isinstance(cell, str):
-            return cell
+            return float(cell)
         if self._plain and "," not in cell and WITH_POINT.fullmatch(cell):
             return float(cell)
         point, comma = _both_ways(cell)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 
-from cmm.files.cells import Cell, text_of
+from cmm.files.cells import Cell, Percentage, text_of
 from cmm.files.numbers import Numbers, is_number
 
 Cells = dict[str, Cell]  # a row's, by meaning
@@ -39,7 +39,8 @@ class Relative:
         self._units, self._numbers, self._note = {k: unit_of(own) for k, own in headings.items()}, numbers, note
 
     def _is_percent(self, cells: Cells, key: str) -> bool:
-        return text_of(cells[key]).endswith("%") or bool(PERCENT.search(self._units[key]))
+        cell = cells[key]
+        return isinstance(cell, Percentage) or text_of(cell).endswith("%") or bool(PERCENT.search(self._units[key]))
 
     def _share(self, cells: Cells, key: str) -> float:
         value = self._numbers.read(cells[key])
@@ -68,7 +69,7 @@ class Relative:
         around = [
             (cells, ends) for cells, ends in zip(rows, shares, strict=True) if ends[0] < 0 or ends[0] <= 1 < ends[1]
         ]
-        relative = any(not read(cells["low"]) <= read(cells["nominal"]) <= read(cells["high"]) for cells, _ in around)
+        relative = not all(self._holds_nominal(cells) for cells, _ in around)
         for cells, ends in around:
             if relative:
                 nominal = read(cells["nominal"])
@@ -80,6 +81,13 @@ class Relative:
                 else "values themselves, not as changes of the nominal value"
             )
             self._note(f"bounds in percent were read as {meant}", cells)
+
+    def _holds_nominal(self, cells: Cells) -> bool:
+        low, nominal, high = (
+            self._numbers.read(cell) / (100 if isinstance(cell, Percentage) else 1)
+            for cell in (cells["low"], cells["nominal"], cells["high"])
+        )
+        return low <= nominal <= high
 
     def _spread(self, cells: Cells) -> None:
         if self._has(cells, "cv") and self._is_percent(cells, "cv"):

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from cmm.files.cells import text_of
+from cmm.files.cells import UNCOMPUTED, text_of
 from cmm.files.numbers import is_number
 from cmm.files.tables import laws
 from cmm.files.tables.cells import Given, word_of
@@ -39,6 +39,9 @@ class UnknownWord(ValueError):
 
 
 def factor_of(given: Given) -> Json:
+    for key in ("name", "group", "choices", "type", *([] if given.has("low", "high") else ["nominal"])):
+        if text_of(given.cells.get(key, "")).endswith(UNCOMPUTED):  # which would pass for text
+            raise ValueError(f"its {key} is {given.text(key)!r}")
     factor: Json = {key: given.text(key) for key in ("name", "group") if key in given.cells}
     if given.word("group") == "na":
         del factor["group"]
