@@ -3,6 +3,8 @@
 import math
 import multiprocessing
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -64,6 +66,26 @@ def test_a_run_that_crashes_its_process_fails_alone(way):
         found = cmm.screen(models.crashing, job, **{way: 2 if way == "workers" else executor})
     assert (found["runs"], found["results"]) == (expected["runs"], expected["results"])
     assert "crashed its process" in found["failures"]["messages"][0]["message"]
+
+
+SLIM = """
+import os, subprocess, sys
+sys.modules["psutil"] = None
+import cmm
+
+def leaving_a_program(x):
+    subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    return x["a"]
+
+job = {"factors": [{"name": "a", "low": 0, "high": 1}], "rule": "fixed", "rounds": 1}
+print(cmm.screen(lambda x: os._exit(3), job, workers=2).state, cmm.screen(leaving_a_program, job, workers=2).state)
+"""
+
+
+def test_processes_crash_and_end_with_neither_psutil_nor_pgrep(tmp_path):
+    """A program that was left running would hold the pipes open."""
+    ended = subprocess.run([sys.executable, "-c", SLIM], env={"PATH": str(tmp_path)}, capture_output=True, timeout=200)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (0, b"failed done\n", b"")
 
 
 def test_a_model_that_cannot_travel_is_refused_and_is_no_failed_run():

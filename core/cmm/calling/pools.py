@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from cmm.calling import child
+from cmm.calling.killing import equip_loky
 from cmm.calling.model import Call, Model, failure
 from cmm.method.job.errors import InputError
 from cmm.method.job.outputs import Outcome
@@ -86,6 +87,7 @@ def own_processes(model: Model, workers: int) -> Processes:
             "itself, or move it to a module of its own",
             "workers",
         ) from None
+    equip_loky()
     threads = str(max(loky.cpu_count() // workers, 1))
     env = {name: os.environ.get(name, threads) for name in THREAD_SETTINGS}
     start = partial(loky.ProcessPoolExecutor, 1, initializer=child.start, initargs=(pickled, os.getpid()), env=env)
