@@ -9,6 +9,7 @@ from importlib import import_module
 from cmm_cli.arguments import parser
 
 BAD_INPUT, INTERRUPTED = 2, 130
+POSIX_MODULES = ("fcntl", "grp", "pwd", "resource", "termios")
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -39,6 +40,13 @@ def main(arguments: list[str] | None = None) -> int:
             if not isinstance(error, ServiceError):
                 raise
             return _refuse(str(error))
+    except ModuleNotFoundError as error:
+        if error.name not in POSIX_MODULES:
+            raise
+        return _refuse(
+            f"cmm {options.command} needs a POSIX system, and this Python has no {error.name} module; "
+            "on Windows use WSL, or the library's cmm.screen"
+        )
     except KeyboardInterrupt:
         return INTERRUPTED
 

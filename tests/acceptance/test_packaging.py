@@ -83,6 +83,15 @@ def test_compose_publishes_only_the_api_and_has_no_default_secret():
             compose("docker-compose.yml", secrets=SECRETS | {name: ""})
 
 
+def test_the_manuals_line_for_the_secrets_leaves_existing_ones_alone(tmp_path):
+    program("openssl")
+    (line,) = (line for line in (ROOT / "docs/operations.md").read_text().splitlines() if line.endswith("> .env"))
+    call("sh", "-c", line, cwd=tmp_path)
+    first = (tmp_path / ".env").read_text()
+    call("sh", "-c", line, cwd=tmp_path)
+    assert (len(set(first.split())), (tmp_path / ".env").read_text()) == (3, first)
+
+
 def test_the_compose_files_own_commands_screen_a_job(tmp_path, postgres):
     services, redis = compose("docker-compose.yml"), Redis()
     with Cluster(tmp_path, database_url=postgres.new_database(), broker_url=redis.url, token="token") as cluster:

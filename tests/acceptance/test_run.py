@@ -89,6 +89,14 @@ def test_bad_input_is_one_line_before_anything_starts(tmp_path, monkeypatch, cap
     assert not (tmp_path / ".cmm").exists()
 
 
+@pytest.mark.parametrize("command", ["run job.yaml", "try job.yaml", "serve", "worker"])
+def test_without_posix_modules_one_line_says_what_to_use(tmp_path, command):
+    (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['fcntl'] = sys.modules['resource'] = None")
+    ended = run_cmm(*command.split(), "--data", tmp_path, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)})
+    (line,) = ended.stderr.splitlines()
+    assert (ended.returncode, line.endswith("use WSL, or the library's cmm.screen")) == (2, True)
+
+
 def example(name, tmp_path):
     finished = run_cmm("run", f"examples/{name}", "--json", "--data", tmp_path, cwd=ROOT)
     assert finished.returncode == 0, finished.stderr

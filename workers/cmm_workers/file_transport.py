@@ -46,7 +46,7 @@ class Channel(filesystem.Channel):
             return []
         return sorted(name for name in names if name.partition(".")[2] in wanted)
 
-    def _put(self, queue: str, message: object, **_: Any) -> None:
+    def _put(self, queue: str, message: object, **_: Any) -> None:  # type: ignore[override]
         self._folder.mkdir(mode=0o700, exist_ok=True)
         draft = self._folder / f"{time.time_ns():020}_{uuid.uuid4().hex}.draft"
         try:
