@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from cmm.files.models import UmBridge
+from cmm_workers import umbridge_runner
 from cmm_workers.runner import Call, RunFailed, ServerDown, Watch
 from cmm_workers.umbridge_runner import UmBridgeRunner
 from tests.support.servers import free_port, until
@@ -47,7 +48,7 @@ def test_replies_refusals_and_silence(tmp_path):
 
 @pytest.mark.parametrize("word", ["nan", "-nan", "inf", "-nan(ind)"])
 def test_what_c_prints_for_an_output_that_is_not_screened_fails_no_run(word, monkeypatch):
-    monkeypatch.setattr("urllib.request.urlopen", lambda request, timeout: replies[request.selector])
+    monkeypatch.setattr("urllib.request.OpenerDirector.open", lambda _, request, timeout: replies[request.selector])
     replies = {
         "/InputSizes": io.BytesIO(b'{"inputSizes": [3]}'),
         "/Evaluate": io.BytesIO(b'{"output": [[2.5, %s]]}' % word.encode()),
@@ -68,3 +69,34 @@ def test_a_run_in_the_servers_queue_does_not_time_out(tmp_path):
         assert not second.done()
         hold.unlink()
         assert first.result()["y[1]"] == 1
+
+
+def test_slow_sizes_are_asked_for_once_and_reported_and_their_time_is_no_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr(umbridge_runner, "QUIET_SECONDS", 0)
+    port, hold, said = free_port(), tmp_path / "hold-sizes", []
+    runner = runner_of(port)
+    hold.touch()
+    with serving(tmp_path, port), ThreadPoolExecutor() as pool:
+        watches = [Watch(None, held_up=said.append) for _ in range(4)]
+        runs = [pool.submit(runner.run, Call(INPUTS, seed), watch) for seed, watch in enumerate(watches)]
+        until(lambda: len(said) >= 12 and (tmp_path / "asked").exists())
+        answered = time.monotonic()
+        until(lambda: all(watch.seconds() < time.monotonic() - answered for watch in watches))
+        hold.unlink()
+        assert [run.result()["y[1]"] for run in runs] == [0, 1, 2, 3]
+    assert set(said) == {"the UM-Bridge server has yet to say what inputs its model takes", None}
+    assert (tmp_path / "asked").read_text().count("/InputSizes") == 1
+
+
+def test_sizes_that_never_come_use_up_the_patience_and_are_asked_for_anew(tmp_path, monkeypatch):
+    monkeypatch.setattr(umbridge_runner, "LEAST_WAIT", 0)
+    port, hold = free_port(), tmp_path / "hold-sizes"
+    runner = UmBridgeRunner(UmBridge(url=f"http://127.0.0.1:{port}", name="forward"), 0.3)
+    hold.touch()
+    with serving(tmp_path, port):
+        with pytest.raises(ServerDown, match="timed out") as silence:
+            runner.run(Call(INPUTS, 1), Watch(None))
+        assert silence.value.waited >= 0.3
+        hold.unlink()
+        monkeypatch.setattr(umbridge_runner, "LEAST_WAIT", 90)
+        assert runner.run(Call(INPUTS, 1), Watch(None))["y[0]"] == 321

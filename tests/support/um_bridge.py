@@ -1,5 +1,9 @@
-"""A real UM-Bridge server: `python um_bridge.py PORT THREADS`. Each evaluation waits while the file `hold` exists."""
+"""A real UM-Bridge server: `python um_bridge.py PORT THREADS`.
 
+Each evaluation waits while the file `hold` exists, and each request for the inputs' sizes while `hold-sizes` does.
+"""
+
+import asyncio
 import contextlib
 import math
 import subprocess
@@ -45,8 +49,19 @@ def main(port, threads):
             flying.pop()
             return [[p[0][0] + 2 * p[0][1] + 3 * p[1][0], config.get("seed", math.nan)]]
 
-    flying, run = [], web.run_app
-    web.run_app = lambda app, **options: run(app, **options | {"host": "127.0.0.1"})
+    @web.middleware
+    async def scheduler(request, handler):
+        with Path("asked").open("a") as log:
+            print(request.path, file=log)
+        while request.path == "/InputSizes" and Path("hold-sizes").exists():
+            await asyncio.sleep(0.01)
+        return await handler(request)
+
+    def run_on_loopback(app, **options):
+        app.middlewares.append(scheduler)
+        run(app, **options | {"host": "127.0.0.1"})
+
+    flying, run, web.run_app = [], web.run_app, run_on_loopback
     umbridge.serve_models([Forward("forward")], port, max_workers=threads)
 
 

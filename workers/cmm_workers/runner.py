@@ -53,7 +53,11 @@ class CannotRun(Exception):
 
 
 class ServerDown(CannotRun):
-    """It is waited for only as long as the model's `patience`."""
+    """It is waited for only as long as the model's `patience`, of which the runner has spent `waited` seconds."""
+
+    def __init__(self, message: str, waited: float = 0.0) -> None:
+        super().__init__(message)
+        self.waited = waited
 
 
 class RunUnwanted(Exception):
@@ -63,8 +67,14 @@ class RunUnwanted(Exception):
 class Watch:
     """Waits for a simulator, keeping its time limit and asking now and then whether it is still wanted."""
 
-    def __init__(self, timeout: float | None, still_wanted: Callable[[], bool] = lambda: True) -> None:
-        self._timeout, self._still_wanted = timeout, still_wanted
+    def __init__(
+        self,
+        timeout: float | None,
+        still_wanted: Callable[[], bool] = lambda: True,
+        held_up: Callable[[str | None], None] = lambda _: None,
+    ) -> None:
+        """`held_up` is told, again and again, what keeps the run from beginning, and then None."""
+        self._timeout, self._still_wanted, self.held_up = timeout, still_wanted, held_up
         self.restart()
 
     def restart(self, at: float | None = None) -> None:

@@ -102,7 +102,8 @@ class Slots:
     def _attempt(self, task: Task, runners: dict[str, tuple[str, Runner]]) -> tuple[Outcome, float]:
         """What is to be stored, and for how long the slot should rest."""
         claim, entry, leases = task.held.claim, task.model.entry, self._leases
-        release, watch = partial(leases.release, claim), Watch(entry.timeout, lambda: task.held.wanted)
+        release = partial(leases.release, claim)
+        watch = Watch(entry.timeout, lambda: task.held.wanted, partial(self._clerk.set_trouble, task.model.name))
         turn: AbstractContextManager[object] = self._turns.get(task.model.name) or nullcontext()
         outcome: Outcome
         try:
@@ -121,7 +122,7 @@ class Slots:
             why = machine.trouble(error) if isinstance(error, OSError) else error
             self._clerk.set_trouble(task.model.name, str(why))
             if isinstance(why, ServerDown):
-                return partial(self._wait_for_server, task, str(why)), RETRY_SECONDS
+                return partial(self._wait_for_server, task, why), RETRY_SECONDS
             return release, RETRY_SECONDS
         except RunLost as error:
             time.sleep(SIGNAL_SECONDS)
@@ -143,12 +144,13 @@ class Slots:
         self._clerk.set_trouble(task.model.name, None)
         return outcome, 0
 
-    def _wait_for_server(self, task: Task, why: str) -> None:
+    def _wait_for_server(self, task: Task, why: ServerDown) -> None:
         """Pause the job once no worker has finished a run of it for the model's patience."""
         job, patience = task.held.claim.job_id, task.model.entry.patience
         done, now = self._leases.runs_taken_in(job), time.monotonic()
-        since, last, then = self._silent.get(job, (now, now, done))
-        since = since if done == then and now < last + TROUBLE_SECONDS else now
+        began = now - why.waited
+        since, last, then = self._silent.get(job, (began, now, done))
+        since = since if done == then and began < last + TROUBLE_SECONDS else began
         self._silent[job] = since, now, done
         self._leases.release(task.held.claim)
         if now >= since + patience:

@@ -1,55 +1,22 @@
 """Models on a UM-Bridge server. One runner serves all of a worker's slots, as they share the server's queue."""
 
-import http.client
-import json
 import math
-import re
 import threading
 import time
-import urllib.error
-import urllib.request
 from concurrent.futures import Future, wait
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from cmm.files.models import UmBridge
 from cmm.method.job.outputs import Outputs
+from cmm.service.background import in_background
 from cmm_workers.runner import ASK_SECONDS, Call, NoSuchModel, RunFailed, RunLost, ServerDown, Watch
+from cmm_workers.umbridge_requests import post
 
-UNAVAILABLE = (429, 502, 503, 504)
-SIZES_SECONDS = 30
 AT_ONCE = 0.5  # seconds within which requests may arrive in any order
-# C and C++ print what JSON has no word for. Text in quotes is left alone.
-NOT_JSON = re.compile(r'"(?:[^"\\]|\\.)*"|([-+]?\b(?:nan(?:\(\w*\))?|inf(?:inity)?\b))', re.IGNORECASE)
-
-
-def _post(url: str, route: str, body: dict[str, Any], timeout: float | None = None) -> Any:
-    headers = {"Content-Type": "application/json"}
-    request = urllib.request.Request(f"{url.rstrip('/')}/{route}", json.dumps(body).encode(), headers)
-    try:
-        with urllib.request.urlopen(request, timeout=timeout) as response:
-            text = response.read().decode(errors="replace")
-    except urllib.error.HTTPError as error:
-        if error.code in UNAVAILABLE:
-            raise ServerDown(f"the UM-Bridge server is unavailable ({error}); start it") from None
-        text = error.read().decode(errors="replace") or str(error)
-    except (OSError, http.client.HTTPException) as error:
-        if route == "Evaluate" and not isinstance(error, urllib.error.URLError):
-            raise RunLost("the UM-Bridge server went away in mid-run") from None  # perhaps because of this run
-        cause = getattr(error, "reason", error)
-        raise ServerDown(f"the UM-Bridge server did not answer ({cause}); start it, or check its url") from None
-    try:
-        reply = json.loads(NOT_JSON.sub(lambda found: "NaN" if found[1] else found[0], text))
-    except ValueError:
-        reply = None
-    if not isinstance(reply, dict) or "error" in reply:
-        said = reply["error"] if isinstance(reply, dict) else " ".join(text.split())[:300]
-        if isinstance(said, dict) and said.get("type") == "ModelNotFound":
-            raise NoSuchModel(f"the UM-Bridge server has no such model: {said.get('message')}")
-        raise RunFailed(
-            f"the UM-Bridge server refused {route}: {said.get('message') if isinstance(said, dict) else said}"
-        )
-    return reply
+QUIET_SECONDS = 5.0  # for which the sizes of the inputs are waited for before that is reported
+LEAST_WAIT = 30.0  # for them, however short the model's patience
 
 
 class UmBridgeRunner:
@@ -57,7 +24,8 @@ class UmBridgeRunner:
 
     def __init__(self, server: UmBridge, patience: float) -> None:
         self._server, self._patience = server, patience
-        self._sizes: list[int] | None = None
+        self._sizes: tuple[Future[Any], float] | None = None  # the request for them, and when it was sent
+        self._had_model = False
         self._lock = threading.Lock()
         self._flying: dict[Future[Any], float] = {}  # when each was sent; one that timed out still occupies the server
         self._parallel = False
@@ -69,20 +37,51 @@ class UmBridgeRunner:
         server = self._server
         body = {"name": server.name, "config": server.config | ({} if call.seed is None else {"seed": call.seed})}
         try:
-            sizes = self._sizes = self._sizes or _post(server.url, "InputSizes", body, SIZES_SECONDS)["inputSizes"]
+            sizes = self._input_sizes(body, watch)
             if sum(sizes) != len(call.inputs):
                 counts = f"{sum(sizes)} inputs but the job has {len(call.inputs)} factors"
                 raise RunFailed(f"the model takes {counts}; make them match")
             values = iter(call.inputs.values())
             reply = self._evaluate(body | {"input": [list(islice(values, size)) for size in sizes]}, watch)
             outputs = [value for vector in reply["output"] for value in vector]
+        except (ServerDown, RunLost):
+            self._forget_sizes()
+            raise
         except NoSuchModel as error:
-            if self._sizes:
+            self._forget_sizes()
+            if self._had_model:
                 raise ServerDown(f"{error}; start the one that had it") from None
             raise
         except (KeyError, TypeError) as error:
             raise RunFailed(f"the server's reply is not UM-Bridge's ({error!r}); check its url") from None
         return call.outputs(outputs[0] if len(outputs) == 1 else outputs)
+
+    def _input_sizes(self, body: dict[str, Any], watch: Watch) -> list[int]:
+        """One request serves all slots. Behind a batch scheduler its answer may take as long as a job's start."""
+        limit, reported = max(self._patience, LEAST_WAIT), False
+        with self._lock:
+            if self._sizes is None or (self._sizes[0].done() and self._sizes[0].exception()):
+                request = partial(post, self._server.url, "InputSizes", body, limit)
+                self._sizes = in_background(request), time.monotonic()
+            answer, sent = self._sizes
+        while not wait([answer], ASK_SECONDS).done:
+            if reported := time.monotonic() > sent + QUIET_SECONDS:
+                watch.held_up("the UM-Bridge server has yet to say what inputs its model takes")
+            watch.restart()
+            watch.check()
+        if isinstance(error := answer.exception(), ServerDown):
+            raise ServerDown(str(error), time.monotonic() - sent)
+        sizes: list[int] = answer.result()["inputSizes"]
+        self._had_model = True
+        if reported:
+            watch.held_up(None)
+        return sizes
+
+    def _forget_sizes(self) -> None:
+        """The server that comes back may be another."""
+        with self._lock:
+            if self._sizes and self._sizes[0].done():
+                self._sizes = None
 
     def _evaluate(self, body: dict[str, Any], watch: Watch) -> Any:
         future, sent = Future[Any](), time.monotonic()
@@ -112,7 +111,7 @@ class UmBridgeRunner:
     def _request(self, future: Future[Any], body: dict[str, Any], watch: Watch, sent: float) -> None:
         reply, failure = None, None
         try:
-            reply = _post(self._server.url, "Evaluate", body)
+            reply = post(self._server.url, "Evaluate", body)
         except Exception as error:
             failure = error
         with self._lock:
