@@ -30,6 +30,7 @@ def test_a_job_ends_as_if_undisturbed(stack, faults, rule):
 def held_job(stack):
     """A job, and its one run, which goes on until the test allows it to return."""
     stack.allow(0)
+    (stack.folder / "held").unlink(missing_ok=True)
     job = stack.client.submit({"model": "logged", "factors": unit(3), "max_runs": 4} | ONE_ROUND)
     return job, until(lambda: list(stack.client.runs(job, state="running")))[0]
 
@@ -73,14 +74,15 @@ def test_a_run_that_is_always_killed_fails_after_its_attempts(stack):
 
 def test_readiness_follows_the_broker(stack):
     stack.redis.kill()
-    assert httpx.get(f"{stack.url}/readyz").json() == {"database": "ok", "broker": "down"}
+    until(lambda: httpx.get(f"{stack.url}/readyz", timeout=60).json() == {"database": "ok", "broker": "down"})
     assert httpx.get(f"{stack.url}/healthz").status_code == 200
     stack.redis.start()
-    until(lambda: httpx.get(f"{stack.url}/readyz").status_code == 200)
+    until(lambda: httpx.get(f"{stack.url}/readyz", timeout=60).status_code == 200)
 
 
 def test_sigterm_drains_a_worker(stack):
     job, run = held_job(stack)
+    until((stack.folder / "held").exists, what="the run to begin, as one that is only claimed is handed back")
     for name in ("worker", "other worker"):
         stack.parts[name].terminate()
     stack.allow(None)

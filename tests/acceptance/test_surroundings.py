@@ -97,6 +97,24 @@ def test_results_that_a_full_postgres_refuses_are_held_and_the_status_says_why(t
         assert (len(cluster.calls()), warns(status, "Waiting")) == (20, False)
 
 
+def test_a_frozen_postgres_is_named_and_keeps_no_part_from_stopping(tmp_path, postgres):
+    with Cluster(tmp_path, database_url=postgres.new_database()) as cluster:
+        cluster.allow(0)
+        cluster.serve("--workers", 0).client.submit(JOB)
+        worker, api = cluster.start("worker", "worker", "--slots", 1), cluster.parts["api"]
+        until((tmp_path / "held").exists)
+        with postgres.frozen():
+            worker.terminate()
+            until(lambda: "is finishing its runs" in cluster.log())
+            worker.terminate()
+            ready = httpx.get(f"{cluster.url}/readyz", timeout=60)
+            assert (ready.status_code, ready.json()["database"]) == (503, "down")
+            until(lambda: "waiting for the database, which has not answered" in cluster.log())
+            api.terminate()
+            assert (worker.wait(90), api.wait(90)) == (0, 0)
+        assert "Traceback" not in cluster.log()
+
+
 def test_a_worker_on_another_database_says_so_and_the_job_loses_nothing(tmp_path, postgres):
     redis = Redis()
     with Cluster(tmp_path, database_url=postgres.new_database(), broker_url=redis.url) as cluster:

@@ -15,9 +15,9 @@ from cmm_workers.broker import on_the_wire
 from tests.support import models
 from tests.support.cluster import Cluster
 from tests.support.jobs import unit
-from tests.support.servers import PgBouncer, Postgres, Redis, until
+from tests.support.servers import Backup, PgBouncer, Postgres, Redis, until
 
-LEASE = 2
+LEASE, SLOTS = 2, 2
 QUEUE = on_the_wire("cmm.logged")
 
 
@@ -31,11 +31,14 @@ class Stack(Cluster):
     def __init__(self, folder):
         self.postgres, self.redis = Postgres(), Redis()
         self.pooler = PgBouncer(self.postgres)
-        database_url = self.pooler.through(self.postgres.new_database())
+        self.direct_url = self.postgres.new_database()
+        database_url = self.pooler.through(self.direct_url)
+        self.calls_before = 0  # the current job's first
+        self.undone = 0  # of its calls, how many restores may have taken out of the database
         super().__init__(folder, database_url=database_url, broker_url=self.redis.url, lease_seconds=LEASE)
         self.start("controller", "controller")
         for name in ("worker", "other worker"):
-            self.start(name, "worker", "--slots", 2)
+            self.start(name, "worker", "--slots", SLOTS)
         self.serve("--workers", 0, "--no-controller")
 
     def __exit__(self, *_):
@@ -124,6 +127,32 @@ def second_controller(stack):
     stack.parts.pop("second controller").kill()
 
 
+def restore(stack):
+    """The backup lacks the job's latest runs, and a whole job, whose number the next one then gets."""
+    job = httpx.get(f"{stack.url}/v1/jobs").json()["items"][0]
+    kept, backup = stack.done(job), Backup(stack.direct_url, stack.postgres)
+    other = stack.client.submit({"model": "noop", "factors": unit(3), "rule": "fixed", "rounds": 1})
+    stack.allow(40)
+    until(lambda: stack.allow(8) or stack.done(other) or stack.client.status(job)["state"] == "done")
+    stack.allow(0)
+    backup.restore()
+    stack.undone += len(stack.calls()) - stack.calls_before - kept + 2 * SLOTS
+
+
+def read_only_spell(stack):
+    """As a hosted server does: it ends every connection, and those that are made meanwhile stay read-only."""
+    with stack.postgres.read_only(stack.direct_url):
+        stack.postgres.disconnect(stack.direct_url)
+        logged = len(stack.log())
+        until(lambda: "read-only transaction" in stack.log()[logged:], what="a write to be refused")
+        assert httpx.get(f"{stack.url}/readyz", timeout=60).status_code == 503
+
+
+def freeze_postgres(stack):
+    with stack.postgres.frozen():
+        time.sleep(1.5 * LEASE)
+
+
 # Each with the number of finished calls whose result it may destroy before that is stored.
 FAULTS = {
     "simulator": (lambda stack: stack.below_worker("child.py").kill(), 1),
@@ -140,6 +169,9 @@ FAULTS = {
     "frozen worker": (freeze_worker, 4),
     "doubled messages": (double_messages, 0),
     "second controller": (second_controller, 0),
+    "restore": (restore, 0),
+    "read-only spell": (read_only_spell, 0),
+    "frozen postgres": (freeze_postgres, 0),
 }
 
 
@@ -148,7 +180,8 @@ def survive(stack, faults, seed, rule="calibrated"):
     factors = [*unit(12), {"name": "pause", "low": 0.06, "high": 0.06}]
     job = {"model": "logged", "factors": factors, "stochastic": True, "pooling": False, "seed": seed, "rule": rule}
     stack.allow(0)
-    before, submitted = len(stack.calls()), stack.client.submit(job)
+    stack.calls_before, stack.undone = len(stack.calls()), 0
+    submitted = stack.client.submit(job)
     met = []
     for name in faults:
         made = stack.done(submitted)
@@ -166,11 +199,13 @@ def survive(stack, faults, seed, rule="calibrated"):
     status = stack.finish(submitted)
     assert (status["state"], status["runs"]["failed"]) == ("done", 0)
     assert status["results"] == cmm.screen(models.formula, job)["results"]
-    calls = Counter(stack.calls()[before:])
-    stored = {json.dumps([run["inputs"], run["seed"]]) for run in stack.client.runs(submitted, state="done")}
-    assert stored == set(calls)
+    calls, runs = Counter(stack.calls()[stack.calls_before :]), list(stack.client.runs(submitted, state="done"))
+    assert all(run["outputs"] == {"y": models.formula(run["inputs"])} for run in runs)
+    stored = {json.dumps([run["inputs"], run["seed"]]) for run in runs}
+    assert stored <= set(calls) and len(calls) - len(stored) <= stack.undone
     # On a starved machine a lease can run out with no fault, and then that run too is rightly made again.
     expired = len(re.findall(rf"job={submitted['id']} run=\d+ lease expired", stack.log()))
-    assert calls.total() - len(calls) <= max(sum(FAULTS[name][1] for name in met), expired + len(met))
+    destroyed = max(sum(FAULTS[name][1] for name in met), expired + len(met))
+    assert calls.total() - len(stored) <= destroyed + stack.undone
     until(lambda: not stack.orphans(), what="orphans to end")
     return met

@@ -43,6 +43,7 @@ def meets(mishap):
 def logged(x, seed=None):
     """Takes `pause` seconds, and records each call that returns."""
     while held():
+        Path(os.environ["CALLS"]).with_name("held").touch()
         time.sleep(0.02)
     if meets("killed"):
         os._exit(137)

@@ -141,6 +141,11 @@ class Postgres:
             yield
             connection.execute(f"ALTER DATABASE {name} RESET default_transaction_read_only")
 
+    def disconnect(self, url):
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            query = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s"
+            connection.execute(query, [url.rpartition("/")[2]])
+
     def remove(self):
         self._process.terminate()  # a clean stop also frees its shared memory
         if self._process.poll(2) is None:

@@ -3,7 +3,7 @@
 import re
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from sqlalchemy import (
@@ -61,8 +61,12 @@ def _parse(url: str) -> URL:
 def _discard_if_read_only(context: ExceptionContext) -> None:
     """A connection that was opened while the database was read-only stays so, and the pool's others may be too."""
     error = context.original_exception
-    if getattr(error, "sqlstate", None) == "25006" or "READONLY" in getattr(error, "sqlite_errorname", ""):
+    if "READONLY" in getattr(error, "sqlite_errorname", ""):
         context.is_disconnect = True
+    elif getattr(error, "sqlstate", None) == "25006" and context.connection:
+        context.is_disconnect = True
+        with suppress(Exception):  # a pooler discards its own connection only if ours ends within a transaction
+            context.connection.connection.cursor().execute("BEGIN")
 
 
 class Database:
