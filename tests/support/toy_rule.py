@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from cmm.method.rules.protocol import Batch, Report, Rule
+from cmm.method.rules.protocol import Report, Rule
 from cmm.method.sampling.points import Box
 from cmm.method.sampling.streams import Stream, generator
 from cmm.method.status.results import blank_row
+from cmm.method.study import Batch
 
 
 class Knockout(Rule):

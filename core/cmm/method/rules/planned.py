@@ -11,13 +11,13 @@ from cmm.method.job.spec import Job
 from cmm.method.rules.effects.results import TestsOf, estimate, result_rows
 from cmm.method.rules.effects.rule import EffectsRule
 from cmm.method.rules.effects.wording import EffectsWording
-from cmm.method.rules.protocol import Batch, Outlook, Study
 from cmm.method.rules.wording import Line
 from cmm.method.sampling.points import Box
 from cmm.method.sampling.streams import Stream, generator
 from cmm.method.stats.intervals import bootstrap
 from cmm.method.stats.moments import Moments
 from cmm.method.status.results import ResultRow
+from cmm.method.study import Batch, Outlook, Study
 
 BOOTSTRAPPED = "Intervals are 95% percentile bootstrap intervals, and no error rate was controlled"
 

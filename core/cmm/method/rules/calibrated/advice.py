@@ -6,11 +6,11 @@ import numpy as np
 
 from cmm.method.arrays import Floats
 from cmm.method.rules.calibrated.cost import Costs, closing
-from cmm.method.rules.protocol import Study
 from cmm.method.sampling.design import Design
 from cmm.method.stats.evidence import Sample
 from cmm.method.stats.rounding import deviation
 from cmm.method.status.phrases import rough
+from cmm.method.study import Study
 
 USUAL = 50  # runs a factor
 FAR = 1.5  # times that, or times the budget

@@ -12,7 +12,7 @@ from scipy.special import bdtrc
 from cmm.method.arrays import Bools, Floats
 from cmm.method.rules.fixing.choice import Probe
 from cmm.method.rules.fixing.search import BEGIN, TOO_NOISY, Search
-from cmm.method.rules.protocol import Batch, Study
+from cmm.method.study import Batch, Study
 
 FIRST_PAIRS = 10  # they set the scale of the bets
 FEWEST_BETS = 40  # more meet smaller regions, for two runs each

@@ -12,12 +12,12 @@ from cmm.method.job.spec import Job
 from cmm.method.rules.calibrated.pools import MANY_FACTORS, Pools
 from cmm.method.rules.effects.effects import Effects
 from cmm.method.rules.effects.verdicts import OPEN
-from cmm.method.rules.protocol import Outlook, Study
 from cmm.method.rules.sequential.tails import Tails
 from cmm.method.rules.sequential.tests import SequentialTests
 from cmm.method.stats.evidence import Sample
 from cmm.method.stats.forecast import SCENARIOS, Forecast
 from cmm.method.stats.measures import EffectSamples
+from cmm.method.study import Outlook, Study
 
 MOST_SAMPLES = 600  # pairs of factor and output that are forecast; the others are taken to be like them
 SIZES = np.unique(np.geomspace(2, limits.ROUNDS, 80).round())

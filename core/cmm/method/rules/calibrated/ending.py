@@ -10,12 +10,13 @@ from cmm.method.job.spec import Job
 from cmm.method.rules.calibrated.closing import Closing, Grid
 from cmm.method.rules.effects.effects import Effects
 from cmm.method.rules.fixing import findings, forecast
-from cmm.method.rules.protocol import Batch, Report, Study
+from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential.tests import SequentialTests
 from cmm.method.rules.sequential.together import OFF_GRID, Crossing, joint_of
 from cmm.method.sampling.design import Design
 from cmm.method.status.document import Joint
 from cmm.method.status.phrases import figure, percent, rough, some
+from cmm.method.study import Batch, Study
 
 CULPRIT = (
     "negligible on the grid, but it acts between the levels, or in a region that the grid's runs missed: "

@@ -10,9 +10,9 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Ints, Saved
 from cmm.method.rules.calibrated.pools import survey_rounds
-from cmm.method.rules.protocol import Batch
 from cmm.method.sampling.design import Design
 from cmm.method.status.results import Lean
+from cmm.method.study import Batch
 
 
 class Preview(Saved):

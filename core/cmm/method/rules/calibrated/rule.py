@@ -20,12 +20,13 @@ from cmm.method.rules.calibrated.preview import Preview
 from cmm.method.rules.calibrated.wording import CalibratedWording
 from cmm.method.rules.effects.results import Estimates
 from cmm.method.rules.fixing import forecast
-from cmm.method.rules.protocol import Batch, Outlook, Report, Study
+from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential.rule import SequentialRule
 from cmm.method.rules.sequential.together import ON_GRID, Crossing
 from cmm.method.stats.rounding import deviation
 from cmm.method.status.document import Joint
 from cmm.method.status.results import MEASURES, ResultRow
+from cmm.method.study import Batch, Outlook, Study
 
 LARGE = 0.3  # a joint share from which redrawing measures it too roughly
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Ints, listed
 from cmm.method.rules.effects.effects import Effects
-from cmm.method.rules.protocol import Study
 from cmm.method.stats.evidence import Sample
 from cmm.method.stats.intervals import Intervals
 from cmm.method.status.results import MEASURES, Class, Measure, ResultRow, Sides, TestResult
+from cmm.method.study import Study
 
 UNSIGNED = "its steps have no direction (a group or choices), so only μ* exists"
 CERTAIN = 999.0  # shown for infinite evidence, which JSON cannot hold

@@ -9,9 +9,10 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Json, pack, unpack
 from cmm.method.job import limits
-from cmm.method.rules.protocol import Batch, Hopeless, Rule, Study
+from cmm.method.rules.protocol import Rule
 from cmm.method.sampling.design import Design
 from cmm.method.stats.moments import Moments
+from cmm.method.study import Batch, Hopeless, Study
 
 FIRST_BASES = 10  # enough to stop a model that always fails
 

@@ -16,9 +16,10 @@ from cmm.method.rules.effects.factor_effects import FactorEffects
 from cmm.method.rules.effects.history import history_row
 from cmm.method.rules.effects.rounds import RoundsRule
 from cmm.method.rules.effects.verdicts import GIVEN_UP, OPEN, VerdictTable
-from cmm.method.rules.protocol import Batch, Report, Study
+from cmm.method.rules.protocol import Report
 from cmm.method.status.phrases import some
 from cmm.method.status.results import HistoryRow, ResultRow, TestResult, blank_row
+from cmm.method.study import Batch, Study
 
 GIVE_UP = 19  # lost steps for each effect, beyond which a factor is given up
 NOT_REPEATED = (

@@ -8,7 +8,7 @@ from cmm.method.arrays import Floats
 from cmm.method.rules.fixing import caps, nominal
 from cmm.method.rules.fixing.certificate import Certificate
 from cmm.method.rules.fixing.search import BEGIN, LAST, Search
-from cmm.method.rules.protocol import Outlook
+from cmm.method.study import Outlook
 
 SLOWEST = 0.004  # growth of the wealth for each bet: with less, the search would keep more factors instead
 FEWEST_STEPS, MOST_STEPS = 0.15, 3.0  # times the runs so far, that the rest of a search is taken to need

@@ -8,9 +8,9 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Saved
 from cmm.method.rules.fixing.runs import Runs
-from cmm.method.rules.protocol import Batch
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
+from cmm.method.study import Batch
 
 # The same run again; with another seed; with the same seed and all inputs moved a little.
 Kind = Literal["repeat", "repeats", "reseeds", "nudges"]

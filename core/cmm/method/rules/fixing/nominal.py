@@ -6,8 +6,8 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Saved
 from cmm.method.rules.fixing.runs import Runs
-from cmm.method.rules.protocol import Batch
 from cmm.method.sampling.draws import Draws
+from cmm.method.study import Batch
 
 RUNS = 8  # enough to tell a loss that is several times a random value's
 

@@ -21,8 +21,8 @@ from cmm.method.rules.fixing.hunts import Hunts
 from cmm.method.rules.fixing.noise import Noise
 from cmm.method.rules.fixing.nominal import Nominal
 from cmm.method.rules.fixing.runs import Pair, Place, Runs
-from cmm.method.rules.protocol import Batch, Study
 from cmm.method.sampling.draws import Draws
+from cmm.method.study import Batch, Study
 
 # Parts of the allowed share. A lower aim keeps more factors, and needs fewer bets.
 AIM = 0.4  # at which the fit's choice aims

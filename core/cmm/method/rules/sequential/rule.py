@@ -14,7 +14,7 @@ from cmm.method.job.spec import Job, Tests
 from cmm.method.rules.effects import checks
 from cmm.method.rules.effects.results import Estimates, estimate, result_rows
 from cmm.method.rules.effects.rule import EffectsRule
-from cmm.method.rules.protocol import Batch, Hopeless, Report, Study
+from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential import warnings
 from cmm.method.rules.sequential.tails import Tails
 from cmm.method.rules.sequential.tests import SequentialTests
@@ -25,6 +25,7 @@ from cmm.method.stats.measures import EffectSamples
 from cmm.method.stats.shares import UNSEEN, share_interval
 from cmm.method.status.document import Joint
 from cmm.method.status.results import Lean, ResultRow
+from cmm.method.study import Batch, Hopeless, Study
 
 
 def _leans(row: ResultRow) -> Lean | None:

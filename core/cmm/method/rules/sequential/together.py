@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Saved, listed
-from cmm.method.rules.protocol import Batch
 from cmm.method.sampling.points import Box, Point
 from cmm.method.sampling.space import Space
 from cmm.method.stats.shares import crossed_share
 from cmm.method.status.document import Joint, uncertified
+from cmm.method.study import Batch
 
 ON_GRID, OFF_GRID = 1, 2  # the parts of crossed boxes
 FEWEST, MOST = 10, 100  # crossings, of two runs each

@@ -13,11 +13,12 @@ from cmm.method.job.spec import Job
 from cmm.method.rules.fixing import findings, forecast
 from cmm.method.rules.fixing.choice import LIKELY
 from cmm.method.rules.fixing.search import Search
-from cmm.method.rules.protocol import Batch, Hopeless, Outlook, Report, Rule, Study
+from cmm.method.rules.protocol import Report, Rule
 from cmm.method.rules.variance.wording import VarianceWording
 from cmm.method.status.document import Interaction
 from cmm.method.status.phrases import rough
 from cmm.method.status.results import MEASURES, Class, ResultRow, blank_row
+from cmm.method.study import Batch, Hopeless, Outlook, Study
 
 CONSTANT_AFTER = 50  # base points with the same outputs
 SMALLEST_PAIR = 0.002  # of the variance

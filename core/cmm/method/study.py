@@ -1,0 +1,61 @@
+"""What the engine and the methods hand to each other: the study, batches of runs, and forecasts of cost."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cmm.method.arrays import Floats
+from cmm.method.job.spec import Job
+from cmm.method.sampling.failures import Failures
+from cmm.method.sampling.points import Point
+from cmm.method.sampling.space import Space
+
+
+class Hopeless(Exception):
+    """Raised by a rule when no further run can help. The job fails with this message."""
+
+
+@dataclass
+class Study:
+    """What the engine knows of a job, and keeps up to date for its rule."""
+
+    job: Job
+    space: Space
+    failures: Failures
+    outputs: list[str] = field(default_factory=list)  # empty until a run has worked
+
+    def expected_outputs(self) -> list[str]:
+        return self.outputs or self.job.outputs or ["y"]
+
+
+class Batch(NamedTuple):
+    """Runs that are taken in together."""
+
+    points: list[Point]
+    absorb: Callable[[Floats], None]  # gets runs × outputs, in which a failed run is NaN throughout
+    draws: int = 0  # this many first points are independent draws, whose failures count towards max_failure_rate
+    gate: Point | None = None  # a guess at this batch is worth running only once this run has worked
+    # For a guess: the chance that it will be needed, for all runs or for each. It only orders guesses.
+    chances: Floats | float = 0.92
+
+
+@dataclass
+class Outlook:
+    """The runs still to come, with a range that is meant to hold them four times in five."""
+
+    runs: float
+    low: float
+    high: float
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def within(cls, runs: float, factor: float) -> "Outlook":
+        return cls(runs, runs / factor, runs * factor)
+
+    def __add__(self, other: "Outlook") -> "Outlook":
+        return Outlook(
+            self.runs + other.runs, self.low + other.low, self.high + other.high, self.warnings + other.warnings
+        )
+
+    def at_most(self, runs: float) -> "Outlook":
+        return Outlook(min(self.runs, runs), min(self.low, runs), min(self.high, runs), self.warnings)
