@@ -22,8 +22,8 @@ CUT = 0.1  # of the top μ*
 BUDGET = 20_000
 METHOD = Path(cmm.__file__).parent / "method"
 SOURCES = {
-    "variance": ("rules/variance", "rules/fixing", "stats"),
-    "calibrated": ("rules/calibrated", "rules/sequential", "rules/effects", "rules/fixing", "stats"),
+    "variance": ("rules/variance", "rules/certificate", "sobol", "stats"),
+    "calibrated": ("rules/calibrated", "rules/sequential", "rules/effects", "rules/certificate", "sobol", "stats"),
 }
 LOOKS = 1.08  # growth in runs between two looks at the forecast
 

@@ -8,7 +8,7 @@ from benchmarks import certificates
 from benchmarks.calibration import too_often
 from benchmarks.trials import Case, trial
 from cmm.method.rules.calibrated import boundaries
-from cmm.method.rules.fixing.certificate import Certificate
+from cmm.method.sobol.e_process import Certificate
 from cmm.method.stats import measures
 
 SLICE = {

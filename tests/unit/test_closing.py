@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cmm
-from cmm.method.stats.shares import crossed_share
+from cmm.method.sobol.indices import crossed_share
 from cmm.views import pages
 from tests.support.jobs import column, linear, recording, screened, unit, warns
 

@@ -7,11 +7,11 @@ import pytest
 from scipy import special, stats
 
 from cmm.method.engine.accept import resolve
-from cmm.method.rules.fixing.certificate import FIRST_PART, Certificate
 from cmm.method.sampling.space import Space
+from cmm.method.sobol.e_process import FIRST_PART, Certificate
+from cmm.method.sobol.indices import share_interval
+from cmm.method.sobol.sparse_regression import Prior, regress
 from cmm.method.stats.polynomials import orthonormal
-from cmm.method.stats.shares import share_interval
-from cmm.method.stats.sparse import Prior, regress
 
 
 def test_polynomials_are_legendres_for_a_range_and_orthonormal_for_few_values():

@@ -7,13 +7,14 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Json
 from cmm.method.job.spec import Job
-from cmm.method.rules.calibrated.closing import Closing, Grid
+from cmm.method.rules.certificate import report as findings
 from cmm.method.rules.effects.effects import Effects
-from cmm.method.rules.fixing import findings, forecast
 from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential.tests import SequentialTests
-from cmm.method.rules.sequential.together import OFF_GRID, Crossing, joint_of
 from cmm.method.sampling.design import Design
+from cmm.method.sobol import forecast
+from cmm.method.sobol.crossing import OFF_GRID, Crossing, joint_of
+from cmm.method.sobol.stage import Closing, Grid
 from cmm.method.status.document import Joint
 from cmm.method.status.phrases import figure, percent, rough, some
 from cmm.method.study import Batch, Study

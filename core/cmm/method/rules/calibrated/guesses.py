@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.rules.calibrated.closing import FEWEST_BETS, FIRST_PAIRS
 from cmm.method.rules.calibrated.cost import Costs
 from cmm.method.rules.calibrated.pools import survey_rounds
 from cmm.method.rules.effects.verdicts import NEGLIGIBLE, NOT_RUN, OPEN
 from cmm.method.sampling.design import Design
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
+from cmm.method.sobol.stage import FEWEST_BETS, FIRST_PAIRS
 from cmm.method.study import Batch
 
 SHARP = 4.0  # how quickly the chance falls around the forecast, on the scale of its logarithm

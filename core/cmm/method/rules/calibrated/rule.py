@@ -19,10 +19,10 @@ from cmm.method.rules.calibrated.pools import Pool, Pools, survey_rounds
 from cmm.method.rules.calibrated.preview import Preview
 from cmm.method.rules.calibrated.wording import CalibratedWording
 from cmm.method.rules.effects.results import Estimates
-from cmm.method.rules.fixing import forecast
 from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential.rule import SequentialRule
-from cmm.method.rules.sequential.together import ON_GRID, Crossing
+from cmm.method.sobol import forecast
+from cmm.method.sobol.crossing import ON_GRID, Crossing
 from cmm.method.stats.rounding import deviation
 from cmm.method.status.document import Joint
 from cmm.method.status.results import MEASURES, ResultRow

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from cmm.method.arrays import Json
 from cmm.method.rules.calibrated.ending import SMALL
-from cmm.method.rules.fixing import wording as certificate
+from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.sequential.wording import SequentialWording
 from cmm.method.rules.wording import Line, Progress
 from cmm.method.status.phrases import Listing, count, some

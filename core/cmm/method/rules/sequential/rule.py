@@ -18,11 +18,11 @@ from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential import warnings
 from cmm.method.rules.sequential.tails import Tails
 from cmm.method.rules.sequential.tests import SequentialTests
-from cmm.method.rules.sequential.together import joint_of
+from cmm.method.sobol.crossing import joint_of
+from cmm.method.sobol.indices import UNSEEN, share_interval
 from cmm.method.stats import intervals
 from cmm.method.stats.evidence import Sample
 from cmm.method.stats.measures import EffectSamples
-from cmm.method.stats.shares import UNSEEN, share_interval
 from cmm.method.status.document import Joint
 from cmm.method.status.results import Lean, ResultRow
 from cmm.method.study import Batch, Hopeless, Study

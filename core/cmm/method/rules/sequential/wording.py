@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from cmm.method.arrays import Json
+from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.effects.wording import SHAPE_LABELS, EffectsWording
-from cmm.method.rules.fixing import wording as certificate
 from cmm.method.rules.wording import Line
 from cmm.method.status.phrases import figure
 

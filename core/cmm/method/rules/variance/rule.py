@@ -10,11 +10,12 @@ from cmm.method.arrays import Floats, Json, listed
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
-from cmm.method.rules.fixing import findings, forecast
-from cmm.method.rules.fixing.choice import LIKELY
-from cmm.method.rules.fixing.search import Search
+from cmm.method.rules.certificate import report as findings
 from cmm.method.rules.protocol import Report, Rule
 from cmm.method.rules.variance.wording import VarianceWording
+from cmm.method.sobol import forecast
+from cmm.method.sobol.search import Search
+from cmm.method.sobol.selection import LIKELY
 from cmm.method.status.document import Interaction
 from cmm.method.status.phrases import rough
 from cmm.method.status.results import MEASURES, Class, ResultRow, blank_row

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from cmm.method.arrays import Json
-from cmm.method.rules.fixing import wording as certificate
+from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
 from cmm.method.status.phrases import count, percent, some
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.rules.fixing import caps
-from cmm.method.rules.fixing.runs import Pair
-from cmm.method.rules.fixing.search import Search
-from cmm.method.stats.shares import share_interval
+from cmm.method.sobol import truncation as caps
+from cmm.method.sobol.indices import share_interval
+from cmm.method.sobol.pick_freeze import Pair
+from cmm.method.sobol.search import Search
 from cmm.method.status.document import Bets, Joint
 from cmm.method.status.phrases import percent, some
 

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from cmm.method.arrays import Floats, Saved
-from cmm.method.rules.fixing.runs import Runs
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
+from cmm.method.sobol.pick_freeze import Runs
 from cmm.method.study import Batch
 
 # The same run again; with another seed; with the same seed and all inputs moved a little.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmm.method.arrays import Floats, Ints
-from cmm.method.rules.fixing.runs import Runs
+from cmm.method.sobol.pick_freeze import Runs
 
 
 class Culprit(NamedTuple):

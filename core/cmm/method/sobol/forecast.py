@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.rules.fixing import caps, nominal
-from cmm.method.rules.fixing.certificate import Certificate
-from cmm.method.rules.fixing.search import BEGIN, LAST, Search
+from cmm.method.sobol import nominal
+from cmm.method.sobol import truncation as caps
+from cmm.method.sobol.e_process import Certificate
+from cmm.method.sobol.search import BEGIN, LAST, Search
 from cmm.method.study import Outlook
 
 SLOWEST = 0.004  # growth of the wealth for each bet: with less, the search would keep more factors instead

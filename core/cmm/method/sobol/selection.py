@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints, Saved
-from cmm.method.rules.fixing.fit import Fit, fit
-from cmm.method.rules.fixing.runs import Runs
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
+from cmm.method.sobol.pick_freeze import Runs
+from cmm.method.sobol.surrogate import Fit, fit
 
 LIKELY = 0.3  # the fit's certainty from which a factor is worth a probe
 SURE = 0.97  # and from which it needs none

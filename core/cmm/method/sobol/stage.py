@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import bdtrc
 
 from cmm.method.arrays import Bools, Floats
-from cmm.method.rules.fixing.choice import Probe
-from cmm.method.rules.fixing.search import BEGIN, TOO_NOISY, Search
+from cmm.method.sobol.search import BEGIN, TOO_NOISY, Search
+from cmm.method.sobol.selection import Probe
 from cmm.method.study import Batch, Study
 
 FIRST_PAIRS = 10  # they set the scale of the bets

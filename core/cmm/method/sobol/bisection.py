@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Saved
-from cmm.method.rules.fixing.fit import Fit
-from cmm.method.rules.fixing.hunt import Hunt
-from cmm.method.rules.fixing.runs import Pair, Runs
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
+from cmm.method.sobol.bisection_path import Hunt
+from cmm.method.sobol.pick_freeze import Pair, Runs
+from cmm.method.sobol.surrogate import Fit
 
 AT_ONCE = 4  # hunts: more finish sooner on many workers, and more often find the same factor
 PAYS = 0.3  # the part of its pair's change from which a culprit is kept

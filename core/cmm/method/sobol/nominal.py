@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Saved
-from cmm.method.rules.fixing.runs import Runs
 from cmm.method.sampling.draws import Draws
+from cmm.method.sobol.pick_freeze import Runs
 from cmm.method.study import Batch
 
 RUNS = 8  # enough to tell a loss that is several times a random value's

@@ -7,7 +7,7 @@ import numpy as np
 from cmm.method.arrays import Bools, Floats, Saved, listed
 from cmm.method.sampling.points import Box, Point
 from cmm.method.sampling.space import Space
-from cmm.method.stats.shares import crossed_share
+from cmm.method.sobol.indices import crossed_share
 from cmm.method.status.document import Joint, uncertified
 from cmm.method.study import Batch
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg import helmert
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.rules.fixing.runs import Runs
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.space import Space
+from cmm.method.sobol.pick_freeze import Runs
+from cmm.method.sobol.sparse_regression import Prior, regress
 from cmm.method.stats.polynomials import orthonormal
-from cmm.method.stats.sparse import Prior, regress
 
 LEADING = 12  # axes whose products are terms: more find more interactions, and dilute the evidence
 # For each degree from 2: with up to so many axes, every one has a term of that degree; otherwise so many leading ones.

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats
-from cmm.method.rules.fixing.fit import Fit
-from cmm.method.rules.fixing.runs import Place, Runs
+from cmm.method.sobol.pick_freeze import Place, Runs
+from cmm.method.sobol.surrogate import Fit
 
 LEAST = 7.0  # times the share: more guards against rarer changes, and takes more bets
 HEADROOM = 1.5  # times the largest change that the kept factors do not explain

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from cmm.method.arrays import Bools
-from cmm.method.rules.fixing.runs import Runs
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.space import Space
+from cmm.method.sobol.pick_freeze import Runs
 
 FALSE_ALARM = 0.003  # at one look, over all axes
 LATEST = 200  # failures that are looked at

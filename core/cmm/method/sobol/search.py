@@ -14,14 +14,15 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Json, Saved
 from cmm.method.job import limits
-from cmm.method.rules.fixing import caps, failing
-from cmm.method.rules.fixing.certificate import Certificate
-from cmm.method.rules.fixing.choice import Chooser
-from cmm.method.rules.fixing.hunts import Hunts
-from cmm.method.rules.fixing.noise import Noise
-from cmm.method.rules.fixing.nominal import Nominal
-from cmm.method.rules.fixing.runs import Pair, Place, Runs
 from cmm.method.sampling.draws import Draws
+from cmm.method.sobol import failure_test as failing
+from cmm.method.sobol import truncation as caps
+from cmm.method.sobol.bisection import Hunts
+from cmm.method.sobol.e_process import Certificate
+from cmm.method.sobol.noise import Noise
+from cmm.method.sobol.nominal import Nominal
+from cmm.method.sobol.pick_freeze import Pair, Place, Runs
+from cmm.method.sobol.selection import Chooser
 from cmm.method.study import Batch, Study
 
 # Parts of the allowed share. A lower aim keeps more factors, and needs fewer bets.
