@@ -8,7 +8,7 @@ from benchmarks import certificates
 from benchmarks.calibration import too_often
 from benchmarks.trials import Case, trial
 from cmm.method.rules.calibrated import boundaries
-from cmm.method.sobol.e_process import Certificate
+from cmm.method.sobol.e_process import EProcess
 from cmm.method.stats import measures
 
 SLICE = {
@@ -56,6 +56,6 @@ def test_certificates_are_wrong_within_beta(case):
 
 
 def test_the_slice_notices_a_lower_boundary_for_certificates(monkeypatch):
-    goal = Certificate.goal.fget
-    monkeypatch.setattr(Certificate, "goal", property(lambda own: goal(own) - math.log(10)))
+    boundary = EProcess.boundary.fget
+    monkeypatch.setattr(EProcess, "boundary", property(lambda test: boundary(test) - math.log(10)))
     assert certifies_wrongly(*BARE)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cmm
-from cmm.method.sobol.indices import crossed_share
+from cmm.method.sobol.indices import index_from_crossings
 from cmm.views import pages
 from tests.support.jobs import column, linear, recording, screened, unit, warns
 
@@ -71,7 +71,7 @@ def test_crossed_runs_give_an_interval_that_holds_the_share(own):
     rng, held = np.random.default_rng(0), 0
     for _ in range(200):
         (a, b), (p, q) = rng.normal(size=(2, 2, 15)) * np.sqrt([[[own]], [[1 - own]]])
-        ((_, low, high),) = crossed_share(np.stack([a + p, b + q, b + p, a + q], axis=1)[..., None])
+        ((_, low, high),) = index_from_crossings(np.stack([a + p, b + q, b + p, a + q], axis=1)[..., None])
         held += low - 1e-9 <= own <= high + 1e-9
     assert held >= 185
 

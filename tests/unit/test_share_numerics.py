@@ -8,8 +8,7 @@ from scipy import special, stats
 
 from cmm.method.engine.accept import resolve
 from cmm.method.sampling.space import Space
-from cmm.method.sobol.e_process import FIRST_PART, Certificate
-from cmm.method.sobol.indices import share_interval
+from cmm.method.sobol.indices import index_interval
 from cmm.method.sobol.sparse_regression import Prior, regress
 from cmm.method.stats.polynomials import orthonormal
 
@@ -39,26 +38,10 @@ def test_a_shares_interval_holds_it(share):
     rng, bounds = np.random.default_rng(1), []
     for _ in range(300):
         changes, distances = share * rng.chisquare(1, (30, 1)), rng.chisquare(1, (60, 1))
-        bounds.append(share_interval(changes / distances.mean(), distances, 0.0)[0, 1:])
+        bounds.append(index_interval(changes / distances.mean(), distances, 0.0)[0, 1:])
     low, high = np.transpose(bounds)
     assert np.mean((low <= share) & (share <= high)) > 0.93
     assert np.median(high / low) < 6
-
-
-def test_a_bet_moves_the_wealth_as_stated_and_loses_no_more_than_its_stake():
-    own = Certificate.begin(0.05, 0.05, 2)
-    own.bet(np.array([0.01, 9.0]), np.array([2.0, 2.0]), cap=np.full(2, 0.5), stake=np.full(2, 0.8))
-    assert np.exp(own.wealth) == pytest.approx([FIRST_PART * (1 + 0.8 * 0.09 / 0.5), FIRST_PART * 0.2])
-    assert own.goal == pytest.approx(math.log(40))
-
-
-def test_fresh_starts_never_stake_more_than_the_whole():
-    own, staked = Certificate.begin(0.05, 0.05, 1), FIRST_PART
-    for _ in range(200):
-        own.wealth[:] = -50
-        own.start_afresh()
-        staked += math.exp(own.wealth[0])
-    assert 0.99 < staked <= 1
 
 
 def test_values_off_the_grid_are_each_distributions_own_quantiles():

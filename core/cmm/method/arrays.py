@@ -1,11 +1,11 @@
 """Array types, and a JSON form of arrays that keeps every bit."""
 
 import base64
-from typing import Annotated, Any, ClassVar, get_type_hints
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import GetPydanticSchema, TypeAdapter
+from pydantic import GetPydanticSchema
 from pydantic_core import core_schema
 
 _PACKED = GetPydanticSchema(
@@ -27,23 +27,6 @@ def pack(array: NDArray[Any]) -> Json:
 def unpack(packed: Json) -> NDArray[Any]:
     flat = np.frombuffer(base64.b64decode(packed["data"]), dtype=packed["dtype"])
     return flat.reshape(packed["shape"]).copy()
-
-
-class Saved:
-    """Its state is the attributes that a subclass annotates in its body. Their names are part of the stored format."""
-
-    _adapters: ClassVar[dict[str, TypeAdapter[Any]]]
-
-    def __init_subclass__(cls) -> None:
-        hints = get_type_hints(cls, include_extras=True)
-        cls._adapters = {name: TypeAdapter(kind) for name, kind in hints.items() if name != "_adapters"}
-
-    def save(self) -> Json:
-        return {name: own.dump_python(getattr(self, name), mode="json") for name, own in self._adapters.items()}
-
-    def restore(self, saved: Json) -> None:
-        for name, own in self._adapters.items():
-            setattr(self, name, own.validate_python(saved[name]))
 
 
 def listed(values: Floats) -> Any:

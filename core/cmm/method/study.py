@@ -10,6 +10,8 @@ from cmm.method.sampling.failures import Failures
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
 
+USUAL_CHANCE = 0.92  # that a speculative run is needed, where a rule knows no better
+
 
 class Hopeless(Exception):
     """Raised by a rule when no further run can help. The job fails with this message."""
@@ -29,14 +31,26 @@ class Study:
 
 
 class Batch(NamedTuple):
-    """Runs that are taken in together."""
+    """Runs whose outcomes are taken in together.
+
+    Any batch but the next one is *speculative*: idle workers may run it ahead, though it may never be needed.
+    `gate` and `chances` only decide the order of speculative runs.
+    """
 
     points: list[Point]
     absorb: Callable[[Floats], None]  # gets runs × outputs, in which a failed run is NaN throughout
     draws: int = 0  # this many first points are independent draws, whose failures count towards max_failure_rate
-    gate: Point | None = None  # a guess at this batch is worth running only once this run has worked
-    # For a guess: the chance that it will be needed, for all runs or for each. It only orders guesses.
-    chances: Floats | float = 0.92
+    gate: Point | None = None  # the batch is worth running ahead only once this run has worked
+    chances: Floats | float = USUAL_CHANCE  # that it will be needed, for all its runs or for each
+
+    def then(self, afterwards: Callable[[], None]) -> "Batch":
+        """The same batch, with a call that follows once its outcomes have been taken in."""
+
+        def absorb(values: Floats) -> None:
+            self.absorb(values)
+            afterwards()
+
+        return self._replace(absorb=absorb)
 
 
 @dataclass

@@ -42,4 +42,9 @@ def restore(job: Job, state: Json | None, factors: Mapping[int, Json]) -> Machin
 def _rule_of_format_1(state: Json) -> Json:
     """It kept the rule's state among the engine's."""
     inputs, outputs = state["moments"]
-    return state | {"based": state["failures"]["bases"][0], "input_moments": inputs, "output_moments": outputs}
+    return state | {
+        "based": state["failures"]["bases"][0],
+        "input_moments": inputs,
+        "output_moments": outputs,
+        "joint_bounds": None,
+    }

@@ -113,9 +113,9 @@ class Design:
         drawn = self.round(number)
         return drawn.box.point(self.space.axes_of(factors[drawn.coins[factors]]))
 
-    def redrawn(self, number: int, factors: Ints) -> Point:
+    def resampled(self, number: int, factors: Ints) -> Point:
         """The round's base point with these factors drawn afresh."""
         box = self.round(number).box
-        moves = (generator(self.job, Stream.REDRAW, number).random(len(self._counts)) * self._counts).astype(np.int64)
+        moves = (generator(self.job, Stream.RESAMPLE, number).random(len(self._counts)) * self._counts).astype(np.int64)
         fresh = Box(number, -1, box.base, self._start[self._offsets + moves], box.seed)
         return fresh.point(self.space.axes_of(factors))

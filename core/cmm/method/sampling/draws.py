@@ -10,12 +10,12 @@ from cmm.method.sampling.points import Box, Point
 from cmm.method.sampling.space import Space
 from cmm.method.sampling.streams import Stream, generator
 
-NOMINAL, NUDGED, RESEEDED, FIRST_REDRAW = -2, -3, -4, -5  # the parts of a round's boxes; redraws count down
+NOMINAL, NUDGED, RESEEDED, FIRST_RESAMPLE = -2, -3, -4, -5  # the parts of a round's boxes; resamples count down
 NUDGE = 1e-3  # of a range: too little for a smooth model to notice
 
 
 class Draws:
-    """A round has a base point, and any number of redraws, numbered from 1. All its runs share a model seed."""
+    """A round has a base point, and any number of resamples, numbered from 1. All its runs share a model seed."""
 
     def __init__(self, job: Job, space: Space) -> None:
         self._job, self._space = job, space
@@ -24,27 +24,27 @@ class Draws:
         cached = lru_cache(maxsize=max(64, 1_000_000 // len(space.axes)))
         self._draw, self.box = cached(self._drawn), cached(self._box)
 
-    def uniforms(self, round: int, redraw: int) -> Floats:
-        """One for each axis, and last one for the seed. Redraw 0 is the base point."""
-        return generator(self._job, Stream.OFF_GRID, round, redraw).random(len(self.counts) + 1)
+    def uniforms(self, round: int, resample: int) -> Floats:
+        """One for each axis, and last one for the seed. Resample 0 is the base point."""
+        return generator(self._job, Stream.OFF_GRID, round, resample).random(len(self.counts) + 1)
 
-    def _drawn(self, round: int, redraw: int) -> tuple[Floats, int | None]:
-        uniforms, counts = self.uniforms(round, redraw), self.counts[self._discrete]
+    def _drawn(self, round: int, resample: int) -> tuple[Floats, int | None]:
+        uniforms, counts = self.uniforms(round, resample), self.counts[self._discrete]
         uniforms[self._discrete] = np.floor(uniforms[self._discrete] * counts) / (counts - 1)
         return uniforms[:-1], int(uniforms[-1] * 2**31) if self._job.stochastic else None
 
-    def positions(self, round: int, redraw: int = 0) -> Floats:
-        return self._draw(round, redraw)[0]
+    def positions(self, round: int, resample: int = 0) -> Floats:
+        return self._draw(round, resample)[0]
 
-    def _box(self, round: int, redraw: int) -> Box:
+    def _box(self, round: int, resample: int) -> Box:
         base, seed = self._draw(round, 0)
-        return Box(round, FIRST_REDRAW + 1 - redraw, base, self.positions(round, redraw), seed)
+        return Box(round, FIRST_RESAMPLE + 1 - resample, base, self.positions(round, resample), seed)
 
     def base(self, round: int) -> Point:
         return self.box(round, 1).point()
 
-    def redrawn(self, round: int, redraw: int, factors: Bools) -> Point:
-        return self.box(round, redraw).point(np.flatnonzero(factors[self._space.factor_of]))
+    def resampled(self, round: int, resample: int, factors: Bools) -> Point:
+        return self.box(round, resample).point(np.flatnonzero(factors[self._space.factor_of]))
 
     def at_nominal(self, round: int, factors: Bools) -> Point:
         base, seed = self._draw(round, 0)

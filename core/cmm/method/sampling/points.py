@@ -31,7 +31,7 @@ class Box:
     """Two opposite corners in the unit cube: a base point, and the other position that each axis may move to.
 
     Every run is a corner of some box, so it can be stored as the axes that it moves.
-    `part` is 0 for a round's own box, -1 for its redraw, lower off the grid, and positive for a simplex's vertices
+    `part` is 0 for a round's own box, -1 for its resample, lower off the grid, and positive for a simplex's vertices
     or for two base points that are crossed.
     """
 

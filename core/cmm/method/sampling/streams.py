@@ -9,7 +9,7 @@ from cmm.method.job.spec import Job
 
 class Stream(IntEnum):
     ROUND = 0
-    REDRAW = 1
+    RESAMPLE = 1
     STARTS = 2
     ROTATION = 3
     BOOTSTRAP = 4

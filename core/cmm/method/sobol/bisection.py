@@ -1,86 +1,185 @@
-"""Which loud pairs are hunted, and what the hunts have found."""
+"""Choose the pick-freeze pairs whose difference is large and unexplained, and bisect each to find the factor behind it.
+
+A pair's factors are moved one by one, in a fixed order, from the base point to the resampled point. That is a path, and
+the changes in the output along it add up to the pair's. So a run in the middle shows which half holds the larger
+change, and about log₂(factors) runs lead to a single factor. This is sequential bifurcation without its assumption of
+known signs: it assumes nothing of the model's shape.
+"""
 
 import math
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Saved
+from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
-from cmm.method.sobol.bisection_path import Hunt
+from cmm.method.saved import Saved, saved_as
+from cmm.method.sobol import tuning
 from cmm.method.sobol.pick_freeze import Pair, Runs
-from cmm.method.sobol.surrogate import Fit
-
-AT_ONCE = 4  # hunts: more finish sooner on many workers, and more often find the same factor
-PAYS = 0.3  # the part of its pair's change from which a culprit is kept
-PATIENCE = 4.0  # runs without progress, for each halving that a hunt would take, before one is begun
-RARE = 4.0  # times the mean change: a culprit as loud as that acts in a small region
-BREADTH = 0.5  # of a first hunt; see `Hunt.breadth`
+from cmm.method.sobol.surrogate import Surrogate
 
 
-class Hunts(Saved):
-    open: list[Hunt]
-    hunted: set[tuple[int, int, int]]  # round, redraw and held set
-    sizes: list[Floats]  # the change of each culprit that acts rarely, in order of finding
-    streak: int  # culprits since hunts last found none
-    misses: int  # times in a row that they found none
+class ActiveFactor(NamedTuple):
+    """A factor at which a bisection has ended."""
+
+    factor: int
+    difference: Floats  # of its own step, for each output
+    part: float  # that difference against the whole pair's
+
+
+@dataclass
+class Bisection:
+    """The bisection of one pair. Position k on its path is the point at which the first k factors have moved."""
+
+    round: Annotated[int, saved_as("round")]
+    resample: Annotated[int, saved_as("redraw")]
+    order: Annotated[Ints, saved_as("order")]  # the factors that the pair moves
+    cumulative_prior: Annotated[Floats, saved_as("weights")]  # by position: the weight of the factors before it
+    output: Annotated[int, saved_as("output")]  # the one on which the pair's difference is largest
+    # A segment with this part of the pair's difference is followed, besides the largest.
+    followed_part: Annotated[float, saved_as("breadth")]
+    positions: Annotated[Ints, saved_as("places")]  # those that have been run, in order
+    outputs: Annotated[Floats, saved_as("outputs")]  # positions × outputs
+    segments: Annotated[Ints, saved_as("stretches")]  # the (start, end) of each that is followed
+
+    @classmethod
+    def of(
+        cls, pair: Pair, base: Floats, factors: Ints, prior: Floats, output: int, followed_part: float
+    ) -> "Bisection":
+        """`base` is the outputs at the pair's base point, and `prior` the weight of each of the `factors`."""
+        order, ends = np.argsort(-prior, kind="stable"), np.array([0, len(factors)])
+        cumulative_prior, outputs = np.append(0, np.cumsum(prior[order])), np.array([base, pair.outputs])
+        return cls(*pair.id, factors[order], cumulative_prior, output, followed_part, ends, outputs, ends[None])
+
+    def _halved(self, segments: list[list[int]]) -> list[tuple[int, int, int]]:
+        """Each segment that still has several factors: its start, the position that halves its prior, and its end."""
+        prior, halved = self.cumulative_prior, []
+        for start, end in segments:
+            if end - start > 1:
+                nearest = np.abs(prior[start + 1 : end] - (prior[start] + prior[end]) / 2).argmin()
+                halved.append((start, start + 1 + int(nearest), end))
+        return halved
+
+    def moves(self, later: int = 0) -> list[Ints]:
+        """The factors that each run moves: of the next runs, or of all that may be needed so many halvings later."""
+        halved = self._halved(self.segments.tolist())
+        for _ in range(later):
+            halved = self._halved([half for start, middle, end in halved for half in ([start, middle], [middle, end])])
+        return [self.order[:middle] for _, middle, _ in halved]
+
+    def _at_ends(self, start: int, end: int) -> Floats:
+        return self.outputs[np.searchsorted(self.positions, [start, end])]
+
+    def _squared_change(self, start: int, end: int) -> float:
+        before, after = self._at_ends(start, end)[:, self.output]
+        return float(np.square(after - before))
+
+    def take(self, outputs: Floats) -> None:
+        """Take in the runs of `moves`, and choose the segments to follow. One whose middle fails is given up."""
+        halved = self._halved(self.segments.tolist())
+        positions = np.append(self.positions, [middle for _, middle, _ in halved])
+        order = np.argsort(positions)
+        self.positions, self.outputs = positions[order], np.vstack([self.outputs, outputs])[order]
+        segments = [(start, end) for start, end in self.segments.tolist() if end - start == 1]
+        for (start, middle, end), at_middle in zip(halved, outputs, strict=True):
+            if not np.isnan(at_middle[0]):
+                segments += [(start, middle), (middle, end)]
+        changes = [self._squared_change(*segment) for segment in segments]
+        least = min(max(changes, default=0), self.followed_part * self._squared_change(0, len(self.order)))
+        followed = [segment for segment, change in zip(segments, changes, strict=True) if change >= least]
+        self.segments = np.array(followed, dtype=np.int64).reshape(-1, 2)
+
+    def active_factors(self, runs: Runs) -> list[ActiveFactor]:
+        """What it has found, once it has no more `moves`."""
+        whole, found = self._squared_change(0, len(self.order)), []
+        for start, end in self.segments.tolist():
+            difference = runs.difference(*self._at_ends(start, end))
+            found.append(ActiveFactor(int(self.order[start]), difference, self._squared_change(start, end) / whole))
+        return found
+
+
+class Bisections(Saved):
+    """The bisections that are under way together, and what earlier ones have shown."""
+
+    open: Annotated[list[Bisection], saved_as("open")]
+    bisected: Annotated[set[tuple[int, int, int]], saved_as("hunted")]  # each pair's round, resample and frozen set
+    # The difference of each active factor that acts only rarely, in order of finding.
+    rare_differences: Annotated[list[Floats], saved_as("sizes")]
+    streak: Annotated[int, saved_as("streak")]  # factors found since bisections last found none
+    misses: Annotated[int, saved_as("misses")]  # times in a row that they found none
 
     def __init__(self, runs: Runs, draws: Draws, space: Space) -> None:
         self._runs, self._draws, self._space = runs, draws, space
-        self.open, self.hunted, self.sizes, self.streak, self.misses = [], set(), [], 0, 0
+        self.open, self.bisected, self.rare_differences, self.streak, self.misses = [], set(), [], 0, 0
 
-    def patience(self, kept: Bools) -> float:
-        return 0.0 if self.streak else PATIENCE * math.log2(max((~kept).sum(), 4)) * 2.0**self.misses
+    def stall_runs(self, kept: Bools) -> float:
+        """How many runs without progress the surrogate is given before a bisection: none while bisections succeed."""
+        if self.streak:
+            return 0.0
+        halvings = math.log2(max((~kept).sum(), 4))
+        return tuning.STALL_RUNS_PER_HALVING * halvings * 2.0**self.misses
 
-    def quarry(self, kept: Bools, least: float) -> list[Pair]:
-        """The pairs to hunt next: the loudest above `least` that these factors do not explain, one to a round."""
-        runs, holding = self._runs, self._runs.holding(kept)
-        pairs = [pair for pair in runs.latest() if holding[pair.held] and pair[:3] not in self.hunted]
-        sizes, by_round = runs.changes(pairs).max(axis=1, initial=0), dict[int, Pair]()
-        for index in np.argsort(-sizes, kind="stable")[: (sizes > least).sum()].tolist():
+    def unexplained_pairs(self, kept: Bools, min_difference: float) -> list[Pair]:
+        """The pairs to bisect next: the largest that froze all kept factors and still differ, one from a round."""
+        runs, freezes_kept = self._runs, self._runs.freezes_all(kept)
+        pairs = [
+            pair for pair in runs.latest() if freezes_kept[pair.frozen] and (*pair.id, pair.frozen) not in self.bisected
+        ]
+        differences = runs.differences(pairs).max(axis=1, initial=0)
+        by_round: dict[int, Pair] = {}
+        for index in np.argsort(-differences, kind="stable")[: (differences > min_difference).sum()].tolist():
             by_round.setdefault(pairs[index].round, pairs[index])
-        return list(by_round.values())[: min(AT_ONCE, 1 + self.streak)]
+        return list(by_round.values())[: min(tuning.PARALLEL_BISECTIONS, 1 + self.streak)]
 
-    def begin(self, pair: Pair, fit: Fit) -> None:
-        runs, box = self._runs, self._draws.box(*pair.place)
-        self.hunted.add((*pair.place, pair.held))
-        output = int(runs.changes([pair])[0].argmax())
-        steps = np.bincount(self._space.factor_of, np.square(box.other - box.base))
-        members = np.flatnonzero(~runs.held[pair.held] & (steps > 0))
-        if not len(members):
-            return  # the change was noise
-        # Half of the prior follows the fit, so its suspects take fewer halvings and the others one more at most.
-        worth = (fit.totals() + fit.doubt)[members, output] + 1e-12
-        prior = (worth / worth.sum() + 1 / len(members)) * np.sqrt(steps[members])
-        order, ends = np.argsort(-prior, kind="stable"), np.array([0, len(members)])
-        weights, outputs = np.append(0, np.cumsum(prior[order])), np.array([runs.bases[pair.round], pair.outputs])
-        breadth = BREADTH / 4**self.misses
-        self.open.append(Hunt(*pair.place, members[order], weights, output, breadth, ends, outputs, ends[None]))
+    def begin(self, pair: Pair, surrogate: Surrogate) -> None:
+        runs, box = self._runs, self._draws.box(*pair.id)
+        self.bisected.add((*pair.id, pair.frozen))
+        output = int(runs.differences([pair])[0].argmax())
+        squared_steps = np.bincount(self._space.factor_of, np.square(box.other - box.base))
+        moved = np.flatnonzero(~runs.frozen_sets[pair.frozen] & (squared_steps > 0))
+        if not len(moved):
+            return  # the difference was noise
+        # Half of the prior follows the surrogate, so its suspects take fewer halvings and the others one more at most.
+        expected = (surrogate.total_indices() + surrogate.posterior_variance)[moved, output] + 1e-12
+        prior = (expected / expected.sum() + 1 / len(moved)) * np.sqrt(squared_steps[moved])
+        followed_part = tuning.FOLLOWED_PART / tuning.WIDENING**self.misses
+        self.open.append(Bisection.of(pair, runs.bases[pair.round], moved, prior, output, followed_part))
 
     def points(self, later: int = 0) -> list[Point]:
-        boxes = [self._draws.box(hunt.round, hunt.redraw) for hunt in self.open]
-        both = zip(boxes, self.open, strict=True)
-        return [box.point(self._space.axes_of(moved)) for box, hunt in both for moved in hunt.moves(later)]
+        points = []
+        for bisection in self.open:
+            box = self._draws.box(bisection.round, bisection.resample)
+            points += [box.point(self._space.axes_of(moved)) for moved in bisection.moves(later)]
+        return points
 
     def take(self, values: Floats) -> None:
-        for hunt in self.open:
-            if count := len(hunt.moves()):
-                hunt.take(values[:count])
+        for bisection in self.open:
+            if count := len(bisection.moves()):
+                bisection.take(values[:count])
             values = values[count:]
 
     @property
-    def cornered(self) -> bool:
-        return not any(hunt.moves() for hunt in self.open)
+    def finished(self) -> bool:
+        return not any(bisection.moves() for bisection in self.open)
 
-    def end(self, known: Bools, required: Bools, left_out: Floats) -> None:
-        """Mark the culprits in both. After a miss even small ones are required, so that the search always moves on."""
-        found = 0
-        for culprit in (culprit for hunt in self.open for culprit in hunt.culprits(self._runs)):
-            if culprit.part >= PAYS and not required[culprit.factor]:
-                found += 1
-                self.sizes += [culprit.change] if (culprit.change > RARE * left_out + 1e-9).any() else []
-            known[culprit.factor] = True
-            required[culprit.factor] |= culprit.part >= PAYS or self.misses > 0
+    def conclude(self, required: Bools, index: Floats) -> tuple[list[ActiveFactor], Bools]:
+        """Close the finished bisections. It returns the factors that they found, and all that must be kept from now on.
+
+        After a miss, even a factor with a small part is to be kept, so that the search always moves on.
+        """
+        found = [active for bisection in self.open for active in bisection.active_factors(self._runs)]
+        required, new = required.copy(), 0
+        for active in found:
+            large = active.part >= tuning.ACTIVE_PART
+            if large and not required[active.factor]:
+                new += 1
+                if (active.difference > tuning.RARE_DIFFERENCE * index + 1e-9).any():
+                    self.rare_differences.append(active.difference)
+            if large or self.misses:
+                required[active.factor] = True
         self.open = []
-        self.streak, self.misses = (self.streak + found, 0) if found else (0, self.misses + 1)
+        self.streak, self.misses = (self.streak + new, 0) if new else (0, self.misses + 1)
+        return found, required

@@ -1,53 +1,54 @@
-"""The share of the variance that a set of factors makes up together."""
+"""The total Sobol' index of a set, from pairs of independent base points that swap the set's values.
+
+That measures a large index far better than resampling does, as `indices.index_from_crossings` explains.
+"""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Saved, listed
+from cmm.method.arrays import Bools, Floats
 from cmm.method.sampling.points import Box, Point
 from cmm.method.sampling.space import Space
-from cmm.method.sobol.indices import crossed_share
-from cmm.method.status.document import Joint, uncertified
+from cmm.method.saved import Saved, saved_as
+from cmm.method.sobol import tuning
+from cmm.method.sobol.indices import Estimate, index_from_crossings
 from cmm.method.study import Batch
 
-ON_GRID, OFF_GRID = 1, 2  # the parts of crossed boxes
-FEWEST, MOST = 10, 100  # crossings, of two runs each
-EXPENSE = 0.02  # of what the tests took: more gives a narrower interval
-
-
-def joint_of(factors: Bools, runs: int, outputs: list[str], shares: Floats) -> Joint:
-    """`shares` is outputs × (estimate, low, high), NaN for a constant output."""
-    own = dict(zip(outputs, listed(shares), strict=True))
-    joint = uncertified(int(factors.sum()), runs, {name: share[0] for name, share in own.items()})
-    joint["interval"] = {name: None if share[1] is None else share[1:] for name, share in own.items()}
-    return joint
+ON_GRID, OFF_GRID = 1, 2  # the `part` of a crossed box, under which it is stored
 
 
 class Crossing(Saved):
-    """Two base points swap the set's values. That measures a large share far better than redrawing does."""
+    index: Annotated[Floats | None, saved_as("shares")]  # outputs × (estimate, low, high); empty if too few worked
+    runs: Annotated[int, saved_as("runs")]
 
-    shares: Floats | None  # outputs × (estimate, low, high); empty if no crossing worked
-    runs: int
+    def __init__(self, space: Space, base_point: Callable[[int], Point], part: int) -> None:
+        """`base_point` gives that of a round. Most of those have been run already."""
+        self._space, self._base_point, self._part = space, base_point, part
+        self.index, self.runs = None, 0
 
-    def __init__(self, space: Space) -> None:
-        self._space, self.shares, self.runs = space, None, 0
+    @property
+    def done(self) -> bool:
+        return self.index is not None
 
-    def batch(self, base: Callable[[int], Point], part: int, factors: Bools, spent: int) -> Batch:
-        """`base` gives a round's base point. Most of those have been run already."""
+    def batch(self, factors: Bools, spent: int) -> Batch:
+        """Its size follows the runs that the screening has `spent`."""
+        count = int(np.clip(tuning.CROSSING_EXPENSE * spent / 2, tuning.MIN_CROSSINGS, tuning.MAX_CROSSINGS))
         axes, points = self._space.axes_of(np.flatnonzero(factors)), []
-        for round in range(0, 2 * int(np.clip(EXPENSE * spent / 2, FEWEST, MOST)), 2):
-            a, b = base(round), base(round + 1)
-            boxes = (Box(p.box.round, part, p.box.base, q.box.base, p.box.seed) for p, q in ((a, b), (b, a)))
-            points += [a, b, *(box.point(axes) for box in boxes)]
+        for round in range(0, 2 * count, 2):
+            a, b = self._base_point(round), self._base_point(round + 1)
+            points += [a, b, self._box(a, b).point(axes), self._box(b, a).point(axes)]
         return Batch(points, self._take)
+
+    def _box(self, start: Point, other: Point) -> Box:
+        return Box(start.box.round, self._part, start.box.base, other.box.base, start.box.seed)
 
     def _take(self, values: Floats) -> None:
         crossings = values.reshape(-1, 4, values.shape[1])
         crossings = crossings[~np.isnan(crossings).any(axis=(1, 2))]
-        self.shares, self.runs = crossed_share(crossings) if len(crossings) > 1 else np.zeros(0), 2 * len(crossings)
+        self.index = index_from_crossings(crossings) if len(crossings) > 1 else np.zeros(0)
+        self.runs = 2 * len(crossings)
 
-    def joint(self, factors: Bools, outputs: list[str]) -> Joint | None:
-        if self.shares is None or not len(self.shares):
-            return None
-        return joint_of(factors, self.runs, outputs, self.shares)
+    def estimate(self) -> Estimate | None:
+        return Estimate(self.index, self.runs) if self.index is not None and len(self.index) else None

@@ -1,63 +1,79 @@
-"""The sequential test that the fixed factors' share is below the limit: a wealth that grows by bets on pairs.
+"""The sequential test behind a certificate: an e-process against the hypothesis that the index is at least `share`.
 
-For a pair, W is half its squared difference, and Q the squared distance of its runs from the mean. If the claim is
-false, share·Q − W has a mean of at most zero, so the wealth reaches 1/β with chance at most β (Ville's inequality).
-That is exact for losses cut at the cap. The kept set only grows, so a claim that is false at the end always was.
+Each pick-freeze pair is one observation. Let W be its half squared difference, and Q the mean squared distance of its
+two runs from the output's mean. W estimates the index times the variance, and Q the variance, so under the hypothesis
+X = share·Q − W has a mean of at most zero. With a truncation level c and a stake s < 1, both set before the pair is
+seen, the e-value is multiplied by
+
+    1 + s·max(X, −c)/c.
+
+By Ville's inequality it ever reaches 1/β with chance at most β. That is exact for the truncated X, so the assumption is
+that losses beyond c add little to the mean; `truncation` chooses c. Once testing has begun the kept set only grows. A
+hypothesis that is true of the last set was then true of every earlier one, so one e-process serves them all.
 """
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from cmm.method.arrays import Floats
-
-FIRST_PART = 0.85  # of β; the rest is kept for fresh starts. More ends sooner where the first set was right
-# The part of the wealth that a loss as large as the cap takes, at most: usually, and once rare changes have been met.
-BOLD, WARY = 0.95, 0.75
+from cmm.method.saved import saved_as
+from cmm.method.sobol import tuning
 
 
 @dataclass
-class Certificate:
-    share: float
-    beta: float
-    wealth: Floats  # its logarithm, for each output
-    path: Floats  # after each bet, the least wealth of any output that varies
-    fresh_starts: int = 0
+class EProcess:
+    """One e-process for each output. Arrays are by output, in units of its variance."""
+
+    share: Annotated[float, saved_as("share")]
+    beta: Annotated[float, saved_as("beta")]
+    log_e_values: Annotated[Floats, saved_as("wealth")]
+    path: Annotated[Floats, saved_as("path")]  # after each observation, the least log e-value of an output that varies
+    restarts: Annotated[int, saved_as("fresh_starts")] = 0
 
     @classmethod
-    def begin(cls, share: float, beta: float, outputs: int) -> "Certificate":
-        return cls(share, beta, np.full(outputs, math.log(FIRST_PART)), np.zeros(0))
+    def begin(cls, share: float, beta: float, outputs: int) -> "EProcess":
+        return cls(share, beta, np.full(outputs, math.log(tuning.INITIAL_E_VALUE)), np.zeros(0))
 
     @property
-    def bets(self) -> int:
+    def observations(self) -> int:
         return len(self.path)
 
     @property
-    def goal(self) -> float:
-        """Each output has its part of β."""
-        return math.log(len(self.wealth) / self.beta)
+    def boundary(self) -> float:
+        """The log e-value at which an output's hypothesis is rejected. Each output has an equal part of β."""
+        return math.log(len(self.log_e_values) / self.beta)
 
-    def bet(self, change: Floats, distance: Floats, cap: Floats, stake: Floats) -> None:
-        """All are by output, in units of its variance. `cap` and `stake` were set before the pair was seen."""
-        gain = np.maximum(self.share * distance - change, -cap) / cap
-        self.wealth = self.wealth + np.log1p(stake * gain)
-        self.path = np.append(self.path, self.wealth[stake > 0].min())
+    def observe(self, difference: Floats, distance: Floats, truncation: Floats, stake: Floats) -> None:
+        """Take in W and Q. `truncation` and `stake` must have been set before the pair was seen."""
+        gain = np.maximum(self.share * distance - difference, -truncation) / truncation
+        self.log_e_values = self.log_e_values + np.log1p(stake * gain)
+        self.path = np.append(self.path, self.log_e_values[stake > 0].min())
 
-    def start_afresh(self) -> None:
-        """Where a poor set has lost most of the wealth, add the next of the parts that were kept back."""
-        n = self.fresh_starts + 1
-        part = math.log((1 - FIRST_PART) / (n * (n + 1)))
-        if self.wealth.min() < part:
-            self.wealth, self.fresh_starts = np.logaddexp(self.wealth, part), n
+    def restart_if_spent(self) -> None:
+        """Where a poor kept set has lost most of the e-value, add the next part of what was kept back at the start.
 
-    def stake(self, left_out: Floats, cap: Floats, *, wary: bool) -> Floats:
-        """Near Kelly's stake, if the share is as predicted and the changes are as large as the cap suggests."""
-        slack = self.share - left_out
-        second_moment = slack**2 + 0.7 * self.share**2 + left_out * cap / 2
-        return np.asarray(np.clip(slack * cap / second_moment, 0.1, WARY if wary else BOLD))
+        The n-th part is 1/(n(n + 1)) of that reserve, so all parts and the initial value add up to 1 at most.
+        """
+        n = self.restarts + 1
+        log_part = math.log((1 - tuning.INITIAL_E_VALUE) / (n * (n + 1)))
+        if self.log_e_values.min() < log_part:
+            self.log_e_values, self.restarts = np.logaddexp(self.log_e_values, log_part), n
 
-    def growth(self, left_out: Floats, cap: Floats, stake: Floats) -> Floats:
-        """What a bet then adds to the wealth, on average."""
-        rate, slack = stake / cap, self.share - left_out
-        return np.asarray(rate * slack - rate**2 * (slack**2 + self.share**2 + left_out * cap / 3) / 2)
+    def stake(self, index: Floats, truncation: Floats, *, cautious: bool) -> Floats:
+        """Near the stake of fastest growth (Kelly's), which is c·E[X]/E[X²] to second order.
+
+        It takes the index to be as given, and the differences to be as large as the truncation level suggests.
+        """
+        mean = self.share - index
+        second_moment = mean**2 + tuning.SPREAD_OF_DISTANCE * self.share**2 + index * truncation / 2
+        most = tuning.MAX_CAUTIOUS_STAKE if cautious else tuning.MAX_STAKE
+        return np.asarray(np.clip(mean * truncation / second_moment, tuning.MIN_STAKE, most))
+
+    def growth(self, index: Floats, truncation: Floats, stake: Floats) -> Floats:
+        """What an observation adds to the log e-value on average, to second order."""
+        rate, mean = stake / truncation, self.share - index
+        second_moment = mean**2 + self.share**2 + index * truncation / 3
+        return np.asarray(rate * mean - rate**2 * second_moment / 2)

@@ -1,50 +1,70 @@
-"""An interval for a share of variance that is estimated from a few squared changes."""
+"""Estimates of a set's total Sobol' index, with 95% intervals, from a few pairs.
+
+The intervals are approximate. They take a sum of squared differences to be a gamma variable, and assume that a
+difference which has not been seen is no larger than a stated one. No certificate rests on them.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from cmm.method.arrays import Floats
+from cmm.method.sobol import tuning
+from cmm.method.sobol.pick_freeze import Pair, Runs
 from cmm.method.stats.rounding import deviation
 
-TAIL = 0.025
-UNSEEN = 0.1  # of the variance: a change that a few quiet runs do not rule out
+
+class Estimate(NamedTuple):
+    values: Floats  # outputs × (estimate, low, high), NaN where there is none
+    runs: int  # that were made for it, and worked
 
 
-def share_interval(changes: Floats, distances: Floats, unseen: float | Floats) -> Floats:
-    """Outputs × (estimate, low, high), at 95%.
+def index_interval(differences: Floats, distances: Floats, unseen: float | Floats) -> Floats:
+    """Outputs × (estimate, low, high).
 
-    `changes` is rounds × outputs and estimates the share, over a variance that is the mean of `distances`. The sum
-    of changes is taken as a gamma variable, with room above for one more change as large as the largest or as
-    `unseen`. The variance's error is added on the log scale.
+    `differences` is rounds × outputs and estimates the index, over a variance that is the mean of `distances`. There is
+    room above for one more difference as large as the largest, or as `unseen`. The variance's error is added on the
+    log scale.
     """
-    total, squares = changes.sum(axis=0) + 1e-100, np.square(changes).sum(axis=0) + 1e-200
-    extra = np.maximum(changes.max(axis=0), unseen)
+    total, squares = differences.sum(axis=0) + 1e-100, np.square(differences).sum(axis=0) + 1e-200
+    extra = np.maximum(differences.max(axis=0), unseen)
 
     def log_quantile(mean: Floats, variance: Floats, level: float) -> Floats:
         return np.asarray(np.log(gammaincinv(mean**2 / variance, level) * variance / mean / total))
 
-    scale_error = 1.96 * distances.std(axis=0) / (distances.mean(axis=0) + 1e-100) / np.sqrt(len(distances))
-    down = np.hypot(log_quantile(total, squares, TAIL), scale_error)
-    up = np.hypot(log_quantile(total + extra, squares + extra**2, 1 - TAIL), scale_error)
-    found = np.column_stack([total, total * np.exp(-down), total * np.exp(up)]) / len(changes)
+    spread = tuning.INTERVAL_Z * distances.std(axis=0)
+    variance_error = spread / (distances.mean(axis=0) + 1e-100) / np.sqrt(len(distances))
+    down = np.hypot(log_quantile(total, squares, tuning.INTERVAL_TAIL), variance_error)
+    up = np.hypot(log_quantile(total + extra, squares + extra**2, 1 - tuning.INTERVAL_TAIL), variance_error)
+    found = np.column_stack([total, total * np.exp(-down), total * np.exp(up)]) / len(differences)
     return np.asarray(np.where(found < 1e-90, 0.0, np.minimum(found, 1)))
 
 
-def crossed_share(crossings: Floats) -> Floats:
+def index_from_pairs(runs: Runs, pairs: list[Pair], unseen: Floats) -> Floats:
+    """Outputs × (estimate, low, high), for the factors that these pairs resampled. Each round counts once."""
+    rounds = np.unique([pair.round for pair in pairs], return_inverse=True)[1]
+    sums = np.zeros((rounds.max() + 1, len(runs.variance)))
+    np.add.at(sums, rounds, runs.differences(pairs))
+    distances = runs.difference(runs.mean, np.array([runs.bases[round] for round in runs.good_rounds()]))
+    return index_interval(sums / np.bincount(rounds)[:, None], distances, unseen)
+
+
+def index_from_crossings(crossings: Floats) -> Floats:
     """Outputs × (estimate, low, high), NaN for a constant output.
 
     `crossings` is crossings × 4 × outputs: two independent runs a and b, then each with the set's values of the other.
-    The variance comes from the same runs, so its error largely cancels. The share of all other factors is seen too, and
-    the two add up to at least 1.
+    The variance comes from the same runs, so its error largely cancels. The total index of all other factors is seen
+    too, and the two add up to at least 1.
     """
-    a, b, c, d = crossings.transpose(1, 0, 2)
-    whole, own, others = (
-        np.square(p - q) + np.square(r - s) for p, q, r, s in ((a, b, c, d), (a, c, b, d), (a, d, b, c))
-    )
+    a, b, a_crossed, b_crossed = crossings.transpose(1, 0, 2)
+    all_differ = np.square(a - b) + np.square(a_crossed - b_crossed)
+    set_differs = np.square(a - a_crossed) + np.square(b - b_crossed)
+    rest_differs = np.square(a - b_crossed) + np.square(b - a_crossed)
     varies = deviation(crossings.reshape(-1, crossings.shape[2])) > 0
-    variance = np.where(varies, whole.mean(axis=0), 0) + 1e-300
-    share, rest = (
-        share_interval(part / variance * varies, whole / variance * varies, UNSEEN) for part in (own, others)
-    )
-    share[:, 1] = np.minimum(np.maximum(share[:, 1], 1 - rest[:, 2]), share[:, 0])
-    return np.where(varies[:, None], share, np.nan)
+    variance = np.where(varies, all_differ.mean(axis=0), 0) + 1e-300
+    distances = all_differ / variance * varies
+    index = index_interval(set_differs / variance * varies, distances, tuning.UNSEEN_DIFFERENCE)
+    rest = index_interval(rest_differs / variance * varies, distances, tuning.UNSEEN_DIFFERENCE)
+    index[:, 1] = np.minimum(np.maximum(index[:, 1], 1 - rest[:, 2]), index[:, 0])
+    return np.where(varies[:, None], index, np.nan)

@@ -1,4 +1,9 @@
-"""The runs off the grid that a search has made."""
+"""Pick-freeze pairs: the runs from which total Sobol' indices are estimated.
+
+A pair is a random base point, and the same point with some factors frozen and all others resampled. Its *difference*
+is half the squared difference of its outputs, over the output's variance. If the factors are independent, the mean of
+that is the total Sobol' index of the resampled ones.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,112 +13,135 @@ import numpy as np
 from cmm.method.arrays import Bools, Floats, Json, pack, unpack
 from cmm.method.stats.rounding import deviation
 
-Place = tuple[int, int]  # a round, and one of its redraws
+PairId = tuple[int, int]  # a round, and the number of one of its resamples
 
 
 class Pair(NamedTuple):
-    """A round's base point, and a redraw of all factors but those that were held."""
+    """A round's base point, and one resample of all the factors that were not frozen."""
 
     round: int
-    redraw: int
-    held: int  # an index into `Runs.held`
-    outputs: Floats  # of the redraw
-    bet: bool = False
+    resample: int
+    frozen: int  # an index into `Runs.frozen_sets`
+    outputs: Floats  # at the resampled point
+    tested: bool = False  # whether it was an observation of the e-process
 
     @property
-    def place(self) -> Place:
-        return self.round, self.redraw
+    def id(self) -> PairId:
+        return self.round, self.resample
 
 
 class Runs:
-    """Outputs are NaN where a run failed."""
+    """The base points and pairs of a search. Outputs are NaN where a run failed."""
 
     def __init__(self) -> None:
-        self.bases: list[Floats] = []  # by round
+        self.bases: list[Floats] = []  # the outputs at each round's base point
         self.pairs: list[Pair] = []  # as first run, and so independent of what they showed
-        self.reruns: dict[Place, Pair] = {}  # chosen for their loudness, and run again with other factors held
-        self.held: list[Bools] = []  # every set of factors that has been held
-        self.mean = self.variance = np.zeros(0)  # of each output; 0 for one that is constant
-        self.worked = 0  # base points
+        self.reruns: dict[PairId, Pair] = {}  # chosen for a large difference, and run again with more factors frozen
+        self.frozen_sets: list[Bools] = []  # every set of factors that has been frozen
+        self.mean = self.variance = np.zeros(0)  # of each output; the variance is 0 for a constant one
+        self.good_bases = 0  # how many base points worked
 
     def __len__(self) -> int:
         return len(self.bases) + len(self.pairs)
 
-    def number(self, held: Bools) -> int:
-        if not (self.held and np.array_equal(self.held[-1], held)):
-            self.held.append(held.copy())
-        return len(self.held) - 1
+    # Adding runs
 
-    def add(self, bases: Floats, pairs: list[Pair]) -> None:
+    def add(self, bases: Floats, ids: list[PairId], resampled: Floats, frozen: Bools, *, tested: bool) -> None:
+        """Add rounds: the outputs at their base points, and at the resampled point of each of these pairs."""
         if self.bases and len(self.bases[0]) != bases.shape[1]:  # no run had worked, so the outputs were not known
             unknown = np.full(bases.shape[1], np.nan)
             self.bases = [unknown] * len(self.bases)
             self.pairs = [pair._replace(outputs=unknown) for pair in self.pairs]
+        number = self._number_of(frozen)
         self.bases += list(bases)
-        self.pairs += pairs
-        self._measure()
+        self.pairs += [Pair(*id, number, outputs, tested) for id, outputs in zip(ids, resampled, strict=True)]
+        self._update_moments()
 
-    def _measure(self) -> None:
+    def add_reruns(self, ids: list[PairId], resampled: Floats, frozen: Bools) -> None:
+        number, tested = self._number_of(frozen), {pair.id for pair in self.pairs if pair.tested}
+        for id, outputs in zip(ids, resampled, strict=True):
+            self.reruns[id] = Pair(*id, number, outputs, id in tested)
+
+    def _number_of(self, frozen: Bools) -> int:
+        if not (self.frozen_sets and np.array_equal(self.frozen_sets[-1], frozen)):
+            self.frozen_sets.append(frozen.copy())
+        return len(self.frozen_sets) - 1
+
+    def _update_moments(self) -> None:
         outputs = np.array([*self.bases, *(pair.outputs for pair in self.pairs)])
         rounds = np.array([*range(len(self.bases)), *(pair.round for pair in self.pairs)])
         worked = ~np.isnan(outputs[:, 0])
-        self.worked = int(worked[: len(self.bases)].sum())
-        if self.worked < 2:
+        self.good_bases = int(worked[: len(self.bases)].sum())
+        if self.good_bases < 2:
             return
         # The runs of a round are much alike, so each round weighs the same.
         outputs, weights = outputs[worked], 1 / np.bincount(rounds[worked])[rounds[worked]]
         self.mean = outputs[0] + np.average(outputs - outputs[0], axis=0, weights=weights)
-        variance = np.average(np.square(outputs - self.mean), axis=0, weights=weights) / (1 - 1 / self.worked)
+        variance = np.average(np.square(outputs - self.mean), axis=0, weights=weights) / (1 - 1 / self.good_bases)
         self.variance = np.where(deviation(outputs) > 0, variance, 0.0)
 
-    def relative(self, squares: Floats) -> Floats:
+    # Differences
+
+    def over_variance(self, squares: Floats) -> Floats:
         """Squared outputs (the last axis) as parts of the variance, and 0 for a constant output."""
         return np.asarray(squares / np.where(self.variance > 0, self.variance, np.inf))
 
-    def change(self, before: Floats, after: Floats) -> Floats:
-        """Half the squared difference, over the variance. Its mean is the total share of what was redrawn."""
-        return self.relative(np.square(after - before) / 2)
+    def difference(self, before: Floats, after: Floats) -> Floats:
+        """Half the squared difference, over the variance."""
+        return self.over_variance(np.square(after - before) / 2)
 
-    def changes(self, pairs: list[Pair]) -> Floats:
+    def differences(self, pairs: list[Pair]) -> Floats:
         """Pairs × outputs."""
         shape = len(pairs), len(self.variance)
         before = np.reshape([self.bases[pair.round] for pair in pairs], shape)
-        return self.change(before, np.reshape([pair.outputs for pair in pairs], shape))
+        return self.difference(before, np.reshape([pair.outputs for pair in pairs], shape))
 
-    def whole(self, pair: Pair) -> bool:
+    # Choosing among the pairs
+
+    def worked(self, pair: Pair) -> bool:
         return not math.isnan(pair.outputs[0] + self.bases[pair.round][0])
 
-    def holding(self, kept: Bools) -> list[bool]:
-        """For each set that has been held, whether it has all of these factors."""
-        return [bool(held[kept].all()) for held in self.held]
+    def freezes_all(self, factors: Bools) -> list[bool]:
+        """For each of the `frozen_sets`, whether it holds all of these factors."""
+        return [bool(frozen[factors].all()) for frozen in self.frozen_sets]
 
-    def under(self, kept: Bools) -> list[Pair]:
-        """The whole pairs that were first run with just these factors held: a fair sample of the others' share."""
-        exact = [np.array_equal(held, kept) for held in self.held]
-        return [pair for pair in self.pairs if exact[pair.held] and self.whole(pair)]
-
-    def good_rounds(self) -> list[int]:
-        return [round for round, outputs in enumerate(self.bases) if not math.isnan(outputs[0])]
+    def with_frozen(self, factors: Bools) -> list[Pair]:
+        """The pairs that were first run with just these factors frozen, and worked: a fair sample of the index."""
+        exact = [np.array_equal(frozen, factors) for frozen in self.frozen_sets]
+        return [pair for pair in self.pairs if exact[pair.frozen] and self.worked(pair)]
 
     def latest(self) -> list[Pair]:
-        """Every whole pair as it was last run."""
-        pairs = {pair.place: pair for pair in self.pairs} | self.reruns
-        return [pair for pair in pairs.values() if self.whole(pair)]
+        """Every pair as it was last run, if that worked."""
+        pairs = {pair.id: pair for pair in self.pairs} | self.reruns
+        return [pair for pair in pairs.values() if self.worked(pair)]
+
+    def good_rounds(self) -> list[int]:
+        """The rounds whose base point worked."""
+        return [round for round, outputs in enumerate(self.bases) if not math.isnan(outputs[0])]
+
+    # Saving
 
     def save(self) -> Json:
-        def packed(pairs: list[Pair]) -> list[Json]:
-            numbers = np.array([(*pair.place, pair.held, pair.bet) for pair in pairs], dtype=np.int32)
-            return [pack(numbers), pack(np.array([pair.outputs for pair in pairs]))]
+        return {
+            "pairs": _pack_pairs(self.pairs),
+            "reruns": _pack_pairs(list(self.reruns.values())),
+            "bases": pack(np.array(self.bases)),
+            "held": pack(np.array(self.frozen_sets)),
+        }
 
-        pairs = {"pairs": packed(self.pairs), "reruns": packed(list(self.reruns.values()))}
-        return pairs | {"bases": pack(np.array(self.bases)), "held": pack(np.array(self.held))}
-
-    def restore(self, state: Json) -> None:
-        def unpacked(numbers: Json, outputs: Json) -> list[Pair]:
-            both = zip(unpack(numbers).tolist(), unpack(outputs), strict=True)
-            return [Pair(round, redraw, held, own, bool(bet)) for (round, redraw, held, bet), own in both]
-
-        self.bases, self.held = list(unpack(state["bases"])), list(unpack(state["held"]))
-        self.pairs, self.reruns = unpacked(*state["pairs"]), {p.place: p for p in unpacked(*state["reruns"])}
+    def restore(self, saved: Json) -> None:
+        self.bases, self.frozen_sets = list(unpack(saved["bases"])), list(unpack(saved["held"]))
+        self.pairs = _unpack_pairs(*saved["pairs"])
+        self.reruns = {pair.id: pair for pair in _unpack_pairs(*saved["reruns"])}
         if self.bases:
-            self._measure()
+            self._update_moments()
+
+
+def _pack_pairs(pairs: list[Pair]) -> list[Json]:
+    numbers = np.array([(pair.round, pair.resample, pair.frozen, pair.tested) for pair in pairs], dtype=np.int32)
+    return [pack(numbers), pack(np.array([pair.outputs for pair in pairs]))]
+
+
+def _unpack_pairs(numbers: Json, outputs: Json) -> list[Pair]:
+    rows = zip(unpack(numbers).tolist(), unpack(outputs), strict=True)
+    return [Pair(round, resample, frozen, values, bool(tested)) for (round, resample, frozen, tested), values in rows]

@@ -1,289 +1,416 @@
-"""The search for a set of factors to keep, and the bets that certify the rest.
+"""The search for a set of factors to keep, and the test that certifies all the others.
 
-It goes in stages. Each runs some rounds, and then in turn: probes of the factors that the fit proposes; reruns of loud
-pairs, to see whether those explain them; and hunts in the pairs that are still loud. Once the other factors look small
-enough, the rounds are bets.
+The search proposes a kept set by any means. The test then runs fresh pick-freeze pairs with that set frozen, and feeds
+them to an e-process. Each pair is drawn after its set, its truncation level and its stake were chosen, so the
+certificate holds however poor the search is, under the assumption that `e_process` states.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum, StrEnum, auto
 from functools import partial
-from typing import Literal
+from typing import Annotated
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Json, Saved
+from cmm.method.arrays import Bools, Floats, Json
 from cmm.method.job import limits
 from cmm.method.sampling.draws import Draws
-from cmm.method.sobol import failure_test as failing
-from cmm.method.sobol import truncation as caps
-from cmm.method.sobol.bisection import Hunts
-from cmm.method.sobol.e_process import Certificate
+from cmm.method.saved import Saved, saved_as
+from cmm.method.sobol import failure_test, truncation, tuning
+from cmm.method.sobol.bisection import Bisections
+from cmm.method.sobol.e_process import EProcess
 from cmm.method.sobol.noise import Noise
-from cmm.method.sobol.nominal import Nominal
-from cmm.method.sobol.pick_freeze import Pair, Place, Runs
-from cmm.method.sobol.selection import Chooser
+from cmm.method.sobol.nominal import NominalCheck
+from cmm.method.sobol.pick_freeze import PairId, Runs
+from cmm.method.sobol.selection import Selection
+from cmm.method.sobol.surrogate import Surrogate
 from cmm.method.study import Batch, Study
 
-# Parts of the allowed share. A lower aim keeps more factors, and needs fewer bets.
-AIM = 0.4  # at which the fit's choice aims
-BEGIN = 0.62  # below which bets begin
-TROUBLE = 0.7  # above which the search goes on beside them
-STOP = 1.1  # above which they pause
-TOO_NOISY = 0.75  # from which a model that does not repeat itself cannot be certified
-LOUD = 1.5  # times the least cap: a change that is hunted even when all else is well
-STALLED = 1.5  # times the mean change: one that is hunted when the fit has stopped helping
-AFTER_HUNT = 0.6  # the part of the others' share that is guessed to be left, until there are new pairs
-STAGE = 12  # runs, at least
-GROWTH = 0.15  # of the runs so far: larger stages need fewer fits, and overshoot more
-REDRAWS = 3  # to a round, while searching
-REFIT = 1.1  # growth in runs after which the fit is renewed
-TRUST = 10  # pairs that a prediction counts as
-LAST = 10  # pairs under the final set, at least, from which its share is estimated
-FEWEST_RUNS, FEWEST_BASES = 20, 6  # before bets, and before a fit
-FEWEST_FOR_ALL = 60  # runs, before every factor is kept on the fit's word
-PARTS = ("runs", "chooser", "hunts", "noise", "nominal")
+
+class Phase(StrEnum):
+    """What the search has last concluded. The values are part of the stored format."""
+
+    SEARCHING = "searching"
+    TESTING = "betting"
+    CERTIFIED = "certified"
+    TOO_NOISY = "too noisy"
+
+
+class State(Enum):
+    """What the next batch is for. It follows from the phase, and from any probes, reruns or bisections due."""
+
+    SAMPLING = auto()  # random rounds, to which the surrogate is fitted
+    PROBING = auto()  # a step of each factor that the surrogate proposes and is unsure of
+    RERUNNING = auto()  # pairs with a large difference again, to see whether the kept factors explain it
+    BISECTING = auto()  # the pairs that they do not explain
+    TESTING = auto()  # fresh pairs, each an observation of the e-process
+    ENDED = auto()  # with a certificate, or because the model is too noisy for one
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a search is to show, and what it starts from. The defaults are for one that knows nothing of the model."""
+
+    share: float  # the limit on the index
+    beta: float  # the chance of a wrong certificate
+    pilot: int  # the minimum number of observations
+    target: float = tuning.TARGET  # the part of `share` at which selection aims
+    known_active: Bools | None = None  # factors that are kept from the start
+    trusted_certainty: float = tuning.TRUSTED_CERTAINTY  # above which the surrogate's word needs no probe
+    first_pairs: int = 0  # if any, so many pairs are run before the first fit, and not base points alone
+    speculate_on_pairs: bool = False  # whether the kept set is steady enough to run whole pairs ahead
+    # It is asked before each selection for further factors that must be kept.
+    also_required: Callable[[], Bools] | None = None
+    # It is told how far each output moved, whenever a run has moved one factor alone.
+    on_single_step: Callable[[int, Floats], None] = lambda factor, change: None
 
 
 class Search(Saved):
-    phase: Literal["searching", "betting", "certified", "too noisy"]
-    kept: Bools
-    required: Bools  # kept whatever the fit says
-    fragile: Bools  # kept because failures gather at their values
-    certificate: Certificate | None
-    reruns: list[Place]  # to be run next
-    predicted: Floats  # the share of the other factors, for each output
-    progress_at: int  # runs, when that last fell
+    """It owns the kept set and the phase. Its parts return what they find, and it applies that.
 
-    def __init__(self, study: Study, share: float, pilot: int, aim: float = AIM) -> None:
-        self.job, self.space, self.share, self.pilot, self.aim = study.job, study.space, share, pilot, aim
+    Its states are those of `State`. One that has nothing to do is passed over.
+
+                    ┌─────────────────────────────────────────────────┐
+                    ▼                                                 │ the index looks too large
+        start → SAMPLING ──→ PROBING ──→ RERUNNING ⇄ BISECTING ───────┤
+                                ▲                                     │ it looks small enough
+                                │ a large difference, or an           ▼
+                                └─ index that creeps up ────────── TESTING ──→ ENDED
+                                                                    the e-value reaches the boundary
+
+    It also ends once every factor is kept, and when the model's noise leaves no room for a certificate.
+    """
+
+    phase: Annotated[Phase, saved_as("phase")]
+    kept: Annotated[Bools, saved_as("kept")]
+    required: Annotated[Bools, saved_as("required")]  # kept whatever the surrogate says
+    failure_prone: Annotated[Bools, saved_as("fragile")]  # required because failures gather at some of their values
+    e_process: Annotated[EProcess | None, saved_as("certificate")]  # from the time that testing first begins
+    reruns_due: Annotated[list[PairId], saved_as("reruns")]
+    predicted_index: Annotated[Floats, saved_as("predicted")]  # for each output, when the kept set was chosen
+    progress_at: Annotated[int, saved_as("progress_at")]  # the number of runs when that last fell
+
+    def __init__(self, study: Study, settings: Settings) -> None:
+        self.job, self.space, self.settings, self.share = study.job, study.space, settings, settings.share
+        nothing = np.zeros(len(self.space.factor_names), dtype=bool)
+        active = nothing if settings.known_active is None else settings.known_active
         self.runs, self.draws = Runs(), Draws(self.job, self.space)
-        self.chooser, self.hunts = Chooser(self.runs, self.draws, self.space), Hunts(self.runs, self.draws, self.space)
+        self.selection = Selection(self.runs, self.draws, self.space, active, settings.trusted_certainty)
+        self.bisections = Bisections(self.runs, self.draws, self.space)
         self.noise = Noise(self.runs, self.draws, stochastic=self.job.stochastic)
-        self.nominal = Nominal(self.runs, self.draws)
-        self.kept, self.required, self.fragile = np.zeros((3, len(self.space.factor_names)), dtype=bool)
-        self.phase, self.certificate, self.reruns = "searching", None, []
-        self.predicted, self.progress_at = np.ones(1), 0
-
-    @property
-    def ended(self) -> bool:
-        return self.phase in ("certified", "too noisy")
-
-    @property
-    def too_noisy(self) -> bool:
-        return self.phase == "too noisy"
+        self.nominal = NominalCheck(self.runs, self.draws)
+        self.kept = self.required = self.space.with_linked(active)
+        self.phase, self.failure_prone, self.e_process, self.reruns_due = Phase.SEARCHING, nothing, None, []
+        self.predicted_index, self.progress_at = np.ones(1), 0
 
     # What is known
 
-    def left_out(self) -> Floats:
-        """The best guess at the share of the factors that are not kept."""
-        changes = self.runs.changes(self.runs.under(self.kept))
-        return np.asarray((TRUST * self.predicted + changes.sum(axis=0)) / (TRUST + len(changes)))
+    @property
+    def ended(self) -> bool:
+        return self.phase in (Phase.CERTIFIED, Phase.TOO_NOISY)
 
-    def _level(self, part: float) -> Floats:
-        """That part of the way to the allowed share, from the noise that no choice of factors removes."""
-        noise = np.minimum(self.noise.share("repeats"), TOO_NOISY * self.share)
+    @property
+    def state(self) -> State:
+        if self.ended:
+            return State.ENDED
+        if self.selection.probes:
+            return State.PROBING
+        if self.reruns_due:
+            return State.RERUNNING
+        if self.bisections.open:
+            return State.BISECTING
+        return State.TESTING if self.phase == Phase.TESTING else State.SAMPLING
+
+    @property
+    def surrogate(self) -> Surrogate | None:
+        return self.selection.surrogate
+
+    def differences(self) -> Floats:
+        """Pairs × outputs, of the pairs that were run with the present kept set."""
+        return self.runs.differences(self.runs.with_frozen(self.kept))
+
+    def estimated_index(self) -> Floats:
+        """For each output, the mean of those differences, shrunk towards the surrogate's prediction."""
+        differences, weight = self.differences(), tuning.PREDICTION_WEIGHT
+        return np.asarray((weight * self.predicted_index + differences.sum(axis=0)) / (weight + len(differences)))
+
+    def index_level(self, part: float) -> Floats:
+        """That part of the way to `share`, from the noise that no choice of factors removes."""
+        noise = np.minimum(self.noise.share("repeats"), tuning.MAX_NOISE * self.share)
         return noise + part * (self.share - noise)
 
-    def _floor(self) -> Floats:
-        return caps.floor(self.share, self.runs, self.hunts.sizes)
+    def truncation_floor(self) -> Floats:
+        return truncation.floor(self.share, self.runs, self.bisections.rare_differences)
 
-    def terms(self) -> tuple[Floats, Floats]:
-        """The next bet's cap and stake. A constant output has no stake."""
-        assert self.certificate
-        cap = caps.cap(self._floor(), self.runs, self.kept)
-        stake = self.certificate.stake(self.left_out(), cap, wary=len(self.hunts.sizes) > 1)
-        return cap, stake * (self.runs.variance > 0)
+    def truncation_level(self) -> Floats:
+        return truncation.level(self.truncation_floor(), self.runs, self.kept)
 
-    def least_bets(self) -> int:
-        """A pilot may meet a small region only where it happens to be quiet, so a sign of one doubles it."""
-        return self.pilot * (1 + caps.spiky(self.share, self.runs.changes(self.runs.under(self.kept))))
+    @property
+    def expects_rare_factors(self) -> bool:
+        return len(self.bisections.rare_differences) >= tuning.MIN_RARE_FACTORS
 
-    def fewest_bets(self) -> int:
-        """How many more are needed if the other factors do nothing."""
-        if not self.certificate:
-            return self.pilot
-        lacking = (self.certificate.goal - self.certificate.wealth) * self.terms()[0] / self.share
-        return max(self.least_bets() - self.certificate.bets, math.ceil(lacking[self.runs.variance > 0].max()), 1)
+    def min_observations(self) -> int:
+        """A pilot may meet a small region only where it happens to do little, so a sign of one doubles the pilot."""
+        pilot = self.settings.pilot
+        return 2 * pilot if truncation.has_spike(self.share, self.differences()) else pilot
+
+    def fewest_observations_left(self) -> int:
+        """How many more are needed if the factors that are not kept do nothing."""
+        test = self.e_process
+        if not test:
+            return self.settings.pilot
+        to_boundary = (test.boundary - test.log_e_values) * self.truncation_level() / self.share
+        to_minimum = self.min_observations() - test.observations
+        return max(to_minimum, math.ceil(to_boundary[self.runs.variance > 0].max()), 1)
 
     # Which runs next
 
     def plan(self) -> Iterator[Batch]:
-        first = len(self.runs.bases)
-        if self.ended:
+        state, next_round = self.state, len(self.runs.bases)
+        if state == State.ENDED:
             yield from self.nominal.plan(~self.kept)
-        if self.ended or first >= limits.ROUNDS:
             return
-        if self.chooser.fit:
+        if next_round >= limits.ROUNDS:
+            return
+        if self.surrogate:
             yield from self.noise.plan()
-        if self.chooser.probes:
-            yield Batch(self.chooser.points(self.chooser.probes), self._take_probes)
-        elif self.reruns:
-            yield Batch([self.draws.redrawn(*place, ~self.kept) for place in self.reruns], self._take_reruns)
-        elif self.hunts.open:
-            yield from (
-                Batch(self.hunts.points(later), self._take_hunts, chances=0.96 - 0.2 * later) for later in range(3)
-            )
-        elif self.phase == "betting":
-            # Some bets at a time, so that our own work stays small, but never so many as to overshoot.
-            fewest = self.fewest_bets()
-            size = max(1, min(fewest // 2, max(5, first // 20)))
-            for at in range(first, first + fewest + LAST, size):
-                yield self._rounds(at, size, 1)._replace(chances=0.96 if at < first + fewest else 0.7)
-            yield from self.nominal.plan(~self.kept)
-            return
-        else:
-            yield (stage := self._stage())
-            first += stage.draws
-        yield from self._certain_rounds(first)
+        match state:
+            case State.SAMPLING:
+                batch = self._sampling_batch(next_round)
+                yield batch
+                next_round += batch.draws
+            case State.PROBING:
+                yield Batch(self.selection.points(self.selection.probes), self._take_probes)
+            case State.RERUNNING:
+                yield Batch([self.draws.resampled(*id, ~self.kept) for id in self.reruns_due], self._take_reruns)
+            case State.BISECTING:
+                for later in range(tuning.BISECTION_LOOKAHEAD):
+                    chance = tuning.LIKELY_NEEDED - tuning.CHANCE_LOST_PER_HALVING * later
+                    yield Batch(self.bisections.points(later), self._take_halvings, chances=chance)
+            case State.TESTING:
+                yield from self._test_batches(next_round)
+                yield from self.nominal.plan(~self.kept)
+                return
+        yield from self._speculative_rounds(next_round)
 
-    def _certain_rounds(self, first: int) -> Iterator[Batch]:
-        """Whatever is decided, these base points will be needed."""
-        return (self._rounds(at, 1, 0)._replace(chances=0.96) for at in range(first, first + self.fewest_bets()))
+    def _sampling_batch(self, first: int) -> Batch:
+        if self.settings.first_pairs and not self.surrogate:
+            return self._rounds(first, self.settings.first_pairs, resamples=1)
+        growth = 0 if self.bisections.streak else tuning.BATCH_GROWTH * len(self.runs)
+        size = max(tuning.MIN_BATCH, tuning.BATCH_PER_HALVING * math.log2(len(self.kept)), growth)
+        # Until something is kept, a resample is just another base point, but a bisection needs pairs.
+        bisection_is_near = len(self.runs) + size >= self.bisections.stall_runs(self.kept)
+        paired = self.surrogate and (self.kept.any() or bisection_is_near) and not self.kept.all()
+        resamples = tuning.RESAMPLES_PER_ROUND if paired else 0
+        return self._rounds(first, math.ceil(size / (1 + resamples)), resamples)
 
-    def _stage(self) -> Batch:
-        runs = self.runs
-        size = max(STAGE, 2 * math.log2(len(self.kept)), 0 if self.hunts.streak else GROWTH * len(runs))
-        # Until something is kept, a redraw is just another base point, but a hunt needs pairs.
-        paired = self.chooser.fit and (self.kept.any() or len(runs) + size >= self.hunts.patience(self.kept))
-        redraws = REDRAWS if paired and not self.kept.all() else 0
-        return self._rounds(len(runs.bases), math.ceil(size / (1 + redraws)), redraws)
+    def _test_batches(self, first: int) -> Iterator[Batch]:
+        """Some pairs at a time, so that our own work stays small, but never so many as to overshoot."""
+        fewest = self.fewest_observations_left()
+        size = max(1, min(fewest // 2, max(tuning.TEST_BATCH, first // tuning.ROUNDS_PER_TEST_PAIR)))
+        for round in range(first, first + fewest + tuning.MIN_FINAL_PAIRS, size):
+            chance = tuning.LIKELY_NEEDED if round < first + fewest else tuning.MAYBE_NEEDED
+            yield self._rounds(round, size, resamples=1)._replace(chances=chance)
 
-    def _rounds(self, first: int, count: int, redraws: int) -> Batch:
+    def _speculative_rounds(self, first: int) -> Iterator[Batch]:
+        """Whatever is kept, the test will need these base points."""
+        for round in range(first, first + self.fewest_observations_left()):
+            if self.settings.speculate_on_pairs:
+                yield self._rounds(round, 1, resamples=1)
+            else:
+                yield self._rounds(round, 1, resamples=0)._replace(chances=tuning.LIKELY_NEEDED)
+
+    def _rounds(self, first: int, count: int, resamples: int) -> Batch:
+        """So many base points, and then their resamples with the kept factors frozen."""
         rounds = range(first, first + count)
-        places = [(round, redraw) for round in rounds for redraw in range(1, redraws + 1)]
-        points = [*map(self.draws.base, rounds), *(self.draws.redrawn(*place, ~self.kept) for place in places)]
-        return Batch(points, partial(self._take_rounds, places), draws=count)
+        ids = [(round, resample) for round in rounds for resample in range(1, resamples + 1)]
+        points = [*map(self.draws.base, rounds), *(self.draws.resampled(*id, ~self.kept) for id in ids)]
+        return Batch(points, partial(self._take_rounds, ids), draws=count)
 
-    # What the outcomes change
+    # Sampling and testing
 
-    def _take_rounds(self, places: list[Place], values: Floats) -> None:
-        runs, betting, count = self.runs, self.phase == "betting", len(values) - len(places)
-        held = runs.number(self.kept)
-        pairs = [Pair(*place, held, own, betting) for place, own in zip(places, values[count:], strict=True)]
-        if betting:
-            self._bet(values[:count], values[count:])
-        runs.add(values[:count], pairs)
-        if runs.worked < FEWEST_BASES or not runs.variance.any():
+    def _take_rounds(self, ids: list[PairId], values: Floats) -> None:
+        runs, testing = self.runs, self.phase == Phase.TESTING
+        bases, resampled = np.split(values, [len(values) - len(ids)])
+        if testing:
+            self._observe(bases, resampled)  # first, so that these pairs have no say in their own stakes
+        runs.add(bases, ids, resampled, self.kept, tested=testing)
+        if runs.good_bases < tuning.MIN_BASE_POINTS or not runs.variance.any():
             return
         if np.isnan(values).any():
-            self.fragile = self.fragile | failing.gathering(runs, self.draws, self.space, self.kept & ~self.fragile)
-            self.required = self.required | self.fragile
-        noise = self.noise.share("repeats").max()
-        if noise > TOO_NOISY * self.share * (1 if runs.worked >= FEWEST_RUNS else 4):
-            self.phase, self.kept = "too noisy", np.ones_like(self.kept)
-        elif betting and self._certified():
-            self.phase = "certified"
-            self.chooser.refit(self.kept, self.required)
-        elif not betting or self._surprised() or (self.left_out() > self._level(TROUBLE)).any():
-            if len(runs) >= REFIT * self.chooser.fitted_at:
-                self.chooser.refit(self.kept, self.required)
-            self._choose(probing=True)
+            blamed = failure_test.blamed_factors(runs, self.draws, self.space, self.kept & ~self.failure_prone)
+            self.failure_prone = self.failure_prone | blamed
+            self.required = self.required | self.failure_prone
+        if self._noise_is_too_large():
+            self.phase, self.kept = Phase.TOO_NOISY, np.ones_like(self.kept)
+        elif testing and self._may_certify():
+            self.phase = Phase.CERTIFIED
+            self.selection.refit(self.kept, self.required)  # for the report
+        elif not testing or self._kept_set_is_doubtful():
+            if len(runs) >= tuning.REFIT_GROWTH * self.selection.fitted_at:
+                self.selection.refit(self.kept, self.required)
+            if self.settings.also_required:
+                self.required = self.required | self.settings.also_required()
+            self._select(may_probe=True)
 
-    def _bet(self, bases: Floats, redraws: Floats) -> None:
-        assert self.certificate
-        runs, (cap, stake) = self.runs, self.terms()
-        for base, redraw in zip(bases, redraws, strict=True):
-            if not math.isnan(base[0] + redraw[0]):
-                # The error of the mean adds 1/n to the distance from it.
-                change, distance = runs.change(base, redraw), runs.change(runs.mean, np.array([base, redraw])).sum(0)
-                self.certificate.bet(change, distance / (1 + 1 / runs.worked), cap, stake)
-                cap = np.maximum(cap, caps.HEADROOM * change)
+    def _observe(self, bases: Floats, resampled: Floats) -> None:
+        """Give each pair that worked to the e-process. A constant output has no stake."""
+        assert self.e_process
+        runs, level = self.runs, self.truncation_level()
+        stake = self.e_process.stake(self.estimated_index(), level, cautious=self.expects_rare_factors)
+        stake = stake * (runs.variance > 0)
+        for base, other in zip(bases, resampled, strict=True):
+            if math.isnan(base[0] + other[0]):
+                continue
+            difference = runs.difference(base, other)
+            distance = runs.difference(runs.mean, np.array([base, other])).sum(axis=0)
+            # The error of the mean adds 1/n to the squared distance from it.
+            self.e_process.observe(difference, distance / (1 + 1 / runs.good_bases), level, stake)
+            level = np.maximum(level, tuning.TRUNCATION_HEADROOM * difference)
 
-    def _loud(self) -> float:
-        return max(LOUD * caps.LEAST * self.share, float(self._floor().min()) / caps.HEADROOM)
-
-    def _surprised(self) -> bool:
-        return bool((self.required & ~self.kept).any() or self.hunts.quarry(self.kept, self._loud()))
-
-    def _certified(self) -> bool:
-        own, runs = self.certificate, self.runs
-        if not (own and own.bets >= self.pilot and own.wealth[runs.variance > 0].min() >= own.goal):
+    def _may_certify(self) -> bool:
+        """The stopping rule: every e-value is at the boundary, the sample is large enough, and no doubt is left."""
+        test = self.e_process
+        assert test
+        if test.log_e_values[self.runs.variance > 0].min() < test.boundary:
             return False
-        changes = runs.changes(runs.under(self.kept))
-        enough = own.bets >= self.least_bets() and len(changes) >= LAST
-        return enough and changes.mean(axis=0).max() < self.share and not self._surprised()
+        differences = self.differences()
+        if test.observations < self.min_observations() or len(differences) < tuning.MIN_FINAL_PAIRS:
+            return False
+        return differences.mean(axis=0).max() < self.share and not self._factor_is_missing()
 
-    def _take_probes(self, values: Floats) -> None:
-        self.chooser.take(values, telling=self.aim * self.share)
-        self._choose(probing=False)
+    def _noise_is_too_large(self) -> bool:
+        margin = 1 if self.runs.good_bases >= tuning.MIN_RUNS_BEFORE_TESTING else tuning.EARLY_NOISE_MARGIN
+        return bool(self.noise.share("repeats").max() > tuning.MAX_NOISE * self.share * margin)
 
-    def _choose(self, *, probing: bool) -> None:
-        fit, before = self.chooser.fit, self.kept
-        assert fit
-        # Once a bet has been placed, the kept set only grows.
-        required = self.required | (before if self.certificate else False)
-        chosen = self.chooser.choose(required, self._level(self.aim), probing=probing)
-        if self.chooser.probes:
+    def _large_difference(self) -> float:
+        """One above this is bisected even when the index looks small enough."""
+        return max(
+            tuning.LARGE_DIFFERENCE * tuning.MIN_TRUNCATION * self.share,
+            float(self.truncation_floor().min()) / tuning.TRUNCATION_HEADROOM,
+        )
+
+    def _factor_is_missing(self) -> bool:
+        """Whether a required factor is not kept yet, or a large difference is still to be bisected."""
+        if (self.required & ~self.kept).any():
+            return True
+        return bool(self.bisections.unexplained_pairs(self.kept, self._large_difference()))
+
+    def _kept_set_is_doubtful(self) -> bool:
+        if self._factor_is_missing():
+            return True
+        return bool((self.estimated_index() > self.index_level(tuning.RESUME_SELECTION)).any())
+
+    # Selection and probing
+
+    def _select(self, *, may_probe: bool) -> None:
+        surrogate, before = self.surrogate, self.kept
+        assert surrogate
+        # Once testing has begun, the kept set only grows. The e-process rests on that.
+        required = self.required | before if self.e_process else self.required
+        chosen = self.selection.choose(required, self.index_level(self.settings.target), may_probe=may_probe)
+        if self.selection.probes:
             return
         chosen = self.space.with_linked(chosen)
-        if (fit.left_out(chosen) < 0.85 * fit.left_out(before & chosen)).any():
+        predicted = surrogate.index_of_rest(chosen)
+        if (predicted < tuning.PROGRESS * surrogate.index_of_rest(before & chosen)).any():
             self.progress_at = len(self.runs)
-        if self.chooser.fitted_at == len(self.runs) or not np.array_equal(chosen, before):
-            self.kept, self.predicted = chosen, fit.left_out(chosen)
-        self._look_again(misfits=True)
+        if self.selection.fitted_at == len(self.runs) or not np.array_equal(chosen, before):
+            self.kept, self.predicted_index = chosen, predicted
+        self._rerun_or_go_on(with_outliers=True)
 
-    def _near(self) -> bool:
-        return bool((self.left_out() <= self._level(STOP if self.phase == "betting" else BEGIN)).all())
+    def _take_probes(self, values: Floats) -> None:
+        for probe, outputs in zip(self.selection.probes, values, strict=True):
+            self.settings.on_single_step(probe.factor, np.abs(outputs - self.runs.bases[probe.round]))
+        self.selection.take_probes(values, decisive=self.settings.target * self.share)
+        self._select(may_probe=False)
 
-    def _look_again(self, *, misfits: bool) -> None:
-        assert self.chooser.fit
+    # Rerunning
+
+    def _index_looks_small(self) -> bool:
+        part = tuning.PAUSE_TESTING if self.phase == Phase.TESTING else tuning.START_TESTING
+        return bool((self.estimated_index() <= self.index_level(part)).all())
+
+    def _rerun_or_go_on(self, *, with_outliers: bool) -> None:
+        assert self.surrogate
         if self.kept.all():
-            # A fit to a few runs can explain them with any factors, and no pair would show that.
-            enough = min(FEWEST_FOR_ALL, STAGE * len(self.kept))
-            sure = self.certificate or (self.chooser.known | self.required).all() or len(self.runs) >= enough
-            self.phase = "certified" if sure else "searching"
+            self.phase = Phase.CERTIFIED if self._all_are_needed() else Phase.SEARCHING
             return
-        if self._near() or self.hunts.streak:
-            known = self._floor(), self.runs, self.kept
-            places = caps.stale(*known) + (caps.suspicious(*known, self.chooser.fit) if misfits else [])
-            self.reruns = list(dict.fromkeys(places))
-        if not self.reruns:
-            self._hunt_or_bet()
+        if self._index_looks_small() or self.bisections.streak:
+            floor = self.truncation_floor()
+            ids = truncation.outdated_pairs(floor, self.runs, self.kept)
+            if with_outliers:
+                ids += truncation.outlying_pairs(floor, self.runs, self.kept, self.surrogate)
+            self.reruns_due = list(dict.fromkeys(ids))
+        if not self.reruns_due:
+            self._bisect_or_test()
+
+    def _all_are_needed(self) -> bool:
+        """A fit to a few runs can explain them with any factors, and with all of them kept no pair would show that."""
+        if self.e_process or (self.selection.confirmed | self.required).all():
+            return True
+        return len(self.runs) >= min(tuning.MIN_RUNS_TO_KEEP_ALL, tuning.MIN_BATCH * len(self.kept))
 
     def _take_reruns(self, values: Floats) -> None:
-        held, bets = self.runs.number(self.kept), {pair.place for pair in self.runs.pairs if pair.bet}
-        for place, outputs in zip(self.reruns, values, strict=True):
-            self.runs.reruns[place] = Pair(*place, held, outputs, place in bets)
-        self.reruns = []
-        self._hunt_or_bet()
+        self.runs.add_reruns(self.reruns_due, values, self.kept)
+        self.reruns_due = []
+        self._bisect_or_test()
 
-    def _hunt_or_bet(self) -> None:
-        assert self.chooser.fit
-        runs, left_out, near = self.runs, self.left_out(), self._near()
-        waited = len(runs) - self.progress_at >= self.hunts.patience(self.kept)
-        stalled = waited and (left_out > self._level(BEGIN)).any()
-        least = STALLED * float(left_out.max()) if stalled else self._loud() if near else math.inf
-        for pair in self.hunts.quarry(self.kept, least):
-            self.hunts.begin(pair, self.chooser.fit)
-        if self.hunts.open:
-            self._take_hunts(None)
-        elif near and len(runs) >= FEWEST_RUNS:
-            self.phase = "betting"
-            self.certificate = self.certificate or Certificate.begin(self.share, self.job.beta, len(runs.variance))
-            self.certificate.start_afresh()
+    # Bisecting
+
+    def _bisect_or_test(self) -> None:
+        assert self.surrogate
+        index, looks_small = self.estimated_index(), self._index_looks_small()
+        stalled = len(self.runs) - self.progress_at >= self.bisections.stall_runs(self.kept)
+        if stalled and (index > self.index_level(tuning.START_TESTING)).any():
+            min_difference = tuning.STALLED_DIFFERENCE * float(index.max())
         else:
-            self.phase = "searching"
+            min_difference = self._large_difference() if looks_small else math.inf
+        for pair in self.bisections.unexplained_pairs(self.kept, min_difference):
+            self.bisections.begin(pair, self.surrogate)
+        if self.bisections.open:
+            self._conclude_if_finished()  # a pair that moves only one factor needs no run
+        elif looks_small and len(self.runs) >= tuning.MIN_RUNS_BEFORE_TESTING:
+            self.phase = Phase.TESTING
+            self.e_process = self.e_process or EProcess.begin(self.share, self.settings.beta, len(self.runs.variance))
+            self.e_process.restart_if_spent()
+        else:
+            self.phase = Phase.SEARCHING
 
-    def _take_hunts(self, values: Floats | None) -> None:
-        if values is not None:
-            self.hunts.take(values)
-        if self.hunts.cornered:
-            self._end_hunts()
+    def _take_halvings(self, values: Floats) -> None:
+        self.bisections.take(values)
+        self._conclude_if_finished()
 
-    def _end_hunts(self) -> None:
-        left_out = self.left_out()
-        self.hunts.end(self.chooser.known, self.required, left_out)
+    def _conclude_if_finished(self) -> None:
+        if not self.bisections.finished:
+            return
+        index = self.estimated_index()
+        found, self.required = self.bisections.conclude(self.required, index)
+        for active in found:
+            self.selection.confirm(active.factor)
+            self.settings.on_single_step(active.factor, np.sqrt(2 * active.difference * self.runs.variance))
         self.kept, self.progress_at = self.space.with_linked(self.kept | self.required), len(self.runs)
-        self.predicted = left_out * (AFTER_HUNT if self.hunts.streak else 1)
-        self._look_again(misfits=False)
+        self.predicted_index = index * tuning.INDEX_LEFT_AFTER_BISECTION if self.bisections.streak else index
+        self._rerun_or_go_on(with_outliers=False)
 
     # Saving
 
+    def _parts(self) -> dict[str, Runs | Saved]:
+        """By the keys under which they are stored."""
+        return {
+            "runs": self.runs,
+            "chooser": self.selection,
+            "hunts": self.bisections,
+            "noise": self.noise,
+            "nominal": self.nominal,
+        }
+
     def save(self) -> Json:
-        return super().save() | {name: getattr(self, name).save() for name in PARTS}
+        return super().save() | {key: part.save() for key, part in self._parts().items()}
 
     def restore(self, saved: Json) -> None:
         super().restore(saved)
-        for name in PARTS:
-            getattr(self, name).restore(saved[name])
+        for key, part in self._parts().items():
+            part.restore(saved[key])

@@ -1,99 +1,121 @@
-"""Choosing factors from the fit. With more factors than runs it picks bystanders, so an unsure one is probed first."""
+"""Forward selection of the factors to keep, by their total indices in the surrogate.
 
-from typing import NamedTuple
+With more factors than runs, a sparse regression picks some inactive ones by chance. So a factor of which it is unsure
+is first *probed*: one run moves that factor alone, and must show an effect. The certificate assumes nothing of this
+choice.
+"""
+
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Ints, Saved
+from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
+from cmm.method.saved import Saved, saved_as
+from cmm.method.sobol import tuning
 from cmm.method.sobol.pick_freeze import Runs
-from cmm.method.sobol.surrogate import Fit, fit
-
-LIKELY = 0.3  # the fit's certainty from which a factor is worth a probe
-SURE = 0.97  # and from which it needs none
-SMALL = 0.03  # of what cannot be explained yet: a factor below that waits, since it may never be needed
-CONFIRMS = 0.15  # the part of its predicted change that a probe must show
-RECENT = 200  # pairs among which a probe's is chosen
+from cmm.method.sobol.surrogate import Surrogate, fit
 
 
 class Probe(NamedTuple):
-    """One factor's own step within a pair."""
+    """A round's base point, with one factor moved to its value in one of the round's resamples."""
 
     factor: int
     round: int
-    redraw: int
+    resample: int
 
 
-class Chooser(Saved):
-    fit: Fit | None
-    fitted_at: int  # runs
-    known: Bools  # factors that have shown an effect of their own
-    refuted: Ints  # by factor: probes that showed nothing
-    probes: list[Probe]  # to be run next
-    tried: set[Probe]
+def forward_selection(surrogate: Surrogate, required: Bools, candidates: Bools, target: Floats) -> Bools:
+    """The required factors, and the largest candidates until the rest are predicted at `target` for every output."""
+    totals, chosen, left = surrogate.total_indices(), required.copy(), candidates & ~required
+    out_of_reach = np.maximum(surrogate.index_of_rest(required | left) - target, 0)
+    least = tuning.MIN_CONTRIBUTION * out_of_reach
+    while left.any() and (above_target := surrogate.index_of_rest(chosen) > target).any():
+        gains = np.where(left, (totals - least)[:, above_target].max(axis=1), 0)
+        if gains.max() <= 0:
+            break
+        chosen[gains.argmax()], left[gains.argmax()] = True, False
+    return chosen
 
-    def __init__(self, runs: Runs, draws: Draws, space: Space) -> None:
-        self._runs, self._draws, self._space = runs, draws, space
-        self.sure = SURE
-        self.fit, self.fitted_at, self.probes, self.tried = None, 0, [], set()
-        self.known = np.zeros(len(space.factor_names), dtype=bool)
-        self.refuted = np.zeros(len(space.factor_names), dtype=np.int64)
+
+class Selection(Saved):
+    """It owns the surrogate, and what probes have shown of single factors."""
+
+    surrogate: Annotated[Surrogate | None, saved_as("fit")]
+    fitted_at: Annotated[int, saved_as("fitted_at")]  # the number of runs then
+    confirmed: Annotated[Bools, saved_as("known")]  # factors that have shown an effect of their own
+    null_probes: Annotated[Ints, saved_as("refuted")]  # for each factor, how many showed nothing
+    probes: Annotated[list[Probe], saved_as("probes")]  # to be run next
+    tried: Annotated[set[Probe], saved_as("tried")]
+
+    def __init__(self, runs: Runs, draws: Draws, space: Space, confirmed: Bools, trusted_certainty: float) -> None:
+        """A factor needs no probe if it is `confirmed` already, or if its certainty is above `trusted_certainty`."""
+        self._runs, self._draws, self._space, self._trusted_certainty = runs, draws, space, trusted_certainty
+        self.surrogate, self.fitted_at, self.probes, self.tried = None, 0, [], set()
+        self.confirmed = confirmed.copy()
+        self.null_probes = np.zeros(len(confirmed), dtype=np.int64)
 
     def refit(self, kept: Bools, required: Bools) -> None:
-        worth = self.fit.totals().max(axis=1) if self.fit else np.zeros(len(kept))
-        leading = np.flatnonzero(kept | (self.fit.certainty() > LIKELY) if self.fit else kept)
-        # A required factor that the fit has missed probably acts through products.
-        leading = leading[np.argsort(-(worth + 0.05 * required)[leading], kind="stable")]
-        self.fit = fit(self._runs, self._draws, self._space, leading, self.known, self.refuted)
+        leading, indices = kept, np.zeros(len(kept))
+        if self.surrogate:
+            leading = kept | (self.surrogate.certainty() > tuning.PROBE_CERTAINTY)
+            indices = self.surrogate.total_indices().max(axis=1)
+        # A required factor that the surrogate has missed probably acts through products.
+        factors, priority = np.flatnonzero(leading), indices + tuning.REQUIRED_BONUS * required
+        factors = factors[np.argsort(-priority[factors], kind="stable")]
+        self.surrogate = fit(self._runs, self._draws, self._space, factors, self.confirmed, self.null_probes)
         self.fitted_at = len(self._runs)
 
-    def choose(self, required: Bools, aim: Floats, *, probing: bool) -> Bools:
-        """Add factors until the rest are predicted at `aim`, for each output. Unsure ones go into `probes` instead."""
-        assert self.fit
-        certainty, totals = self.fit.certainty(), self.fit.totals()
-        trusted = self.known | (certainty > self.sure)
-        eligible = ~required & (trusted | (probing & (certainty > LIKELY)))
-        least = SMALL * np.maximum(self.fit.left_out(required | eligible) - aim, 0)
-        chosen = required.copy()
-        while eligible.any() and (over := self.fit.left_out(chosen) > aim).any():
-            worth = np.where(eligible, (totals - least)[:, over].max(axis=1), 0)
-            if worth.max() <= 0:
-                break
-            chosen[worth.argmax()], eligible[worth.argmax()] = True, False
+    def choose(self, required: Bools, target: Floats, *, may_probe: bool) -> Bools:
+        """The factors to keep. Those that would be chosen but are unsure are left out, and get `probes` instead."""
+        assert self.surrogate
+        certainty, totals = self.surrogate.certainty(), self.surrogate.total_indices()
+        trusted = self.confirmed | (certainty > self._trusted_certainty)
+        candidates = trusted | (certainty > tuning.PROBE_CERTAINTY) if may_probe else trusted
+        chosen = forward_selection(self.surrogate, required, candidates, target)
         unsure = chosen & ~required & ~trusted
-        factors = np.flatnonzero(unsure).tolist()
-        self.probes = [probe for factor in factors for probe in self.best(factor, int(totals[factor].argmax()), 1)]
+        self.probes = []
+        for factor in np.flatnonzero(unsure).tolist():
+            self.probes += self.best_probes(factor, int(totals[factor].argmax()), count=1)
         return chosen & ~unsure
 
-    def best(self, factor: int, output: int, count: int) -> list[Probe]:
-        """Where the factor should show best: loud pairs in which it moves far."""
+    def best_probes(self, factor: int, output: int, count: int) -> list[Probe]:
+        """Where the factor should show best: in pairs with a large difference, in which it moves far."""
         runs = self._runs
-        pairs = [pair for pair in runs.latest()[-RECENT:] if not runs.held[pair.held][factor]]
-        sizes = {(round, 1): 1.0 for round in runs.good_rounds()[:20]} if len(pairs) < 8 else {}
-        sizes |= zip([pair.place for pair in pairs], np.sqrt(runs.changes(pairs)[:, output]).tolist(), strict=True)
-        probes = {Probe(factor, *place): size for place, size in sizes.items()}
-        scores = {probe: size * self._stride(probe) for probe, size in probes.items() if probe not in self.tried}
+        pairs = [pair for pair in runs.latest()[-tuning.RECENT_PAIRS :] if not runs.frozen_sets[pair.frozen][factor]]
+        sizes = {}
+        if len(pairs) < tuning.FEW_PAIRS:
+            sizes = {Probe(factor, round, 1): 1.0 for round in runs.good_rounds()[: tuning.PROBE_BASE_POINTS]}
+        for pair, size in zip(pairs, np.sqrt(runs.differences(pairs)[:, output]).tolist(), strict=True):
+            sizes[Probe(factor, *pair.id)] = size
+        scores = {probe: size * self._squared_step(probe) for probe, size in sizes.items() if probe not in self.tried}
         return sorted((probe for probe in scores if scores[probe]), key=lambda probe: -scores[probe])[:count]
 
-    def _stride(self, probe: Probe) -> float:
-        """The squared step, as a multiple of the average one."""
-        box, axes = self._draws.box(probe.round, probe.redraw), self._space.members[probe.factor]
+    def _squared_step(self, probe: Probe) -> float:
+        """As a multiple of the average one, which is 1/6 between two uniform positions."""
+        box, axes = self._draws.box(probe.round, probe.resample), self._space.members[probe.factor]
         return 6 * float(np.square(box.other[axes] - box.base[axes]).mean())
 
     def points(self, probes: list[Probe]) -> list[Point]:
-        return [self._draws.box(round, redraw).point(self._space.members[own]) for own, round, redraw in probes]
+        members = self._space.members
+        return [self._draws.box(probe.round, probe.resample).point(members[probe.factor]) for probe in probes]
 
-    def take(self, values: Floats, telling: float) -> None:
-        """Take in the probes. A change of `telling` confirms a factor, whatever was predicted."""
-        assert self.fit
-        totals = self.fit.totals()
+    def take_probes(self, values: Floats, decisive: float) -> None:
+        """A probe confirms its factor if it shows part of what was predicted, or a difference above `decisive`."""
+        assert self.surrogate
+        totals = self.surrogate.total_indices()
         for probe, outputs in zip(self.probes, values, strict=True):
-            change, output = self._runs.change(self._runs.bases[probe.round], outputs), totals[probe.factor].argmax()
-            if change[output] > CONFIRMS * totals[probe.factor, output] * self._stride(probe) or change.max() > telling:
-                self.known[probe.factor] = True
+            difference = self._runs.difference(self._runs.bases[probe.round], outputs)
+            output = totals[probe.factor].argmax()
+            least = tuning.CONFIRMING_PART * totals[probe.factor, output] * self._squared_step(probe)
+            if difference[output] > least or difference.max() > decisive:
+                self.confirm(probe.factor)
             else:
-                self.refuted[probe.factor] += 1
+                self.null_probes[probe.factor] += 1
         self.tried.update(self.probes)
         self.probes = []
+
+    def confirm(self, factor: int) -> None:
+        self.confirmed[factor] = True

@@ -1,7 +1,8 @@
 """Bayesian regression with far more terms than rows, by expectation propagation.
 
-Each coefficient is drawn from a mixture of centred normals, whose weights are learnt for each class of terms. So one
-fit serves a few large terms among thousands as well as a crowd of tiny ones.
+It assumes normal noise, and that each coefficient is drawn from a mixture of centred normals, whose weights are learnt
+for each class of terms. So one fit serves a few large terms among thousands as well as many tiny ones. A term's *site*
+is the normal that stands in for its prior, and its *cavity* is what the data and all other terms say of it.
 """
 
 from typing import NamedTuple
@@ -10,14 +11,7 @@ import numpy as np
 from scipy.linalg import cho_factor, lapack
 
 from cmm.method.arrays import Floats, Ints
-
-SCALES = np.array([1e-10, *(0.4 / 5.0 ** np.arange(7, -1, -1))])  # the normals' variances, for targets of variance 1
-ITERATIONS = 20  # more settle a hard fit better, at that much more of our own time
-DAMPING = 0.75  # the part of each update that is taken: more is quicker, and may oscillate
-QUIETEST = 1e-6  # noise variance, which keeps the matrices well conditioned
-FIRMNESS = 0.5  # a site's least precision, against the data's: more is steadier, and overrates the fit
-MOST_VARIANCE = 1.3  # that the prior may give to all terms together
-LENT_ROWS = 1.5  # the weight with which a group of rows leans on the noise of the group before
+from cmm.method.sobol import tuning
 
 
 class Prior(NamedTuple):
@@ -40,22 +34,25 @@ def regress(design: Floats, targets: Floats, groups: Ints, prior: Prior) -> Post
     Rows of one of the `groups`, numbered from 0, have the same noise. Targets share their terms' scales.
     """
     mixture = _Mixture(prior)
-    site_mean, site_variance = np.zeros((design.shape[1], targets.shape[1])), mixture.weights() @ SCALES
-    noise = np.full(groups.max() + 1, 0.1)
-    for _ in range(ITERATIONS):
-        precision, pull, surprise, freedom = _solve(design, targets - design @ site_mean, site_variance, noise[groups])
-        # What the data and all other terms say of each term.
-        said_variance = np.maximum(1 / precision - site_variance, 1e-12)
-        said = site_mean + pull / precision[:, None]
-        mean, variance = mixture.update(said, said_variance)
+    site_mean, site_variance = np.zeros((design.shape[1], targets.shape[1])), mixture.weights() @ tuning.PRIOR_VARIANCES
+    noise = np.full(groups.max() + 1, tuning.INITIAL_NOISE)
+    for _ in range(tuning.ITERATIONS):
+        precision, score, solved, freedom = _solve(design, targets - design @ site_mean, site_variance, noise[groups])
+        cavity_variance = np.maximum(1 / precision - site_variance, 1e-12)
+        cavity_mean = site_mean + score / precision[:, None]
+        mean, variance = mixture.update(cavity_mean, cavity_variance)
         # The site that gives this posterior. A vague one would need a huge mean to do so, and oscillate.
-        new = np.maximum(1 / variance - 1 / said_variance, np.maximum(FIRMNESS / said_variance, 1.0))
-        new_mean = mean + (mean - said) / (new * said_variance)[:, None]
-        site_variance = 1 / ((1 - DAMPING) / site_variance + DAMPING * new)
-        site_mean += (DAMPING * new * site_variance)[:, None] * (new_mean - site_mean)
-        each = _noise(surprise * noise[groups, None], freedom * noise[groups], groups)
-        noise = np.maximum(each.mean(axis=1) ** DAMPING * noise ** (1 - DAMPING), QUIETEST)
-    return Posterior(mean, variance, each)
+        site_precision = np.maximum(
+            1 / variance - 1 / cavity_variance, np.maximum(tuning.MIN_SITE_PRECISION / cavity_variance, 1.0)
+        )
+        site_mean_wanted = mean + (mean - cavity_mean) / (site_precision * cavity_variance)[:, None]
+        site_variance = 1 / ((1 - tuning.DAMPING) / site_variance + tuning.DAMPING * site_precision)
+        site_mean += (tuning.DAMPING * site_precision * site_variance)[:, None] * (site_mean_wanted - site_mean)
+        noise_by_target = _noise(solved * noise[groups, None], freedom * noise[groups], groups)
+        noise = np.maximum(
+            noise_by_target.mean(axis=1) ** tuning.DAMPING * noise ** (1 - tuning.DAMPING), tuning.MIN_NOISE
+        )
+    return Posterior(mean, variance, noise_by_target)
 
 
 def _solve(design: Floats, residuals: Floats, variances: Floats, noise: Floats) -> tuple[Floats, ...]:
@@ -65,7 +62,7 @@ def _solve(design: Floats, residuals: Floats, variances: Floats, noise: Floats) 
         scaled = design * np.sqrt(variances)
         root = cho_factor(scaled @ scaled.T + np.diag(noise), lower=True, check_finite=False)[0]
         inverse = np.tril(lapack.dtrtri(root, lower=True)[0])
-        whitened, surprise = inverse @ design, inverse.T @ (inverse @ residuals)
+        whitened, solved = inverse @ design, inverse.T @ (inverse @ residuals)
         precision, freedom = np.einsum("ij,ij->j", whitened, whitened), np.einsum("ij,ij->j", inverse, inverse)
     else:
         scaled = design * np.sqrt(variances) / np.sqrt(noise)[:, None]
@@ -73,10 +70,10 @@ def _solve(design: Floats, residuals: Floats, variances: Floats, noise: Floats) 
         root = cho_factor(gram + np.eye(terms), lower=True, check_finite=False)[0]
         inverse = np.tril(lapack.dtrtri(root, lower=True)[0])
         basis, weighted = scaled @ inverse.T, residuals / np.sqrt(noise)[:, None]
-        surprise = (weighted - basis @ (basis.T @ weighted)) / np.sqrt(noise)[:, None]
+        solved = (weighted - basis @ (basis.T @ weighted)) / np.sqrt(noise)[:, None]
         precision = (1 - np.einsum("ij,ij->j", inverse, inverse)) / variances
         freedom = (1 - np.einsum("ij,ij->i", basis, basis)) / noise
-    return np.maximum(precision, 1e-6), design.T @ surprise, surprise, freedom
+    return np.maximum(precision, 1e-6), design.T @ solved, solved, freedom
 
 
 def _noise(residuals: Floats, freedom: Floats, groups: Ints) -> Floats:
@@ -87,8 +84,8 @@ def _noise(residuals: Floats, freedom: Floats, groups: Ints) -> Floats:
     noise = np.empty_like(squares)
     noise[0] = squares[0] / degrees[0]
     for group in range(1, len(noise)):
-        lent = LENT_ROWS * min(1.0, LENT_ROWS / max(degrees[group], 1e-9)) ** 2
-        noise[group] = (squares[group] + lent * noise[group - 1]) / (degrees[group] + lent)
+        borrowed = tuning.BORROWED_ROWS * min(1.0, tuning.BORROWED_ROWS / max(degrees[group], 1e-9)) ** 2
+        noise[group] = (squares[group] + borrowed * noise[group - 1]) / (degrees[group] + borrowed)
     return noise
 
 
@@ -97,8 +94,9 @@ class _Mixture:
         self._classes, self._odds = prior.classes, prior.odds
         self._members = np.eye(prior.classes.max() + 1)[:, prior.classes]  # classes × terms
         sizes = np.maximum(self._members.sum(axis=1), 1)
-        each = np.minimum(self._members @ prior.expected / sizes, sizes / len(SCALES))
-        self._assumed = np.column_stack([sizes - each * (len(SCALES) - 1), *[each] * (len(SCALES) - 1)])
+        scales = len(tuning.PRIOR_VARIANCES)
+        each = np.minimum(self._members @ prior.expected / sizes, sizes / scales)
+        self._assumed = np.column_stack([sizes - each * (scales - 1), *[each] * (scales - 1)])
         self._counts = self._assumed  # classes × scales
 
     def weights(self) -> Floats:
@@ -107,18 +105,19 @@ class _Mixture:
         weights[:, 1:] *= self._odds[:, None]
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
-    def update(self, said: Floats, said_variance: Floats) -> tuple[Floats, Floats]:
+    def update(self, cavity_mean: Floats, cavity_variance: Floats) -> tuple[Floats, Floats]:
         """Learn the weights, and give each coefficient's posterior mean and variance."""
-        size, widths = np.square(said).mean(axis=1)[:, None], said_variance[:, None] + SCALES
+        size, widths = np.square(cavity_mean).mean(axis=1)[:, None], cavity_variance[:, None] + tuning.PRIOR_VARIANCES
         logs = -0.5 * (size / widths + np.log(widths))
         likelihood = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -300))
-        for _ in range(2):
+        prior_counts = np.minimum(self._assumed, self._assumed[:, 1:2])
+        for _ in range(tuning.WEIGHT_UPDATES):
             chances = likelihood * self.weights()
             chances /= chances.sum(axis=1, keepdims=True)
-            self._counts = self._members @ chances + 0.3 * np.minimum(self._assumed, self._assumed[:, 1:2])
+            self._counts = self._members @ chances + tuning.PRIOR_COUNT_WEIGHT * prior_counts
             # The terms cannot explain more than there is. Without this, a poor start can run away.
-            self._counts[:, 1:] *= min(1.0, MOST_VARIANCE / (self._counts @ SCALES).sum())
-        shrink = SCALES / widths
-        kept = (chances * shrink).sum(axis=1)
-        variance = kept * said_variance + size[:, 0] * ((chances * shrink**2).sum(axis=1) - kept**2)
-        return said * kept[:, None], np.maximum(variance, 1e-14)
+            self._counts[:, 1:] *= min(1.0, tuning.MAX_PRIOR_VARIANCE / (self._counts @ tuning.PRIOR_VARIANCES).sum())
+        shrink = tuning.PRIOR_VARIANCES / widths
+        shrinkage = (chances * shrink).sum(axis=1)
+        variance = shrinkage * cavity_variance + size[:, 0] * ((chances * shrink**2).sum(axis=1) - shrinkage**2)
+        return cavity_mean * shrinkage[:, None], np.maximum(variance, 1e-14)

@@ -1,146 +1,195 @@
-"""The certificate that ends a job: the search of `fixing`, begun with all but the negligible factors kept."""
+"""The Sobol' stage that follows a Morris screening: certify that its negligible factors can be fixed together.
+
+It is a `Search` that starts with every other factor kept. The search runs off the grid, on fresh points, so the
+certificate assumes nothing of the screening. A negligible factor may still have to be kept: because the grid missed
+what it does, or because many small factors add up.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Literal
+from enum import StrEnum
+from typing import Annotated
 
 import numpy as np
 from scipy.special import bdtrc
 
-from cmm.method.arrays import Bools, Floats
-from cmm.method.sobol.search import BEGIN, TOO_NOISY, Search
+from cmm.method.arrays import Bools, Floats, Json
+from cmm.method.sampling.draws import Draws
+from cmm.method.sampling.points import Point
+from cmm.method.sampling.space import Space
+from cmm.method.saved import Saved, saved_as
+from cmm.method.sobol import tuning
+from cmm.method.sobol.crossing import OFF_GRID, Crossing
+from cmm.method.sobol.search import Phase, Search, Settings
 from cmm.method.sobol.selection import Probe
 from cmm.method.study import Batch, Study
 
-FIRST_PAIRS = 10  # they set the scale of the bets
-FEWEST_BETS = 40  # more meet smaller regions, for two runs each
-AIM = 0.55  # above the search's own, since each factor that is kept here has tested as negligible
-FEWEST_ALLOWED = 1000  # runs after which the search is given up, unless the tests took more
-EXPLAINS = 0.5  # the part of the measured share that the grid's effects must account for, to be believed
-BEYOND = 1.5  # times a factor's largest effect on the grid: a change that those do not account for
-STEPS, MOST_EXAMINED = 3, 20  # own steps that may show a kept factor to be a culprit; and of how many factors
-
 
 @dataclass(frozen=True)
-class Grid:
-    """What the tests have shown. Arrays are factors × outputs."""
+class GridFindings:
+    """What the screening has shown. Arrays are factors × outputs."""
 
     negligible: Bools  # by factor
-    shares: Floats  # of the variance, as the effects suggest
-    largest: Floats  # effect
-    important: Floats  # the change that one step makes at the smallest upper threshold
-    runs: int
+    indices: Floats  # rough total indices, as the elementary effects suggest them
+    largest_effects: Floats
+    important_changes: Floats  # what one step changes, at the smallest `important` threshold
+    runs: int  # that it took
 
 
-class Closing(Search):
-    gave_up: Literal["failures", "constant", "too dear"] | None
-    crowd: Bools  # kept only because their effects on the grid add up
-    changes: Floats  # factors × outputs: the largest change that a step of that factor alone has made
-    examined: bool
+class GaveUp(StrEnum):
+    """Why the stage ended without a certificate. The values are part of the stored format."""
 
-    def __init__(self, study: Study, grid: Grid) -> None:
-        assert study.job.share
-        super().__init__(study, study.job.share, max(study.job.pilot, FEWEST_BETS), AIM)
-        self.grid, self.gave_up, self.examined = grid, None, False
-        self.kept, self.chooser.known = study.space.with_linked(~grid.negligible), ~grid.negligible
-        self.required = self.kept.copy()
-        self.chooser.sure = math.inf  # against the grid's verdict, the fit's word is not enough
-        self.crowd, self.changes = np.zeros_like(self.kept), np.zeros(grid.shares.shape)
+    FAILURES = "failures"
+    CONSTANT_OUTPUT = "constant"
+    TOO_EXPENSIVE = "too dear"
+
+
+class SobolStage(Saved):
+    gave_up: Annotated[GaveUp | None, saved_as("gave_up")]
+    kept_for_their_sum: Annotated[Bools, saved_as("crowd")]  # only because their effects on the grid add up
+    # Factors × outputs: the largest change that a step of that factor alone has made off the grid.
+    largest_changes: Annotated[Floats, saved_as("changes")]
+    examined: Annotated[bool, saved_as("examined")]
+
+    def __init__(self, study: Study, grid: GridFindings) -> None:
+        job = study.job
+        assert job.share
+        settings = Settings(
+            job.share,
+            job.beta,
+            pilot=max(job.pilot, tuning.MIN_OBSERVATIONS_AFTER_SCREENING),
+            target=tuning.TARGET_AFTER_SCREENING,
+            known_active=~grid.negligible,
+            trusted_certainty=math.inf,  # against a verdict, the surrogate's word is not enough
+            first_pairs=tuning.FIRST_PAIRS,
+            speculate_on_pairs=True,
+            also_required=self._keep_by_grid_indices,
+            on_single_step=self._note_change,
+        )
+        self.grid, self.search = grid, Search(study, settings)
+        self.crossing = Crossing(study.space, self.search.draws.base, OFF_GRID)
+        self.gave_up, self.examined = None, False
+        self.kept_for_their_sum, self.largest_changes = np.zeros_like(grid.negligible), np.zeros(grid.indices.shape)
+
+    # What is known
 
     @property
     def too_noisy(self) -> bool:
-        return super().too_noisy or bool((self.noise.share("repeats") > TOO_NOISY * self.share).any())
+        """Unlike the search, it believes the first measurement of the noise: the job has an answer without it."""
+        search = self.search
+        measured = (search.noise.share("repeats") > tuning.MAX_NOISE * search.share).any()
+        return search.phase == Phase.TOO_NOISY or bool(measured)
 
     @property
     def abandoned(self) -> bool:
         return self.gave_up is not None or self.too_noisy
 
-    def culprits(self) -> Bools:
+    @property
+    def certified(self) -> bool:
+        return self.search.phase == Phase.CERTIFIED and not self.abandoned
+
+    def missed_by_grid(self) -> Bools:
         """Factors × outputs: negligible on the grid, yet kept, with a change that is both important and new."""
         grid = self.grid
-        large = self.changes > np.maximum(grid.important, BEYOND * grid.largest)
-        return large & (self.kept & grid.negligible & (not self.too_noisy))[:, None]
+        large = self.largest_changes > np.maximum(grid.important_changes, tuning.BEYOND_GRID * grid.largest_effects)
+        if self.too_noisy:
+            return np.zeros_like(large)
+        return large & (self.search.kept & grid.negligible)[:, None]
+
+    def negligible(self) -> Bools:
+        """The factors that are still held to be negligible."""
+        return self.grid.negligible & ~self.missed_by_grid().any(axis=1)
+
+    def fixes_all_negligible(self) -> bool:
+        return bool(np.array_equal(self.negligible(), ~self.search.kept))
+
+    # Which runs next
 
     def plan(self) -> Iterator[Batch]:
+        search = self.search
         if self.abandoned:
             return
-        if self.ended:
-            yield from self.noise.plan()
-        if self.ended and not self.examined and (probes := self._examinations()):
-            yield Batch(self.chooser.points(probes), partial(self._take_examinations, probes))
-        # A model that fails off the grid loses its certificate, not its job.
-        yield from (batch._replace(draws=0) for batch in super().plan())
+        if search.ended:
+            yield from search.noise.plan()
+            if not self.examined and (probes := self._examinations()):
+                yield Batch(search.selection.points(probes), lambda values: self._take_examinations(probes, values))
+        for batch in search.plan():
+            # None counts towards max_failure_rate: a model that fails off the grid loses only its certificate.
+            yield batch._replace(draws=0).then(self._consider_giving_up) if batch.draws else batch
+        # The search's pairs measure the index of the fixed factors, but the job reports that of all negligible ones.
+        if self.certified and not self.crossing.done and not self.fixes_all_negligible():
+            yield self.crossing.batch(self.negligible(), self.grid.runs)
 
-    def _certain_rounds(self, first: int) -> Iterator[Batch]:
-        """The kept set seldom changes here, so whole pairs are worth guessing."""
-        return (self._rounds(at, 1, 1) for at in range(first, first + self.fewest_bets()))
-
-    def _stage(self) -> Batch:
-        return super()._stage() if self.chooser.fit else self._rounds(len(self.runs.bases), FIRST_PAIRS, 1)
-
-    def _take_rounds(self, places: list[tuple[int, int]], values: Floats) -> None:
-        super()._take_rounds(places, values)
-        runs, tried = self.runs, len(self.runs.bases)
-        if self.ended:
+    def _consider_giving_up(self) -> None:
+        search, runs, pilot = self.search, self.search.runs, self.search.settings.pilot
+        if search.ended:
             return
-        if bdtrc(tried - runs.worked - 1, tried, min(self.job.max_failure_rate, 0.6)) < 0.01:
-            self.gave_up = "failures"
-        elif runs.worked >= self.pilot and not runs.variance.any():
-            self.gave_up = "constant"
-        elif len(runs) >= max(FEWEST_ALLOWED, self.grid.runs, 4 * self.pilot):
-            self.gave_up = "too dear"
+        failed = len(runs.bases) - runs.good_bases
+        allowed_rate = min(search.job.max_failure_rate, tuning.GIVE_UP_FAILURE_RATE)
+        if bdtrc(failed - 1, len(runs.bases), allowed_rate) < tuning.GIVE_UP_P_VALUE:
+            self.gave_up = GaveUp.FAILURES
+        elif runs.good_bases >= pilot and not runs.variance.any():
+            self.gave_up = GaveUp.CONSTANT_OUTPUT
+        elif len(runs) >= max(tuning.GIVE_UP_RUNS, self.grid.runs, tuning.GIVE_UP_PILOTS * pilot):
+            self.gave_up = GaveUp.TOO_EXPENSIVE
 
-    # A crowd
+    # Many small factors that add up
 
-    def _choose(self, *, probing: bool) -> None:
-        if probing:
-            self._thin_crowd()
-        super()._choose(probing=probing)
-
-    def _thin_crowd(self) -> None:
-        """Where the grid's effects explain a share that is too large, they also say whom to keep, at no cost."""
-        pairs, free = self.runs.under(self.kept), ~(self.kept | self.required)
-        if len(pairs) < FIRST_PAIRS // 2:
-            return
-        measured = self.runs.changes(pairs).mean(axis=0)
-        for output in np.flatnonzero(measured > self._level(BEGIN)).tolist():
-            own = self.grid.shares[:, output] * free
-            if own.sum() >= EXPLAINS * measured[output]:
-                order = np.argsort(own, kind="stable")
+    def _keep_by_grid_indices(self) -> Bools:
+        """Where the grid's effects explain an index that is too large, they also say which to keep, at no cost."""
+        search, differences = self.search, self.search.differences()
+        if len(differences) < tuning.FIRST_PAIRS // 2:
+            return self.kept_for_their_sum
+        measured, free = differences.mean(axis=0), ~(search.kept | search.required)
+        target = search.index_level(search.settings.target)
+        for output in np.flatnonzero(measured > search.index_level(tuning.START_TESTING)).tolist():
+            indices = self.grid.indices[:, output] * free
+            if indices.sum() >= tuning.EXPLAINED_BY_GRID * measured[output]:
+                smallest_first = np.argsort(indices, kind="stable")
                 # The truth is taken to lie between the two estimates.
-                over = np.cumsum(own[order]) * math.sqrt(measured[output] / own.sum()) > self._level(AIM)[output]
-                self.crowd[order[over]], free[order[over]] = True, False
-        self.required = self.required | self.crowd
+                sums = np.cumsum(indices[smallest_first]) * math.sqrt(measured[output] / indices.sum())
+                too_many = smallest_first[sums > target[output]]
+                self.kept_for_their_sum[too_many], free[too_many] = True, False
+        return self.kept_for_their_sum
 
-    # Culprits
+    # Factors that the grid missed
 
-    def _note(self, probes: list[Probe], values: Floats) -> None:
-        for probe, outputs in zip(probes, values, strict=True):
-            change = np.abs(outputs - self.runs.bases[probe.round])
-            self.changes[probe.factor] = np.fmax(self.changes[probe.factor], change)
-
-    def _take_probes(self, values: Floats) -> None:
-        self._note(self.chooser.probes, values)
-        super()._take_probes(values)
-
-    def _end_hunts(self) -> None:
-        for culprit in (culprit for hunt in self.hunts.open for culprit in hunt.culprits(self.runs)):
-            change = np.sqrt(2 * culprit.change * self.runs.variance)
-            self.changes[culprit.factor] = np.fmax(self.changes[culprit.factor], change)
-        super()._end_hunts()
+    def _note_change(self, factor: int, change: Floats) -> None:
+        self.largest_changes[factor] = np.fmax(self.largest_changes[factor], change)
 
     def _examinations(self) -> list[Probe]:
-        """One probe, or none for a crowd, may not have shown what a kept factor can do."""
-        assert self.chooser.fit
-        totals = self.chooser.fit.totals()
-        unsure = self.kept & self.grid.negligible & ~self.culprits().any(axis=1)
-        # Among a crowd, only one that the fit puts far above its effects on the grid.
-        unsure &= ~self.crowd | (totals > 0.01 + BEYOND**2 * self.grid.shares).any(axis=1)
-        factors = sorted(np.flatnonzero(unsure).tolist(), key=lambda factor: -totals[factor].max())[:MOST_EXAMINED]
-        return [own for factor in factors for own in self.chooser.best(factor, int(totals[factor].argmax()), STEPS)]
+        """More steps of the negligible factors that were kept. One probe, or none, may not show what they can do."""
+        search, grid = self.search, self.grid
+        assert search.surrogate
+        totals = search.surrogate.total_indices()
+        beyond_grid = (totals > tuning.BEYOND_GRID_INDEX + tuning.BEYOND_GRID**2 * grid.indices).any(axis=1)
+        unsure = search.kept & self.negligible() & (~self.kept_for_their_sum | beyond_grid)
+        largest_first = sorted(np.flatnonzero(unsure).tolist(), key=lambda factor: -totals[factor].max())
+        probes = []
+        for factor in largest_first[: tuning.MAX_EXAMINED]:
+            probes += search.selection.best_probes(factor, int(totals[factor].argmax()), tuning.EXAMINATION_STEPS)
+        return probes
 
     def _take_examinations(self, probes: list[Probe], values: Floats) -> None:
-        self._note(probes, values)
+        for probe, outputs in zip(probes, values, strict=True):
+            self._note_change(probe.factor, np.abs(outputs - self.search.runs.bases[probe.round]))
         self.examined = True
+
+    # Saving
+
+    def save(self) -> Json:
+        return {"search": self.search.save() | super().save(), "crossing": self.crossing.save()}
+
+    def restore(self, saved: Json) -> None:
+        super().restore(saved["search"])
+        self.search.restore(saved["search"])
+        self.crossing.restore(saved["crossing"])
+
+
+def first_points(draws: Draws, space: Space, negligible: Bools) -> list[Point]:
+    """The runs that a stage makes if it can fix all of these factors at once. Idle workers may run them ahead."""
+    resampled, points = ~space.with_linked(~negligible), []
+    for round in range(tuning.FIRST_PAIRS + tuning.MIN_OBSERVATIONS_AFTER_SCREENING):
+        points += [draws.base(round), draws.resampled(round, 1, resampled)]
+    return points

@@ -1,8 +1,15 @@
-"""A polynomial fit to the runs so far. It only guides the search: no certificate rests on it."""
+"""The surrogate: a sparse polynomial chaos expansion, fitted to the runs so far.
+
+Its terms are orthonormal under the factors' distributions, so a term's variance is its squared coefficient, and Sobol'
+indices are sums of those. It assumes that a few polynomials and products explain the model. It only guides the search:
+no certificate rests on it.
+"""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cache
 from itertools import combinations, groupby
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from scipy.linalg import helmert
@@ -10,88 +17,107 @@ from scipy.linalg import helmert
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.space import Space
+from cmm.method.saved import saved_as
+from cmm.method.sobol import tuning
 from cmm.method.sobol.pick_freeze import Runs
 from cmm.method.sobol.sparse_regression import Prior, regress
 from cmm.method.stats.polynomials import orthonormal
 
-LEADING = 12  # axes whose products are terms: more find more interactions, and dilute the evidence
-# For each degree from 2: with up to so many axes, every one has a term of that degree; otherwise so many leading ones.
-BENDING = ((400, 400), (100, 100), (0, 12), (0, 6), (0, 6))
-WORK = 1.5e9  # rows² × terms, at most; older runs are left out
-FITS = 4  # outputs that are fitted apart; more than this share fits with their neighbours
-LINEAR, KNOWN, BEND, KNOWN_BEND, PRODUCT = range(5)  # the classes of terms
-EXPECTED = np.array([1.5, 5.0, 0.05, 0.5, 0.5])  # terms of each class at each scale
-CLEAR = 4.0  # standard errors, from which a product is reported
-DOUBT = 0.03  # how each step that showed nothing lowers a factor's odds
+
+class TermClass(IntEnum):
+    """Terms of one class share a prior. A factor is confirmed once it has shown an effect of its own."""
+
+    LINEAR = 0
+    CONFIRMED_LINEAR = 1
+    HIGHER_ORDER = 2
+    CONFIRMED_HIGHER_ORDER = 3
+    PRODUCT = 4
 
 
 @dataclass
-class Fit:
-    """Variances are parts of each output's, which is the last axis."""
+class Surrogate:
+    """What a fit says of the factors. Variances are parts of each output's, which is the last axis."""
 
-    main: Floats  # by factor: the variance of its own terms
-    doubt: Floats  # by factor: what those may add, as their coefficients are uncertain
-    partners: Ints  # products × 2 factors
-    products: Floats  # by product
-    clear: Bools  # by product: whether it stands out from its uncertainty
-    explained: Floats  # what all terms explain of the output, NaN if it is constant
-    unexplained: Floats  # what no term explains of the latest redraws
-    misfits: Ints  # the (round, redraw) of the runs that it explains least, worst first
-    misfit_sizes: Floats  # by misfit: its change, as a pair's
+    # By factor: the variance of the terms in it alone, and what those may add, as their coefficients are uncertain.
+    first_order: Annotated[Floats, saved_as("main")]
+    posterior_variance: Annotated[Floats, saved_as("doubt")]
+    # By product: its two factors, its variance, and whether that stands out from its uncertainty.
+    product_factors: Annotated[Ints, saved_as("partners")]
+    product_variance: Annotated[Floats, saved_as("products")]
+    product_is_significant: Annotated[Bools, saved_as("clear")]
+    # What all terms explain of the output, NaN if it is constant; and what none explains of the latest pairs.
+    explained: Annotated[Floats, saved_as("explained")]
+    unexplained: Annotated[Floats, saved_as("unexplained")]
+    # The (round, resample) of the runs with the largest residuals, worst first; and those, as a pair's difference.
+    outliers: Annotated[Ints, saved_as("misfits")]
+    outlier_differences: Annotated[Floats, saved_as("misfit_sizes")]
 
-    def totals(self) -> Floats:
+    def total_indices(self) -> Floats:
         """Factors × outputs: the variance of all terms that hold the factor."""
-        totals = self.main.copy()
-        np.add.at(totals, self.partners[:, 0], self.products)
-        np.add.at(totals, self.partners[:, 1], self.products)
+        totals = self.first_order.copy()
+        np.add.at(totals, self.product_factors[:, 0], self.product_variance)
+        np.add.at(totals, self.product_factors[:, 1], self.product_variance)
         return totals
 
-    def whole(self) -> Floats:
-        """The variance as the fit has it. Where it explains much, that is surer than the runs' own."""
-        terms = self.main.sum(axis=0) + self.products.sum(axis=0)
+    def output_variance(self) -> Floats:
+        """The variance as the surrogate has it. Where it explains much, that is surer than the sample's."""
+        terms = self.first_order.sum(axis=0) + self.product_variance.sum(axis=0)
         return np.asarray(np.maximum(terms + 1 - np.nan_to_num(self.explained), 1e-9))
 
     def certainty(self) -> Floats:
-        """For each factor, the most of its expected variance that is estimate, not doubt."""
-        totals = self.totals()
-        return np.asarray((totals / (totals + self.doubt + 1e-9)).max(axis=1))
+        """For each factor, the part of its expected variance that is estimate and not posterior variance, at best."""
+        totals = self.total_indices()
+        return np.asarray((totals / (totals + self.posterior_variance + 1e-9)).max(axis=1))
 
-    def left_out(self, kept: Bools) -> Floats:
-        """The predicted share of all other factors."""
-        products = self.products[~kept[self.partners].all(axis=1)].sum(axis=0)
-        return np.asarray(self.unexplained + (self.main + self.doubt)[~kept].sum(axis=0) + products)
+    def index_of_rest(self, kept: Bools) -> Floats:
+        """The predicted total index of all factors but these."""
+        alone = (self.first_order + self.posterior_variance)[~kept].sum(axis=0)
+        products = self.product_variance[~kept[self.product_factors].all(axis=1)].sum(axis=0)
+        return np.asarray(self.unexplained + alone + products)
 
 
-def fit(runs: Runs, draws: Draws, space: Space, leading: Ints, known: Bools, refuted: Ints) -> Fit:
-    """`leading` are the factors that matter most so far, in order. `known` ones have shown an effect of their own."""
-    axes = np.concatenate([np.zeros(0, np.int64), *(space.members[factor] for factor in leading.tolist())])
-    terms = _Terms(space, axes)
-    places, positions, outputs, held = _sample(runs, draws, space, int(np.sqrt(WORK / len(terms.first))))
-    design, targets = terms.at(positions, draws.counts), (outputs - runs.mean) * np.sqrt(runs.relative(np.ones(1)))
-    rows, row_targets, groups = _independent_rows(design, targets, places[:, 0], held)
-    owners = space.factor_of[terms.first]
-    classes = np.where(terms.second >= 0, PRODUCT, np.where(terms.degree > 1, BEND, LINEAR) + known[owners])
-    odds = np.where(known[owners], 1.0, DOUBT ** np.minimum(refuted[owners], 4))
-    # The constant is one more term that is known to be there.
-    prior = Prior(np.append(classes, KNOWN), EXPECTED[np.append(classes, KNOWN)], np.append(odds, 1.0))
-    mean, variance = np.zeros((2, len(classes) + 1, targets.shape[1]))
-    unexplained, explained = np.zeros(targets.shape[1]), np.full(targets.shape[1], np.nan)
+def fit(runs: Runs, draws: Draws, space: Space, leading: Ints, confirmed: Bools, null_probes: Ints) -> Surrogate:
+    """`leading` are the factors that matter most so far, in order. The last two, by factor, shape the prior."""
+    leading_axes = np.concatenate([np.zeros(0, np.int64), *(space.members[factor] for factor in leading.tolist())])
+    terms = _Terms(space, leading_axes)
+    sample = _latest_runs(runs, draws, space, most=int(np.sqrt(tuning.MAX_FIT_WORK / len(terms.first))))
+    design = terms.at(sample.positions, draws.counts)
+    targets = (sample.outputs - runs.mean) * np.sqrt(runs.over_variance(np.ones(1)))
+    rows, row_targets, noise_groups = _independent_rows(design, targets, sample.ids[:, 0], sample.frozen)
+    prior = _prior(terms, space, confirmed, null_probes)
+
+    outputs = targets.shape[1]
+    mean, variance = np.zeros((2, design.shape[1], outputs))
+    unexplained, explained = np.zeros(outputs), np.full(outputs, np.nan)
     varying = np.flatnonzero(runs.variance > 0)
-    for own in np.array_split(varying, min(FITS, len(varying))):
-        found = regress(rows, row_targets[:, own], groups, prior)
-        mean[:, own], variance[:, own], unexplained[own] = found.mean, found.variance[:, None], found.noise[-1]
-        explained[own] = np.clip(1 - found.noise[0] - found.variance.sum(), 0, 1)
-    misfits = np.square(targets - design @ (mean * (np.square(mean) > variance))).max(axis=1) / 2
-    worst = np.argsort(-misfits, kind="stable")[:8]
+    for together in np.array_split(varying, min(tuning.SEPARATE_FITS, len(varying))):
+        posterior = regress(rows, row_targets[:, together], noise_groups, prior)
+        mean[:, together], variance[:, together] = posterior.mean, posterior.variance[:, None]
+        unexplained[together] = posterior.noise[-1]
+        explained[together] = np.clip(1 - posterior.noise[0] - posterior.variance.sum(), 0, 1)
+    residuals = targets - design @ (mean * (np.square(mean) > variance))
+    differences = np.square(residuals).max(axis=1) / 2
+    worst = np.argsort(-differences, kind="stable")[: tuning.OUTLIERS_LISTED]
 
-    partners = space.factor_of[np.column_stack([terms.first, terms.second])]
-    alone = (terms.second < 0) | (partners[:, 0] == partners[:, 1])
-    main, doubt = np.zeros((2, len(space.factor_names), targets.shape[1]))
-    np.add.at(main, owners[alone], np.square(mean[:-1][alone]))
-    np.add.at(doubt, owners[terms.second < 0], variance[:-1][terms.second < 0])
-    products = np.square(mean[:-1][~alone])
-    clear = products > CLEAR**2 * variance[:-1][~alone]
-    return Fit(main, doubt, partners[~alone], products, clear, explained, unexplained, places[worst], misfits[worst])
+    squares, variance = np.square(mean[:-1]), variance[:-1]  # without the constant
+    factors = space.factor_of[np.column_stack([terms.first, terms.second])]
+    one_axis = terms.second < 0
+    one_factor = one_axis | (factors[:, 0] == factors[:, 1])
+    first_order, posterior_variance = np.zeros((2, len(space.factor_names), outputs))
+    np.add.at(first_order, factors[one_factor, 0], squares[one_factor])
+    np.add.at(posterior_variance, factors[one_axis, 0], variance[one_axis])
+    significant = squares[~one_factor] > tuning.SIGNIFICANT_PRODUCT**2 * variance[~one_factor]
+    return Surrogate(
+        first_order,
+        posterior_variance,
+        factors[~one_factor],
+        squares[~one_factor],
+        significant,
+        explained,
+        unexplained,
+        sample.ids[worst],
+        differences[worst],
+    )
 
 
 class _Terms:
@@ -99,50 +125,77 @@ class _Terms:
 
     def __init__(self, space: Space, leading: Ints) -> None:
         every = np.arange(len(space.axes))
-        self._by_degree = [every, *(every if len(every) <= few else leading[:most] for few, most in BENDING)]
-        self._pairs = np.array(list(combinations(leading[:LEADING].tolist(), 2)), dtype=np.int64).reshape(-1, 2)
-        sizes = [len(axes) for axes in self._by_degree]
-        self.first = np.concatenate([*self._by_degree, self._pairs[:, 0]])
-        self.second = np.concatenate([np.full(sum(sizes), -1), self._pairs[:, 1]])
-        self.degree = np.repeat([*range(1, len(sizes) + 1), 1], [*sizes, len(self._pairs)])
+        higher = (every if len(every) <= few else leading[:most] for few, most in tuning.HIGHER_ORDER_AXES)
+        self._axes_by_degree = [every, *higher]
+        products = list(combinations(leading[: tuning.PRODUCT_AXES].tolist(), 2))
+        self._products = np.array(products, dtype=np.int64).reshape(-1, 2)
+        sizes = [len(axes) for axes in self._axes_by_degree]
+        self.first = np.concatenate([*self._axes_by_degree, self._products[:, 0]])
+        self.second = np.concatenate([np.full(sum(sizes), -1), self._products[:, 1]])
+        self.degree = np.repeat([*range(1, len(sizes) + 1), 1], [*sizes, len(self._products)])
 
     def at(self, positions: Floats, counts: Floats) -> Floats:
-        """Runs × terms, and a last column of ones."""
-        own = [orthonormal(positions[:, axes], counts[axes], n)[-1] for n, axes in enumerate(self._by_degree, 1)]
-        products = own[0][:, self._pairs[:, 0]] * own[0][:, self._pairs[:, 1]]
-        return np.hstack([*own, products, np.ones((len(positions), 1))])
+        """Runs × terms, and a last column of ones. `counts` is how many values each axis can take."""
+        by_degree = [
+            orthonormal(positions[:, axes], counts[axes], degree)[-1]
+            for degree, axes in enumerate(self._axes_by_degree, 1)
+        ]
+        linear = by_degree[0]
+        products = linear[:, self._products[:, 0]] * linear[:, self._products[:, 1]]
+        return np.hstack([*by_degree, products, np.ones((len(positions), 1))])
 
 
-def _sample(runs: Runs, draws: Draws, space: Space, most: int) -> tuple[Ints, Floats, Floats, Ints]:
-    """The latest runs that worked, by round: their (round, redraw), positions, outputs and held sets."""
-    listed = [(round, 0, -1, outputs) for round, outputs in enumerate(runs.bases)] + [pair[:4] for pair in runs.pairs]
+def _prior(terms: _Terms, space: Space, confirmed: Bools, null_probes: Ints) -> Prior:
+    factors = space.factor_of[terms.first]
+    linear = np.where(confirmed[factors], TermClass.CONFIRMED_LINEAR, TermClass.LINEAR)
+    higher = np.where(confirmed[factors], TermClass.CONFIRMED_HIGHER_ORDER, TermClass.HIGHER_ORDER)
+    classes = np.where(terms.second >= 0, TermClass.PRODUCT, np.where(terms.degree > 1, higher, linear))
+    lowered = tuning.ODDS_AFTER_NULL_PROBE ** np.minimum(null_probes[factors], tuning.MAX_NULL_PROBES)
+    odds = np.where(confirmed[factors], 1.0, lowered)
+    # The constant is one more term that is known to be there.
+    classes, odds = np.append(classes, TermClass.CONFIRMED_LINEAR), np.append(odds, 1.0)
+    return Prior(classes, tuning.EXPECTED_TERMS[classes], odds)
+
+
+class _Sample(NamedTuple):
+    """Each has an entry for each run."""
+
+    ids: Ints  # its round and resample, which is 0 for a base point
+    positions: Floats
+    outputs: Floats
+    frozen: Ints  # the number of its frozen set, and −1 for a base point
+
+
+def _latest_runs(runs: Runs, draws: Draws, space: Space, most: int) -> _Sample:
+    """The latest runs that worked, in the order of their rounds."""
+    listed = [(round, 0, -1, outputs) for round, outputs in enumerate(runs.bases)]
+    listed += [(pair.round, pair.resample, pair.frozen, pair.outputs) for pair in runs.pairs]
     listed = sorted((run for run in listed if not np.isnan(run[3][0])), key=lambda run: run[:2])[-most:]
-    held_axes = [held[space.factor_of] for held in runs.held]
-    positions = [
-        np.where(held_axes[held], draws.positions(round), draws.positions(round, redraw))
-        if redraw
-        else draws.positions(round)
-        for round, redraw, held, _ in listed
-    ]
+    frozen_axes = [frozen[space.factor_of] for frozen in runs.frozen_sets]
+    positions = []
+    for round, resample, frozen, _ in listed:
+        base = draws.positions(round)
+        positions.append(np.where(frozen_axes[frozen], base, draws.positions(round, resample)) if resample else base)
     numbers = np.array([run[:3] for run in listed])
-    return numbers[:, :2], np.array(positions), np.array([run[3] for run in listed]), numbers[:, 2]
+    return _Sample(numbers[:, :2], np.array(positions), np.array([run[3] for run in listed]), numbers[:, 2])
 
 
 _contrasts = cache(helmert)
 
 
-def _independent_rows(design: Floats, targets: Floats, rounds: Ints, held: Ints) -> tuple[Floats, Floats, Ints]:
-    """Each round as its mean, and as contrasts, which are free of whatever the held factors do.
+def _independent_rows(design: Floats, targets: Floats, rounds: Ints, frozen: Ints) -> tuple[Floats, Floats, Ints]:
+    """Each round as its mean, and as contrasts, which are free of whatever the frozen factors do.
 
-    The means are group 0. The contrasts have a group for each set that was held.
+    It returns the rows of the design, their targets, and the group whose noise each shares. The means are group 0.
+    The contrasts have a group for each frozen set.
     """
     both, parts, groups = np.hstack([design, targets]), [], []
     for _, members in groupby(range(len(rounds)), key=rounds.tolist().__getitem__):
-        own = list(members)
-        parts.append(both[own].mean(axis=0, keepdims=True))
+        runs = list(members)
+        parts.append(both[runs].mean(axis=0, keepdims=True))
         groups.append(-1)
-        if len(own) > 1:
-            parts.append(_contrasts(len(own)) @ both[own])
-            groups += [held[own[-1]]] * (len(own) - 1)
+        if len(runs) > 1:
+            parts.append(_contrasts(len(runs)) @ both[runs])
+            groups += [frozen[runs[-1]]] * (len(runs) - 1)
     rows = np.vstack(parts)
     return rows[:, : design.shape[1]].copy(), rows[:, design.shape[1] :], np.unique(groups, return_inverse=True)[1]

@@ -1,57 +1,66 @@
-"""The cap on a bet's loss: how large a change to reckon with. Changes are by output, over its variance."""
+"""The truncation level of the e-process: the largest difference of a pair that the test allows for.
+
+The certificate assumes that what has not been seen is not far worse than what has. So the level stays above every
+difference that the kept factors do not explain. Differences are by output, over its variance.
+"""
 
 import math
 
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats
-from cmm.method.sobol.pick_freeze import Place, Runs
-from cmm.method.sobol.surrogate import Fit
-
-LEAST = 7.0  # times the share: more guards against rarer changes, and takes more bets
-HEADROOM = 1.5  # times the largest change that the kept factors do not explain
-ALIKE = 1.0  # times the latest culprits' changes, as factors that hid for long have others like them
-MISFITS = 3  # runs that the fit explains least, which are looked into before bets begin
-SPIKE, TELLING = 30.0, 0.25  # a spike is so many times what four changes in five stay under, and this part of the share
+from cmm.method.sobol import tuning
+from cmm.method.sobol.pick_freeze import PairId, Runs
+from cmm.method.sobol.surrogate import Surrogate
 
 
-def hidden(runs: Runs, culprits: list[Floats]) -> Floats:
-    """The change that a factor which has not been found may make."""
-    if len(culprits) < 2:
+def of_unfound_factor(runs: Runs, rare_differences: list[Floats]) -> Floats:
+    """The difference that a factor may make which has not been found, given those of the rare ones that have."""
+    if len(rare_differences) < tuning.MIN_RARE_FACTORS:
         return np.zeros(len(runs.variance))
-    return np.asarray(ALIKE * np.minimum(np.median(culprits[-5:], axis=0), 1))
+    return np.asarray(np.minimum(np.median(rare_differences[-tuning.RECENT_RARE_FACTORS :], axis=0), 1))
 
 
-def floor(share: float, runs: Runs, culprits: list[Floats]) -> Floats:
-    return np.maximum(LEAST * share, hidden(runs, culprits))
+def floor(share: float, runs: Runs, rare_differences: list[Floats]) -> Floats:
+    """The level where no pair has shown a large difference."""
+    return np.maximum(tuning.MIN_TRUNCATION * share, of_unfound_factor(runs, rare_differences))
 
 
-def spiky(share: float, changes: Floats) -> bool:
-    """Whether a few of these pairs' changes dwarf the rest. Their small region may hold larger ones."""
-    if not len(changes):
+def level(floor: Floats, runs: Runs, kept: Bools) -> Floats:
+    """The level for the next observation. A tested pair counts until it is run again with the kept factors frozen."""
+    freezes_kept = runs.freezes_all(kept)
+    pairs = [pair for pair in runs.latest() if pair.tested or freezes_kept[pair.frozen]]
+    largest = runs.differences(pairs).max(axis=0, initial=0)
+    return np.asarray(np.maximum(floor, tuning.TRUNCATION_HEADROOM * largest))
+
+
+def has_spike(share: float, differences: Floats) -> bool:
+    """Whether a few of these differences (pairs × outputs) dwarf the rest. Their small region may hold larger ones."""
+    if not len(differences):
         return False
-    usual = np.sort(changes, axis=0)[int(0.8 * len(changes))]
-    return bool((changes.max(axis=0) > np.maximum(SPIKE * usual, TELLING * share)).any())
+    usual = np.sort(differences, axis=0)[int(tuning.SPIKE_QUANTILE * len(differences))]
+    return bool((differences.max(axis=0) > np.maximum(tuning.SPIKE_RATIO * usual, tuning.MIN_SPIKE * share)).any())
 
 
-def cap(floor: Floats, runs: Runs, kept: Bools) -> Floats:
-    """A loud bet counts until it has been run again with the present factors held."""
-    holding = runs.holding(kept)
-    pairs = [pair for pair in runs.latest() if pair.bet or holding[pair.held]]
-    return np.asarray(np.maximum(floor, HEADROOM * runs.changes(pairs).max(axis=0, initial=0)))
+def outdated_pairs(floor: Floats, runs: Runs, kept: Bools) -> list[PairId]:
+    """Pairs with a difference above the floor, which factors that have been kept since may explain."""
+    freezes_kept = runs.freezes_all(kept)
+    pairs = [
+        pair for pair in runs.latest() if not freezes_kept[pair.frozen] and (pair.tested or pair.id in runs.reruns)
+    ]
+    large = np.asarray((tuning.TRUNCATION_HEADROOM * runs.differences(pairs) > floor).any(axis=1))
+    return [pair.id for pair, is_large in zip(pairs, large, strict=True) if is_large]
 
 
-def stale(floor: Floats, runs: Runs, kept: Bools) -> list[Place]:
-    """Loud pairs that the factors kept since may explain."""
-    holding = runs.holding(kept)
-    pairs = [pair for pair in runs.latest() if not holding[pair.held] and (pair.bet or pair.place in runs.reruns)]
-    return [pair.place for pair, own in zip(pairs, runs.changes(pairs), strict=True) if (HEADROOM * own > floor).any()]
-
-
-def suspicious(floor: Floats, runs: Runs, kept: Bools, fit: Fit) -> list[Place]:
-    """Pairs with a run that the fit cannot explain. One more run tells whether the kept factors do."""
-    holding = runs.holding(kept)
-    seen = {pair.place for pair in runs.latest() if holding[pair.held]} | set(runs.reruns)
-    odd = fit.misfits[2 * HEADROOM * fit.misfit_sizes > floor.min()].tolist()
-    places = dict.fromkeys((round, max(redraw, 1)) for round, redraw in odd if not math.isnan(runs.bases[round][0]))
-    return [place for place in places if place not in seen][:MISFITS]
+def outlying_pairs(floor: Floats, runs: Runs, kept: Bools, surrogate: Surrogate) -> list[PairId]:
+    """Pairs with a run that the surrogate cannot explain. One more run tells whether the kept factors do."""
+    freezes_kept = runs.freezes_all(kept)
+    seen = {pair.id for pair in runs.latest() if freezes_kept[pair.frozen]} | set(runs.reruns)
+    large = 2 * tuning.TRUNCATION_HEADROOM * surrogate.outlier_differences > floor.min()
+    # A base point, whose number is 0, is paired with its first resample.
+    ids = dict.fromkeys(
+        (round, max(resample, 1))
+        for round, resample in surrogate.outliers[large].tolist()
+        if not math.isnan(runs.bases[round][0])
+    )
+    return [id for id in ids if id not in seen][: tuning.OUTLIERS_RERUN]

@@ -7,6 +7,7 @@ import numpy as np
 from cmm.method.arrays import Floats
 from cmm.method.rules.calibrated.cost import Costs, closing
 from cmm.method.sampling.design import Design
+from cmm.method.sobol.forecast import runs_from_scratch
 from cmm.method.stats.evidence import Sample
 from cmm.method.stats.rounding import deviation
 from cmm.method.status.phrases import rough
@@ -84,9 +85,7 @@ def logarithm(costs: Costs, design: Design, bases: dict[int, Floats], runs: floa
 
 def variance(shares: Floats) -> str:
     """`shares` is factors × outputs. The figures span the benchmarks' costs for so many kept factors."""
-    smallest_first = np.cumsum(np.sort(shares, axis=0), axis=0)
-    kept = int((smallest_first > 0.025 * np.maximum(smallest_first[-1], 1e-9)).sum(axis=0).max())
-    fewest, most = rough(130 + 3 * kept), rough(300 + 45 * kept)
+    fewest, most = map(rough, runs_from_scratch(shares))
     return (
         f"Rule variance, which asks only what to fix, would take roughly {fewest} to {most}, "
         "or more if many factors act only rarely."

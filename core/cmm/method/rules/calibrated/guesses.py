@@ -12,7 +12,7 @@ from cmm.method.rules.effects.verdicts import NEGLIGIBLE, NOT_RUN, OPEN
 from cmm.method.sampling.design import Design
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
-from cmm.method.sobol.stage import FEWEST_BETS, FIRST_PAIRS
+from cmm.method.sobol.stage import first_points
 from cmm.method.study import Batch
 
 SHARP = 4.0  # how quickly the chance falls around the forecast, on the scale of its logarithm
@@ -100,10 +100,8 @@ class Guesser:
         design, job = self._design, self._job
         if self._closing[0] != negligible.tobytes():
             if job.share:
-                draws, free = Draws(job, design.space), ~design.space.with_linked(~negligible)
-                rounds = range(FIRST_PAIRS + FEWEST_BETS)
-                points = [point for round in rounds for point in (draws.base(round), draws.redrawn(round, 1, free))]
+                points = first_points(Draws(job, design.space), design.space, negligible)
             else:
-                points = [design.redrawn(round, np.flatnonzero(negligible)) for round in range(job.pilot)]
+                points = [design.resampled(round, np.flatnonzero(negligible)) for round in range(job.pilot)]
             self._closing = negligible.tobytes(), points
         return self._closing[1]

@@ -5,18 +5,20 @@ They are only looked at for a lean. The rounds ask for the same runs later, and 
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 
-from cmm.method.arrays import Floats, Ints, Saved
+from cmm.method.arrays import Floats, Ints
 from cmm.method.rules.calibrated.pools import survey_rounds
 from cmm.method.sampling.design import Design
+from cmm.method.saved import Saved, saved_as
 from cmm.method.status.results import Lean
 from cmm.method.study import Batch
 
 
 class Preview(Saved):
-    sizes: list[Floats]  # for each round, factors × outputs: the effects' sizes, NaN where a run failed
+    sizes: Annotated[list[Floats], saved_as("sizes")]  # by round, factors × outputs; NaN where a run failed
 
     def __init__(self, design: Design) -> None:
         self._design, self.sizes = design, []

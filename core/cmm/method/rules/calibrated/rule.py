@@ -11,24 +11,26 @@ from cmm.method.arrays import Bools, Floats, Ints, Json, listed
 from cmm.method.job.spec import Job
 from cmm.method.rules.calibrated import advice, cost, unit
 from cmm.method.rules.calibrated.boundaries import StepDownTests
-from cmm.method.rules.calibrated.ending import Ending, on_grid
 from cmm.method.rules.calibrated.formats import first_format
 from cmm.method.rules.calibrated.guesses import Guesser
 from cmm.method.rules.calibrated.looks import Looks
 from cmm.method.rules.calibrated.pools import Pool, Pools, survey_rounds
 from cmm.method.rules.calibrated.preview import Preview
+from cmm.method.rules.calibrated.report import add_certificate
 from cmm.method.rules.calibrated.wording import CalibratedWording
+from cmm.method.rules.effects.effects import Effects
 from cmm.method.rules.effects.results import Estimates
 from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential.rule import SequentialRule
-from cmm.method.sobol import forecast
+from cmm.method.rules.sequential.tests import SequentialTests
+from cmm.method.sampling.design import Design
+from cmm.method.sobol import forecast, tuning
 from cmm.method.sobol.crossing import ON_GRID, Crossing
+from cmm.method.sobol.indices import Estimate
+from cmm.method.sobol.stage import GridFindings, SobolStage
 from cmm.method.stats.rounding import deviation
-from cmm.method.status.document import Joint
 from cmm.method.status.results import MEASURES, ResultRow
 from cmm.method.study import Batch, Outlook, Study
-
-LARGE = 0.3  # a joint share from which redrawing measures it too roughly
 
 
 class Calibrated(SequentialRule):
@@ -45,8 +47,8 @@ class Calibrated(SequentialRule):
         super().__init__(study)
         self.good_rounds = 0  # whose base point worked
         self._pools_planned_for = 0
-        self.ending: Ending | None = None  # once the tests are decided, if there is anything to certify
-        self._crossing = Crossing(self.space)  # on the grid
+        self.ending: SobolStage | None = None  # once the tests are decided, if there is anything to certify
+        self._crossing = Crossing(self.space, self.design.base, ON_GRID)  # on the grid
         self._preview = Preview(self.design)
         self._guesser = Guesser(self.design)
         self._first_format = first_format(self.job)
@@ -141,7 +143,7 @@ class Calibrated(SequentialRule):
             self._pools_planned_for = self.pools.changes
             self.replan()
         if self.job.share and not self.ending and self.answered and self.table.negligible().any():
-            self.ending = Ending(self.study, on_grid(self.design, self.effects, self.table, self._spent()))
+            self.ending = SobolStage(self.study, on_grid(self.design, self.effects, self.table, self._spent()))
 
     # After the tests
 
@@ -155,21 +157,21 @@ class Calibrated(SequentialRule):
     def closing(self) -> Iterator[Batch]:
         if self.ending:
             yield from self.ending.plan()
-        if self.ending and not self.ending.search.abandoned:
+        if self.ending and not self.ending.abandoned:
             return
         yield from self.joint_check(self._negligible())
-        joint = super().joint_shares(self._negligible())
-        large = joint and any(share and share > LARGE for share in joint["share"].values())
-        if large and not self._first_format and self._crossing.shares is None:
-            yield self._crossing.batch(self.design.base, ON_GRID, self._negligible(), self._spent())
+        estimate = super().joint_estimate()
+        large = estimate and (estimate.values[:, 0] > tuning.CROSS_FROM).any()
+        if large and not self._first_format and not self._crossing.done:
+            yield self._crossing.batch(self._negligible(), self._spent())
 
-    def joint_shares(self, factors: Bools) -> Joint | None:
-        return self._crossing.joint(self._negligible(), self.study.outputs) or super().joint_shares(self._negligible())
+    def joint_estimate(self) -> Estimate | None:
+        return self._crossing.estimate() or super().joint_estimate()
 
     def about_joint(self, report: Report, state: str) -> None:
         if self.ending:
-            self.ending.amend(report, state)
-        if not self.ending or self.ending.search.abandoned:
+            add_certificate(report, self.study, self.ending, state)
+        if not self.ending or self.ending.abandoned:
             super().about_joint(report, state)
 
     # Results
@@ -204,8 +206,8 @@ class Calibrated(SequentialRule):
         return report
 
     def outlook(self, spent: int) -> Outlook:
-        if self.ending and not self.ending.search.abandoned:
-            return forecast.outlook(self.ending.search, len(self.ending.search.runs))
+        if self.ending and not self.ending.abandoned:
+            return forecast.outlook(self.ending.search)
         if self.answered:
             return Outlook.within(self.job.pilot, 1)
         if self.rounds < 2:
@@ -217,7 +219,7 @@ class Calibrated(SequentialRule):
         if dear := advice.dear(self.study, costs, spent, tests.runs):
             wider = advice.wider(costs, ahead, tests.runs)
             logarithm = advice.logarithm(costs, self.design, self._opening(), found.runs)
-            variance = advice.variance(on_grid(self.design, self.effects, self.table, spent).shares)
+            variance = advice.variance(on_grid(self.design, self.effects, self.table, spent).indices)
             found.warnings.append(" ".join([dear, wider, *logarithm, variance]))
         return found
 
@@ -251,3 +253,17 @@ class Calibrated(SequentialRule):
             self._crossing.restore(saved["crossing"])
         if self.ending:
             self.ending.restore(saved["ending"])
+
+
+def on_grid(design: Design, effects: Effects, table: SequentialTests, runs: int) -> GridFindings:
+    space, box = design.space, design.round(0).box
+    own = [factor.effects if factor.n else np.zeros((len(effects.output_sd), 1)) for factor in effects.factors]
+    squares, largest = (
+        np.array([np.square(d).mean(axis=1) for d in own]),
+        np.array([np.abs(d).max(axis=1) for d in own]),
+    )
+    # Of a linear factor with that slope. A change of choice counts as a whole step.
+    variances = np.bincount(space.factor_of, np.where(space.unordered, 0.5, space.deviations**2)) / space.sizes
+    shares = squares * variances[:, None] / np.where(effects.output_sd > 0, effects.output_sd**2, np.inf)
+    important = np.outer(np.abs(space.steps(box.base, box.other)), table.thresholds[..., 1].min(axis=1))
+    return GridFindings(table.negligible(), shares, largest, important, runs)

@@ -3,11 +3,23 @@
 from functools import cached_property
 
 from cmm.method.arrays import Json
-from cmm.method.rules.calibrated.ending import SMALL
+from cmm.method.job.spec import Job
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.sequential.wording import SequentialWording
 from cmm.method.rules.wording import Line, Progress
-from cmm.method.status.phrases import Listing, count, some
+from cmm.method.sobol.stage import GaveUp, SobolStage
+from cmm.method.status.document import Joint
+from cmm.method.status.phrases import Listing, count, figure, percent, rough, some
+
+# Notes on a negligible factor that is not in the certified set.
+SMALL = "small by its own tests, but left out of the set to fix, so that the sum of the others is small enough"
+FAILURE_PRONE = "negligible, but not to be fixed: off the grid, failures gather at some of its values"
+LINKED = "negligible, but a constraint links it to a factor that is kept"
+WHY_GIVEN_UP = {
+    GaveUp.FAILURES: "the model fails between the grid's levels. Mend that, or set share to null to stay on the grid",
+    GaveUp.CONSTANT_OUTPUT: "off the grid, the output was the same in every run. Check how the model reads its inputs",
+    GaveUp.TOO_EXPENSIVE: "the search for one was given up as too dear. Raise share, or screen under rule variance",
+}
 
 
 class CalibratedWording(SequentialWording):
@@ -73,3 +85,48 @@ class CalibratedWording(SequentialWording):
         if (self.status["joint"] or {}).get("fixed"):
             sentences.append(certificate.method(self.status))
         return sentences
+
+
+# What the Sobol' stage has found
+
+
+def missed_note(change: float) -> str:
+    return (
+        "negligible on the grid, but it acts between the levels, or in a region that the grid's runs missed: "
+        f"a change of it alone moved the output by {figure(change)}"
+    )
+
+
+def about_missed(names: list[str]) -> str:
+    return (
+        f"The grid missed what these factors do: {some(names)}. They matter between its "
+        "levels or in a small region, so their μ*, μ and σ understate them. More levels may measure them."
+    )
+
+
+def about_spared(names: list[str], joint: Joint, job: Job) -> str:
+    """These are negligible, and were kept only so that the others could be certified."""
+    shares = {output: share for output, share in joint["share"].items() if share is not None}
+    worst = max(shares, key=shares.__getitem__, default=None)
+    seen = f" Jointly they make up about {percent(shares[worst])} of the variance of {worst}." if worst else ""
+    over = worst and shares[worst] > (job.share or 0)
+    why = "Negligible one by one is not negligible together" if over else "Not all negligible factors were certified"
+    kept = f"these keep their class, but are left out of the set to fix: {some(names)}"
+    if job.tests.chosen().keys() == {"main"}:
+        return f"Test main sees only a mean effect, so it passes factors that act both ways.{seen} So {kept}."
+    return f"{why}.{seen} Each is small by its tests, so {kept}."
+
+
+def no_certificate(stage: SobolStage, runs_needed: float) -> str:
+    if stage.gave_up:
+        why = WHY_GIVEN_UP[stage.gave_up]
+    elif stage.too_noisy:
+        why = "the model's noise is too large"
+    else:
+        budget = stage.search.job.max_runs
+        why = (
+            f"the budget of {budget} runs had no room for it. Raise max_runs by about {rough(runs_needed)} to carry on"
+        )
+    return (
+        f"There is no certificate for fixing the negligible factors, so their verdicts speak for the grid alone: {why}."
+    )

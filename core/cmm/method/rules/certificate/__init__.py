@@ -1,1 +1,1 @@
-"""Finding factors that can be fixed together, and certifying them. docs/variance.md has the method."""
+"""How the rules that end with a certificate report it."""

@@ -1,11 +1,20 @@
-"""A certificate in words."""
+"""A certificate in words, and the warnings that go with one."""
 
 import math
+from collections.abc import Iterator
 
-from cmm.method.arrays import Json
+from cmm.method.arrays import Floats, Json
 from cmm.method.job import limits
 from cmm.method.job.factors import varies
-from cmm.method.status.phrases import count, percent
+from cmm.method.sobol.search import Search
+from cmm.method.status.document import Joint
+from cmm.method.status.phrases import count, percent, some
+
+# From which sizes a job warns.
+NOTABLE_NOISE = 0.01  # of `share`, between repeats of one run
+BLOCKING_NOISE = 0.5  # of `share`, between runs that differ a little and share a seed
+DOMINANT_NOISE = 0.5  # of the variance, between seeds
+POOR_NOMINAL = 2.5  # times the index: a random value loses twice the index, and a few runs measure that roughly
 
 
 def estimate(joint: Json) -> str | None:
@@ -28,7 +37,7 @@ def together(status: Json) -> str:
     of = f"the variance of {varying[0]}" if len(varying) == 1 else "each output's variance"
     subject = "the fixed factor accounts" if len(joint["fixed"]) == 1 else "the fixed factors account"
     measured = estimate(joint) if joint["factors"] == len(joint["fixed"]) else None
-    constants = sum(not varies(own) for own in spec["factors"])
+    constants = sum(not varies(factor) for factor in spec["factors"])
     return (
         f"{subject} for at most {100 * spec['share']:g}% of {of}, "
         f"with {100 * (1 - spec['beta']):g}% confidence, unless that comes from a region smaller than "
@@ -55,3 +64,59 @@ def method(status: Json) -> str:
         f"as one group is at most {spec['share']:g} for each output, apart from regions smaller than "
         f"{percent(joint['unseen_share'], up=True)} of the input space"
     )
+
+
+def warnings(search: Search, outputs: list[str], joint: Joint, state: str, *, too_noisy: bool) -> Iterator[str]:
+    if constant := [name for name, variance in zip(outputs, search.runs.variance, strict=True) if not variance]:
+        yield f"The same in every run so far, so no share of their variance is certified: {some(constant)}."
+    yield from _about_noise(search, outputs, too_noisy=too_noisy)
+    if search.failure_prone.any():
+        names = some(search.space.names(search.failure_prone))
+        yield f"Not to be fixed, because failures gather at some of their values: {names}."
+    if joint["fixed"]:
+        yield from _about_nominal(search, joint, state)
+
+
+def _about_noise(search: Search, outputs: list[str], *, too_noisy: bool) -> Iterator[str]:
+    def worst(shares: Floats) -> str:
+        return f"about {percent(min(shares.max(), 1))} of the variance of {outputs[shares.argmax()]}"
+
+    noise, stochastic = search.noise, search.job.stochastic
+    if (repeats := noise.share("repeats")).max() > NOTABLE_NOISE * search.share:
+        remedy = "Draw" if stochastic else "If it is random, set stochastic to true and draw"
+        remedy += " all its random numbers from the seed that it is given"
+        cause = "inputs and seed" if stochastic else "inputs"
+        effect = "No certificate can be had" if too_noisy else "That counts against the fixed factors"
+        yield (
+            f"The model did not repeat itself: the same {cause} gave different outputs. "
+            f"The noise is {worst(repeats)}. {effect}. {remedy}."
+        )
+    elif (nudges := noise.share("nudges")).max() > BLOCKING_NOISE * search.share:
+        yield (
+            f"A shared seed does not cancel this model's noise: tiny changes of the inputs made up {worst(nudges)}. "
+            "Every factor that disturbs the random numbers must then be kept, and that can block any certificate. "
+            "Give each source of randomness its own stream, or average more replications in a run."
+        )
+    if (reseeds := noise.share("reseeds")).max() > DOMINANT_NOISE:
+        yield (
+            f"Noise is {worst(reseeds)}. Shares are of the whole variance, so a fixed factor may still matter "
+            "for the mean. Average more replications in a run, or lower share."
+        )
+
+
+def _about_nominal(search: Search, joint: Joint, state: str) -> Iterator[str]:
+    nominal = search.nominal
+    if nominal.squares is None:
+        if state == "done":
+            yield "The budget left no room to try the fixed factors at their nominal values."
+    elif nominal.failed:
+        yield (
+            f"With the fixed factors at their nominal values, {nominal.failed} of {len(nominal.squares)} runs failed "
+            "that had worked before. Check those values."
+        )
+    for output, loss in (joint["held"] or {}).items():
+        if loss and loss > max(search.share, min(POOR_NOMINAL * (joint["share"][output] or 0), 2 * search.share)):
+            yield (
+                f"Holding the fixed factors at their nominal values loses more than random values would: {output} "
+                f"changed by about {percent(loss)} of its variance in mean square. Choose more typical values."
+            )

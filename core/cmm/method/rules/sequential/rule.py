@@ -11,6 +11,7 @@ from cmm.method.arrays import Bools, Floats, Ints, Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job, Tests
+from cmm.method.rules.certificate.report import joint_of_estimate
 from cmm.method.rules.effects import checks
 from cmm.method.rules.effects.results import Estimates, estimate, result_rows
 from cmm.method.rules.effects.rule import EffectsRule
@@ -18,12 +19,11 @@ from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential import warnings
 from cmm.method.rules.sequential.tails import Tails
 from cmm.method.rules.sequential.tests import SequentialTests
-from cmm.method.sobol.crossing import joint_of
-from cmm.method.sobol.indices import UNSEEN, share_interval
+from cmm.method.sobol.grid_index import GridIndex
+from cmm.method.sobol.indices import Estimate
 from cmm.method.stats import intervals
 from cmm.method.stats.evidence import Sample
 from cmm.method.stats.measures import EffectSamples
-from cmm.method.status.document import Joint
 from cmm.method.status.results import Lean, ResultRow
 from cmm.method.study import Batch, Hopeless, Study
 
@@ -50,9 +50,7 @@ class SequentialRule(EffectsRule):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        self.joint: list[float] | None = None  # for each output, the mean square change from all negligible factors
-        self.joint_runs = 0
-        self.joint_bounds: list[list[float]] | None = None  # of each share; format 1 has none
+        self.grid_index = GridIndex(self.design)
 
     @classmethod
     def defaults(cls, job: Job) -> Json:
@@ -122,33 +120,19 @@ class SequentialRule(EffectsRule):
         return self.joint_check(self.table.negligible())
 
     def joint_check(self, factors: Bools) -> Iterator[Batch]:
-        if self.joint is None and factors.any():
-            rounds = self.good_bases()[: self.job.pilot]
-            yield Batch([self.design.redrawn(round, np.flatnonzero(factors)) for round in rounds], self._take_joint)
+        if self.grid_index.is_due(factors):
+            bases = dict(zip(self.good_bases(), self.opening_outputs(), strict=True))
+            yield self.grid_index.batch(factors, bases, self.output_moments.deviation())
 
-    def _take_joint(self, values: Floats) -> None:
-        opening, variance = self.opening_outputs(), np.square(self.output_moments.deviation()) + 1e-300
-        changes = self.effects.rounding.change(opening[: len(values)], values)
-        changes = changes[~np.isnan(changes[:, 0])]
-        self.joint_runs = len(changes)
-        self.joint = np.square(changes).mean(axis=0).tolist() if len(changes) else []
-        if len(changes):
-            distances = np.square(opening - opening.mean(axis=0)) / variance
-            shares = np.minimum(np.square(changes), 1e6 * variance) / (2 * variance)
-            self.joint_bounds = share_interval(shares, distances, UNSEEN)[:, 1:].tolist()
+    def _negligible(self) -> Bools:
+        return self.table.negligible()
 
-    def joint_shares(self, factors: Bools) -> Joint | None:
-        if not self.joint:
-            return None
-        variance = np.square(self.output_moments.deviation())
-        shares = np.array(self.joint) / np.where(variance > 0, 2 * variance, np.nan)
-        bounds = np.array(self.joint_bounds or [[np.nan] * 2] * len(shares))
-        # An estimate from so few runs can pass 1.
-        shares = np.column_stack([shares, bounds[:, 0] + 0 * shares, np.maximum(bounds[:, 1], shares)])
-        return joint_of(factors, self.joint_runs, self.study.outputs, shares)
+    def joint_estimate(self) -> Estimate | None:
+        return self.grid_index.estimate(self.output_moments.deviation())
 
     def about_joint(self, report: Report, state: str) -> None:
-        report.joint = self.joint_shares(self.table.negligible())
+        estimate = self.joint_estimate()
+        report.joint = joint_of_estimate(self._negligible(), estimate, self.study.outputs) if estimate else None
         if report.joint:
             report.warnings += warnings.about_joint(report.joint)
         elif state == "done" and self.table.negligible().any():
@@ -199,9 +183,8 @@ class SequentialRule(EffectsRule):
         return super().factor_arrays() | tails
 
     def save(self) -> Json:
-        return super().save() | {"joint": self.joint, "joint_runs": self.joint_runs, "joint_bounds": self.joint_bounds}
+        return super().save() | self.grid_index.save()
 
     def restore(self, saved: Json, factors: Mapping[int, Json]) -> None:
         super().restore(saved, factors)
-        self.joint, self.joint_runs = saved["joint"], saved["joint_runs"]
-        self.joint_bounds = saved.get("joint_bounds")
+        self.grid_index.restore(saved)

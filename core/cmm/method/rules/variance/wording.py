@@ -4,9 +4,44 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from cmm.method.arrays import Json
+from cmm.method.job import limits
+from cmm.method.job.spec import Job
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
-from cmm.method.status.phrases import count, percent, some
+from cmm.method.status.phrases import count, percent, rough, some
+
+ALPHA_UNUSED = "alpha has no part in rule variance. The chance of a wrong certificate is beta."
+FAILURE_PRONE = "failures gather at some of its values"
+FOUND_BY_BISECTION = "a large change was traced to it, which the fit may underrate"
+FAR_ABOVE_BUDGET = 2  # times the budget, from which a job warns
+PILOT_RUNS, SEARCH_RUNS = 3, 50  # a job within so many times its pilot, and so many more, is spent on the pilot
+
+
+def constant_output(runs: int) -> str:
+    return (
+        f"the output was the same at all {runs} random points, so it has no variance to share out; "
+        "check that the model reads its inputs, or raise pilot to look for a rarer change"
+    )
+
+
+def why_exhausted(job: Job, rounds: int) -> str:
+    if rounds >= limits.ROUNDS:
+        return f"The best set was still not certified at the limit of {limits.ROUNDS} rounds. Raise share."
+    return (
+        f"The budget of {job.max_runs} runs ended before a certificate, so whatever it has found is "
+        "not certified. Raise max_runs to carry on."
+    )
+
+
+def about_cost(job: Job, runs: float) -> Iterator[str]:
+    """A warning, if the job looks set to take so many runs in all that it calls for one."""
+    if runs <= FAR_ABOVE_BUDGET * job.max_runs:
+        return
+    if runs < PILOT_RUNS * job.pilot + SEARCH_RUNS:
+        remedy = "Most are the pilot's: a lower one needs fewer, and vouches only for larger regions."
+    else:
+        remedy = "A higher share needs fewer, and so may the logarithm of a skewed output."
+    yield f"This job looks set to take about {rough(runs)} runs, far above its budget of {job.max_runs}. {remedy}"
 
 
 class VarianceWording(Wording):
@@ -26,7 +61,7 @@ class VarianceWording(Wording):
         return f"Shares of the variance of {output}"
 
     def legend(self, output: str) -> str:
-        fitted = {own["name"]: own["fitted"] for own in self.status["outputs"]}.get(output)
+        fitted = {scale["name"]: scale["fitted"] for scale in self.status["outputs"]}.get(output)
         if fitted is None:
             return ""
         return (

@@ -1,0 +1,153 @@
+"""The constants of the Sobol' method.
+
+A *difference* is a pair's half squared difference over the output's variance, and `share` is the job's limit on the
+index. A change to any constant but those of the forecast and of speculative runs changes the results of seeded jobs.
+Guards against division by zero stay beside their formulas.
+"""
+
+import numpy as np
+
+# ======================================================================================================================
+# Constants that the error rates rest on. After changing one, run the calibration suite again.
+# ======================================================================================================================
+
+# The truncation level. The test is exact for losses that are cut there, so a higher level assumes less of the model.
+MIN_TRUNCATION = 7.0  # times `share`: more guards against rarer differences, and takes more observations
+TRUNCATION_HEADROOM = 1.5  # times the largest difference that the kept factors do not explain
+# Where several factors have been found that act only rarely, there may be more like them.
+RARE_DIFFERENCE = 4.0  # times the index: a factor whose own difference is as large acts in a small region
+MIN_RARE_FACTORS = 2  # from which more are expected
+RECENT_RARE_FACTORS = 5  # whose median difference is expected of the next
+OUTLIERS_RERUN = 3  # runs that the surrogate explains least, which may raise the level before testing begins
+
+# The minimum sample size. It is the job's pilot, and decides how small a region can go unseen.
+MIN_OBSERVATIONS_AFTER_SCREENING = 40  # for a pilot that was chosen for elementary effects; more meet smaller regions
+# A spike is a sign of a small region, which may hold larger differences still. It doubles the minimum.
+SPIKE_QUANTILE = 0.8  # of the differences, which stands for the usual ones
+SPIKE_RATIO = 30.0  # times that quantile
+MIN_SPIKE = 0.25  # of `share`: a smaller spike could not matter
+MIN_FINAL_PAIRS = 10  # under the final kept set, whose mean difference must be below `share` too
+MIN_RUNS_BEFORE_TESTING = 20  # so that the output's mean and variance are roughly known
+
+# Intervals for an index, and the test of failures.
+INTERVAL_TAIL = 0.025  # on each side
+INTERVAL_Z = 1.96  # the normal quantile for that tail
+UNSEEN_DIFFERENCE = 0.1  # an interval allows for one of this size, which a few small ones do not rule out
+FAILURE_TEST_LEVEL = 0.003  # the chance at one analysis that failures are blamed on any innocent factor
+
+# ======================================================================================================================
+# Constants that change only the cost: the runs, our own time, how many factors are kept, and when a search gives up.
+# ======================================================================================================================
+
+# The e-process. It is valid for any split of β, and for any stake below 1 that is set before the pair is seen.
+INITIAL_E_VALUE = 0.85  # the rest is kept for restarts; more ends sooner where the first kept set was right
+MIN_STAKE = 0.1  # so that the test moves even where the index looks too large
+MAX_STAKE = 0.95  # the part of the e-value that the largest loss takes
+MAX_CAUTIOUS_STAKE = 0.75  # the same, once rare factors make such a loss likely
+SPREAD_OF_DISTANCE = 0.7  # in the stake: the variance that the squared distance adds, in units of share²
+
+# Levels of the index, as parts of `share`. A lower target keeps more factors, and needs fewer observations.
+TARGET = 0.4  # to which selection brings the predicted index
+TARGET_AFTER_SCREENING = 0.55  # higher, since each factor that is then kept has tested as negligible
+START_TESTING = 0.62  # below which testing begins
+RESUME_SELECTION = 0.7  # above which selection goes on beside the test
+PAUSE_TESTING = 1.1  # above which the test pauses, as it would only lose
+MAX_NOISE = 0.75  # above which a model that does not repeat itself could not be certified at any fair cost
+EARLY_NOISE_MARGIN = 4  # times that, while the output's variance rests on few runs
+
+# Sampling. Larger batches need fewer fits, and overshoot more.
+MIN_BATCH = 12  # runs
+BATCH_PER_HALVING = 2  # runs for each halving of the factors: a sparse fit needs about log(factors) runs a term
+BATCH_GROWTH = 0.15  # of the runs so far
+RESAMPLES_PER_ROUND = 3  # they share a base point, so each pair costs little more than one run
+TEST_BATCH = 5  # pairs, or more in a long search, so that our own time stays small beside the runs
+ROUNDS_PER_TEST_PAIR = 20  # a long search adds one pair to that batch for so many rounds
+MIN_BASE_POINTS = 6  # before the first fit
+REFIT_GROWTH = 1.1  # of the runs, after which the surrogate is fitted again
+PREDICTION_WEIGHT = 10  # pairs that the surrogate's predicted index counts as
+MIN_RUNS_TO_KEEP_ALL = 60  # since a fit to fewer can explain them with any factors
+CONSTANT_AFTER = 50  # base points with equal outputs, after which a job with nothing else to go by fails
+
+# Selection. A factor's certainty is the part of its expected variance that is estimate, not posterior variance.
+PROBE_CERTAINTY = 0.3  # from which a factor is worth a probe
+TRUSTED_CERTAINTY = 0.97  # from which it needs none
+MIN_CONTRIBUTION = 0.03  # of what cannot be explained yet: a smaller factor waits, since it may never be needed
+CONFIRMING_PART = 0.15  # of its predicted difference, which a probe must show; interactions make it vary much
+RECENT_PAIRS = 200  # among which a probe's pair is chosen
+FEW_PAIRS = 8  # with fewer, a probe may also start from a base point that has no pair
+PROBE_BASE_POINTS = 20  # the first so many, in that case
+REQUIRED_BONUS = 0.05  # added to a required factor's index, so that the surrogate tries its products
+
+# Bisection.
+PROGRESS = 0.85  # a new kept set is progress if it brings the predicted index below this part of the last
+STALL_RUNS_PER_HALVING = 4.0  # runs without progress, for each halving that it would take, before a bisection
+STALLED_DIFFERENCE = 1.5  # times the index: a difference that is bisected once the surrogate has stopped helping
+LARGE_DIFFERENCE = 1.5  # times the least truncation level: one that is bisected even when all else is well
+PARALLEL_BISECTIONS = 4  # more finish sooner on many workers, and more often find the same factor
+FOLLOWED_PART = 0.5  # of its pair's difference, from which a half is followed besides the largest
+WIDENING = 4  # by which that part falls after each set of bisections that found nothing
+ACTIVE_PART = 0.3  # of its pair's difference, from which a factor that is found is kept
+INDEX_LEFT_AFTER_BISECTION = 0.6  # the part of the index that is taken to remain, until there are new pairs
+
+# The surrogate.
+PRODUCT_AXES = 12  # leading axes whose products are terms: more find more interactions, and dilute the evidence
+# For each degree from 2: with up to so many axes, every one has a term of that degree; otherwise so many leading ones.
+HIGHER_ORDER_AXES = ((400, 400), (100, 100), (0, 12), (0, 6), (0, 6))
+MAX_FIT_WORK = 1.5e9  # rows² × terms; older runs are left out
+SEPARATE_FITS = 4  # outputs that are fitted apart; more than this share fits with their neighbours
+EXPECTED_TERMS = np.array([1.5, 5.0, 0.05, 0.5, 0.5])  # before any data, at each scale, by `surrogate.TermClass`
+ODDS_AFTER_NULL_PROBE = 0.03  # by which each probe that showed nothing multiplies a factor's odds
+MAX_NULL_PROBES = 4  # that count, so that enough data can still bring a factor back
+SIGNIFICANT_PRODUCT = 4.0  # standard errors, from which a product is reported as an interaction
+OUTLIERS_LISTED = 8  # enough to leave some that have not been run again
+
+# The sparse regression.
+PRIOR_VARIANCES = np.array([1e-10, *(0.4 / 5.0 ** np.arange(7, -1, -1))])  # of the mixture, for targets of variance 1
+ITERATIONS = 20  # more settle a hard fit better, at that much more of our own time
+DAMPING = 0.75  # the part of each update that is taken: more is quicker, and may oscillate
+INITIAL_NOISE = 0.1  # variance, from which the iteration starts
+MIN_NOISE = 1e-6  # variance, which keeps the matrices well conditioned
+MIN_SITE_PRECISION = 0.5  # against the data's: more is steadier, and overrates the fit
+MAX_PRIOR_VARIANCE = 1.3  # of all terms together, which cannot explain much more than there is
+BORROWED_ROWS = 1.5  # the weight with which a group of rows leans on the noise of the group before
+PRIOR_COUNT_WEIGHT = 0.3  # of the expected numbers of terms, so that no scale dies out
+WEIGHT_UPDATES = 2  # of the mixture's weights in each iteration, as they cost little beside the solve
+
+# Checks beside the search.
+NOISE_RUNS = {"repeat": 1, "repeats": 12, "reseeds": 8, "nudges": 5}  # by `noise.Kind`; each gives an order of size
+ROUNDING_NOISE = 1e-16  # of the variance: a repeat that differs by less differs by rounding alone
+NOMINAL_RUNS = 8  # enough to tell a loss that is several times a random value's
+MIN_FAILURES = 3  # before they are tested
+RECENT_FAILURES = 200  # that are tested, which bounds our own time
+SUSPECT_AXES = 5  # whose p-values are computed at one analysis
+MIN_CROSSINGS, MAX_CROSSINGS = 10, 100  # of two runs each
+CROSSING_EXPENSE = 0.02  # of what the screening took: more gives a narrower interval
+CROSS_FROM = 0.3  # an index above which resampling on the grid measures it too roughly
+
+# After a Morris screening.
+FIRST_PAIRS = 10  # they set the scale of the test
+EXPLAINED_BY_GRID = 0.5  # the part of the measured index that the grid's effects must account for, to be believed
+BEYOND_GRID = 1.5  # times a factor's largest elementary effect: a change that those do not account for
+BEYOND_GRID_INDEX = 0.01  # added to the index that they account for, so that trifles are not examined
+EXAMINATION_STEPS, MAX_EXAMINED = 3, 20  # steps that may show that the grid missed a factor; and of how many factors
+GIVE_UP_RUNS = 1000  # after which the search is given up, unless the screening took more
+GIVE_UP_PILOTS = 4  # or the pilot needs more, at two runs a pair and with a spike
+GIVE_UP_FAILURE_RATE = 0.6  # off the grid, whatever the job allows: most pairs are then lost
+GIVE_UP_P_VALUE = 0.01  # against that rate
+
+# Speculative runs: the chance that a batch will be needed.
+LIKELY_NEEDED = 0.96  # unless the search ends or turns first
+MAYBE_NEEDED = 0.7  # pairs beyond the fewest that the test could need
+BISECTION_LOOKAHEAD = 3  # halvings that are planned
+CHANCE_LOST_PER_HALVING = 0.2
+
+# The forecast, set from the costs in docs/benchmarks.md. Ranges are (expected, low, high).
+SEARCH_RUNS = (70, 0, 500)  # beside the pilot's, before there is a surrogate
+RUNS_AFTER_SCREENING = (110, 0, 250)  # in all; there are none if no factor is negligible
+SEARCH_RUNS_NEAR_THE_END = (0.1, 0, 0.6)  # of the runs so far, once the index looks small enough
+MIN_SEARCH_LEFT, MAX_SEARCH_LEFT = 0.15, 3.0  # times the runs so far, before that
+SEARCH_SPREAD = 3  # the factor by which that may be out
+FEWEST_OF_TEST, MOST_OF_TEST = 0.6, 2  # times the expected observations
+SLOWEST_GROWTH = 0.004  # of the log e-value for each observation: with less, the search would keep more factors
+TYPICAL_INDEX_LEFT = 0.025  # by the kept factors, at the default `share`
+FEWEST_RUNS_BY_KEPT, MOST_RUNS_BY_KEPT = (130, 3), (300, 45)  # so many, and so many more for each kept factor
