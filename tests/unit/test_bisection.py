@@ -1,0 +1,74 @@
+"""Bisection, on models whose active factors are known."""
+
+import math
+
+import numpy as np
+import pytest
+
+from cmm.method.sobol.bisection import Bisection, Bisections
+from cmm.method.sobol.pick_freeze import Pair
+from tests.support.pairs import evaluate, paired, surrogate_of
+
+
+def bisect(changes, prior=None, fails=()):
+    """The factors found and the runs taken, where moving each factor adds its change to the output."""
+    changes = np.array(changes, dtype=float)
+    prior = np.ones(len(changes)) if prior is None else np.array(prior, dtype=float)
+    pair = Pair(0, 1, 0, np.array([changes.sum()]))
+    bisection, runs = Bisection.of(pair, np.zeros(1), np.arange(len(changes)), prior, 0, followed_part=0.2), 0
+    while moves := bisection.moves():
+        bisection.take(np.array([[math.nan if len(moved) in fails else changes[moved].sum()] for moved in moves]))
+        runs += len(moves)
+    return sorted(bisection.order[bisection.segments[:, 0]].tolist()), runs
+
+
+@pytest.mark.parametrize("active", [0, 21, 63])
+def test_one_factor_among_64_takes_six_runs(active):
+    assert bisect(-3 * np.eye(64)[active]) == ([active], 6)
+
+
+def test_both_halves_are_followed_only_where_each_holds_enough_of_the_difference():
+    assert bisect([1, 0, 0, 0, 0, 0, 1, 0]) == ([0, 6], 5)  # each has 1/4 of the squared change
+    assert bisect([2, 0, 0, 0, 0, 0, 1, 0]) == ([0], 3)  # the smaller has 1/9
+
+
+def test_factors_of_opposite_signs_are_both_found():
+    assert bisect([3, 0, -2, 0])[0] == [0, 2]
+
+
+def test_a_suspect_with_half_of_the_prior_takes_one_run_and_any_other_one_more_than_before():
+    prior = [1] * 16 + [16]
+    assert bisect(np.eye(17)[16], prior) == ([16], 1)
+    assert bisect(np.eye(17)[5], prior) == ([5], 1 + 4)
+
+
+def test_a_failed_run_ends_its_segment_and_blames_no_factor():
+    assert bisect(np.eye(8)[1], fails={2}) == ([], 2)
+
+
+def gated(x):
+    return x[0] + 20 * (x[11] > 0.9)
+
+
+def test_the_unexplained_pairs_are_those_that_cross_the_gate_and_each_is_bisected_once():
+    runs, draws, space = paired(gated, 16, rounds=30, frozen=[0])
+    crossing = {r for r in range(30) if (draws.positions(r)[11] > 0.9) != (draws.positions(r, 1)[11] > 0.9)}
+    bisections, kept, chosen = Bisections(runs, draws, space), np.arange(16) == 0, []
+    assert bisections.unexplained_pairs(np.arange(16) < 2, 0.1) == []  # no pair froze both of these
+    while pairs := bisections.unexplained_pairs(kept, 0.1):
+        chosen.append(pairs[0].round)
+        bisections.begin(pairs[0], surrogate_of(np.zeros(16)))
+    assert sorted(chosen) == sorted(crossing) != []
+
+
+def test_the_gates_factor_is_found_and_returned_and_nothing_given_is_changed():
+    runs, draws, space = paired(gated, 16, rounds=30, frozen=[0])
+    bisections, kept = Bisections(runs, draws, space), np.arange(16) == 0
+    bisections.begin(bisections.unexplained_pairs(kept, 0.1)[0], surrogate_of(np.zeros(16)))
+    while not bisections.finished:
+        bisections.take(evaluate(gated, bisections.points()))
+    (found,), required = bisections.conclude(kept, index=np.array([0.01]))
+    assert (found.factor, found.part) == (11, pytest.approx(1))
+    assert found.difference == pytest.approx(20**2 / 2 / runs.variance)
+    assert (np.flatnonzero(required).tolist(), np.flatnonzero(kept).tolist()) == ([0, 11], [0])
+    assert (bisections.streak, len(bisections.rare_differences), bisections.open) == (1, 1, [])
