@@ -75,7 +75,7 @@ def analyze(
         unsure = " if they are in order" * runs.assumed_first
         lacking = f"none for {_spans(~runs.made)}{unsure}; write NaN for a run that failed"
         raise InputError(f"{counts}, with {lacking}, or analyse the finished part as partial (--partial)")
-    return _result(Analysis(listed, runs.inputs, partial=partial), runs, notices)
+    return _result(Analysis(listed, runs.inputs, partial=partial, unit_scale=False), runs, notices)
 
 
 def _spans(runs: Bools) -> str:

@@ -1,6 +1,8 @@
 """Effects from a design that was run elsewhere, through the same code and status as any other job."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +13,15 @@ from cmm.method.engine.machine import Machine
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 from cmm.method.rules.fixed import Fixed
-from cmm.method.sampling import recognise
+from cmm.method.sampling import coverage, other_samples, recognise
 from cmm.method.sampling.points import Box
 from cmm.method.sampling.space import Space
 from cmm.method.stats.moments import Moments
+from cmm.method.status.phrases import count, some
 
-NO_DESIGN = (
-    "the inputs are not a one-at-a-time design: within each round, every run must move one factor or group, each "
-    "once. Keep the rows in the order in which they were sampled, or name the column that numbers them as id (--id)"
-)
+
+class NoDesign(InputError):
+    """The inputs are no Morris design. The message says what they appear to be."""
 
 
 class Steps(NamedTuple):
@@ -29,25 +31,27 @@ class Steps(NamedTuple):
     factors: Ints
     before: Ints
     after: Ints
-    lengths: Floats
+    lengths: Floats  # 0 for a step between two positions of one integer or choice
     box: Box | None
 
 
 class Analysis:
     """The design is recognised once. Outputs that have their gaps in different runs are then taken in apart."""
 
-    def __init__(self, factors: Any, inputs: Floats, *, partial: bool) -> None:
+    def __init__(self, factors: Any, inputs: Floats, *, partial: bool, unit_scale: bool) -> None:
         """`inputs` is runs × factors. Those of a run may be unknown, and NaN, if the design is `partial`."""
         self._job = resolve({"factors": factors, "rule": "fixed", "rounds": 1, "max_runs": limits.RUNS}, 0)
         self._space = space = Space(self._job)
         self._size = size = len(space.factor_names) + 1
-        if len(inputs) % size and not partial:
-            raise InputError(
-                f"{len(inputs)} runs are not a one-at-a-time design, whose rounds have {size} runs for these "
-                "factors; check the factors and their groups, or analyse an unfinished one as partial (--partial)"
-            )
+        self._unit_scale = unit_scale
+        self.warnings: list[str] = []
         varied = [not factor.constant for factor in self._job.factors]
-        self._rounds = self._by_round(inputs if all(varied) else inputs[:, varied])
+        self._inputs = inputs if all(varied) else inputs[:, varied]
+        if len(inputs) % size and (not partial or other_samples.is_factorial(self._inputs, space)):
+            raise self._no_design()
+        if other_samples.is_sweep(self._inputs):
+            raise self._no_design()
+        self._rounds = self._by_round(self._inputs)
         self.runs = len(self._rounds) * size
         self._whole = ~np.isnan(self._rounds[..., 0]).any(axis=1)
         if not self._whole.any():
@@ -55,6 +59,17 @@ class Analysis:
         self._vertices: Floats | None = None  # of simplexes
         self._steps: list[Steps] = []
         self._found = self._recognise(self._rounds if self._whole.all() else self._rounds[self._whole])
+
+    def _no_design(self) -> NoDesign:
+        return NoDesign(other_samples.describe(self._inputs, self._space))
+
+    def _positions(self, values: Floats) -> tuple[Floats, int | None]:
+        return recognise.positions(values, self._space, unit_scale=self._unit_scale)
+
+    def _check_coverage(self, values: Floats, positions: Floats) -> None:
+        values, positions = (points.reshape(-1, values.shape[-1]) for points in (values, positions))
+        rounds = int(self._whole.sum())
+        self.warnings += coverage.cautions(values, positions, self._space, rounds=rounds, unit_scale=self._unit_scale)
 
     def _by_round(self, rows: Floats) -> Floats:
         if lacking := -len(rows) % self._size:
@@ -65,40 +80,77 @@ class Analysis:
         """The job's keys that describe the design."""
         space, found = self._space, recognise.one_at_a_time(rounds, self._space)
         if found is None:
-            self._vertices = _simplexes(rounds, space)
+            self._vertices = self._simplexes(rounds)
+            self._check_coverage(rounds, self._vertices)
             return {"design": "simplex"}
-        (bases, others), levels = recognise.positions(np.array([found.base, found.other]), space)
+        ends = np.array([found.base, found.other])
+        positions, levels = self._positions(ends)
+        self._check_coverage(ends, positions)
+        bases, others = positions
         after = np.arange(1, self._size)
         before = after - 1 if found.design == "trajectory" else 0 * after
         for round, factors, base, other in zip(
             np.flatnonzero(self._whole).tolist(), found.order, bases, others, strict=True
         ):
             box = Box(round, 0, base, other, None)
-            self._steps.append(Steps(round, factors, before, after, space.steps(base, other)[factors], box))
+            self._steps.append(Steps(round, factors, before, after, self._lengths(base, other)[factors], box))
         self._steps = sorted([*self._steps, *self._of_broken_rounds(before, after)], key=lambda own: own.round)
-        for steps in self._steps:
-            if not steps.lengths.all():
-                raise InputError(
-                    f"round {steps.round + 1} has a step that is lost in rounding; write the inputs with more digits"
-                )
+        self._check_lengths()
         lengths = np.abs(others - bases)[:, ~space.unordered]
         if levels and lengths.size and np.ptp(lengths) < 1e-9:
             return {"design": found.design, "levels": levels, "jump": int(np.rint(lengths.max() * (levels - 1)))}
         return {"design": "radial" if found.design == "star" and lengths.size else found.design}
 
+    def _simplexes(self, rounds: Floats) -> Floats:
+        with suppress(InputError):  # that the design is not recognised is the more useful message
+            if recognise.is_simplex(vertices := self._positions(rounds)[0]):
+                return vertices
+        if not self._unit_scale and recognise.within_unit_cube(rounds) and recognise.is_simplex(rounds):
+            raise InputError(f"the inputs are simplexes, but not in the factors' ranges. {recognise.UNIT_SCALE_HINT}")
+        raise self._no_design()
+
+    def _lengths(self, base: Floats, other: Floats) -> Floats:
+        moves = np.bincount(self._space.factor_of, base != other) > 0
+        return np.where(moves, self._space.steps(base, other), 0.0)
+
+    def _check_lengths(self) -> None:
+        """On the unit scale a step may rightly stay on one integer or choice. Any other step must have a length."""
+        space = self._space
+        rounded = np.array([self._unit_scale and math.isfinite(axis.count) for axis in space.axes])
+        may_stay, stayed = np.bincount(space.factor_of, ~rounded) == 0, 0
+        for steps in self._steps:
+            still = steps.factors[steps.lengths == 0]
+            if not may_stay[still].all():
+                raise InputError(
+                    f"round {steps.round + 1} has a step that is lost in rounding; write the inputs with more digits"
+                )
+            stayed += len(still)
+        known = self._inputs[~np.isnan(self._inputs[:, 0])][:, rounded] if rounded.any() else np.empty((0, 0))
+        scaled = known * np.array([axis.count - 1 for axis in space.axes])[rounded]
+        between = np.flatnonzero(rounded)[(np.abs(scaled - np.rint(scaled)) > 0.01).any(axis=0)]
+        if between.size:
+            names = some([space.axis_names[axis] for axis in between.tolist()])
+            left_out = f" That leaves out {count(stayed, 'step')} within one value." if stayed else ""
+            self.warnings.append(
+                f"The positions of {names} were taken to the nearest whole number or choice.{left_out} "
+                "If the model took them otherwise, give its values as the inputs."
+            )
+
     def _of_broken_rounds(self, before: Ints, after: Ints) -> Iterator[Steps]:
         if self._whole.all():
             return
         space, known, placed = self._space, ~np.isnan(self._rounds[..., 0]), np.full(self._rounds.shape, np.nan)
-        placed[known] = recognise.positions(self._rounds[known], space)[0]
+        placed[known] = self._positions(self._rounds[known])[0]
         for round in np.flatnonzero(~self._whole).tolist():
             points, seen = placed[round], known[round, before] & known[round, after]
             pairs = list(zip(points[before[seen]], points[after[seen]], strict=True))
-            moved = [np.unique(space.factor_of[start != end]) for start, end in pairs]
+            # Two positions that round to one integer are still a step.
+            given = self._rounds[round] if self._unit_scale else points
+            moved = [np.unique(space.factor_of[changed]) for changed in given[before[seen]] != given[after[seen]]]
             if any(len(own) != 1 for own in moved) or len({int(own[0]) for own in moved}) < len(moved):
-                raise InputError(NO_DESIGN)
+                raise self._no_design()
             if pairs:
-                lengths = np.array([space.steps(*pair)[own[0]] for pair, own in zip(pairs, moved, strict=True)])
+                lengths = np.array([self._lengths(*pair)[own[0]] for pair, own in zip(pairs, moved, strict=True)])
                 yield Steps(round, np.concatenate(moved), before[seen], after[seen], lengths, None)
 
     def machine(self, names: list[str], values: Floats, made: Bools) -> Machine:
@@ -122,20 +174,10 @@ class Analysis:
         return machine
 
     def _take(self, rule: Fixed, steps: Steps, outputs: Floats, done: Bools) -> None:
-        own = done[steps.before] & done[steps.after]
+        own = done[steps.before] & done[steps.after] & (steps.lengths != 0)
         before, after = outputs[steps.before[own]], outputs[steps.after[own]]
         rule.effects.add_steps(steps.round, steps.factors[own], before, after, steps.lengths[own])
         if steps.box:
             if not np.isnan(outputs[0, 0]):
                 rule.input_moments.add(steps.box.base[None])
             rule.add_inputs(steps.box, steps.factors, ~np.isnan(outputs[1:, 0]), self._found["design"] == "trajectory")
-
-
-def _simplexes(rounds: Floats, space: Space) -> Floats:
-    try:
-        vertices = recognise.positions(rounds, space)[0]
-        if recognise.is_simplex(vertices):
-            return vertices
-    except InputError:
-        pass  # that the design is not recognised is the more useful message
-    raise InputError(NO_DESIGN)

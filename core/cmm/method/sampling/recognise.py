@@ -14,6 +14,8 @@ from cmm.method.sampling.space import Space
 
 PRINTED = 2e-6  # the relative error of a number that was written to a file with 7 digits or more
 FEW_STEPS = 30  # of a grid that is still told from values with three digits
+UNIT_SCALE_HINT = "If the inputs are positions from 0 to 1 and not values, give unit_scale (--unit-scale)"
+POSITION = Factor.parse({"name": "position", "low": 0.0, "high": 1.0})  # what every factor is on the unit scale
 
 
 class Rounds(NamedTuple):
@@ -57,20 +59,32 @@ def is_simplex(rounds: Floats) -> bool:
     return True
 
 
-def positions(values: Floats, space: Space) -> tuple[Floats, int | None]:
-    """Values (any shape × axes) in the unit cube, and the grid's levels if they lie on one."""
+def within_unit_cube(values: Floats) -> bool:
+    return bool(values.min() >= -PRINTED and values.max() <= 1 + PRINTED)
+
+
+def positions(values: Floats, space: Space, *, unit_scale: bool) -> tuple[Floats, int | None]:
+    """Values (any shape × axes) in the unit cube, and the grid's levels if they lie on one.
+
+    On the `unit_scale` they are positions already. Those of an integer or a choice move to the nearest that it has.
+    """
     flat = values.reshape(-1, values.shape[-1])
     unit, slack, rounding = np.empty_like(flat), np.empty(flat.shape[1]), np.empty(flat.shape[1])
     for index, axis in enumerate(space.axes):
-        unit[:, index], slack[index] = _position(axis.factor, flat[:, index])
-        rounding[index] = 0 if axis.unordered or axis.factor.integer else _rounding(axis.factor, flat[:, index])
+        factor = POSITION if unit_scale else axis.factor
+        unit[:, index], slack[index] = _position(factor, flat[:, index])
+        rounding[index] = 0 if factor.choices or factor.integer else _rounding(factor, flat[:, index])
     outside = ~(np.abs(unit - 0.5) <= 0.5 + np.maximum(slack, np.minimum(rounding, 0.08)))
     if outside.any():
         run, axis_index = np.argwhere(outside)[0]
-        name = space.axis_names[axis_index]
-        raise InputError(
-            f"{name} is {flat[run, axis_index]:g} in the inputs, outside its range; check the columns' order"
-        )
+        found = f"{space.axis_names[axis_index]} is {flat[run, axis_index]:g} in the inputs"
+        if unit_scale:
+            raise InputError(f"{found}, but positions lie from 0 to 1; for values, leave out unit_scale (--unit-scale)")
+        hint = f". {UNIT_SCALE_HINT}" if within_unit_cube(flat) else ""
+        raise InputError(f"{found}, outside its range; check the range, its unit and the columns' order{hint}")
+    for index, axis in enumerate(space.axes):
+        if unit_scale and math.isfinite(axis.count):
+            unit[:, index] = np.rint(unit[:, index].clip(0, 1) * (axis.count - 1)) / (axis.count - 1)
     # Putting values back on their grid undoes the rounding of a file.
     gridded = np.array([not (axis.unordered or axis.factor.integer) for axis in space.axes])
     exact, placed = np.minimum(slack[gridded], 1e-4), unit[:, gridded]
