@@ -127,6 +127,9 @@ def parser() -> argparse.ArgumentParser:
     analyze.add_argument("--id", metavar="COLUMN", help="the column that numbers the runs, from 0 or 1")
     analyze.add_argument("--missing", action="append", metavar="VALUE", help="marks a failed run; may be repeated")
     analyze.add_argument("--partial", action="store_true", help="analyse the finished part of a design")
+    analyze.add_argument("--only", action="append", metavar="NAME", help="an output to analyse; may be repeated")
+    analyze.add_argument("--by", metavar="COLUMN", help="analyse the rows of each of its values apart")
+    analyze.add_argument("--unit-scale", action="store_true", help="the inputs are positions from 0 to 1, not values")
     analyze._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1e30 is a value, not a flag
     analyze.add_argument("--report", type=Path, metavar="FILE", help="also save the HTML report")
     return top

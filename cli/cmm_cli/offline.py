@@ -65,7 +65,7 @@ def analyze(options: Namespace) -> int:
             raise InputError("analyze cannot undo constraints, which move several factors in a step; use cmm run")
     # It is read within the analysis, whose status then says what was assumed.
     listed = {"table": options.factors, "columns": dict(options.column or ()), "sheet": options.sheet}
-    choices = {"id": options.id, "partial": options.partial}
+    choices = {name: getattr(options, name) for name in ("id", "partial", "only", "by", "unit_scale")}
     result = analyze_runs(
         listed, options.table or options.inputs, options.outputs, missing=options.missing or (), **choices
     )

@@ -1,25 +1,27 @@
 """A design and its outputs as arrays, from one table or two."""
 
-import math
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cmm.files.cells import Cell
-from cmm.files.notices import notify
-from cmm.files.numbers import Numbers, is_number
-from cmm.files.runs import labels, markers, states
-from cmm.files.runs.inputs import Inputs, read_inputs
-from cmm.files.runs.matching import Matcher
+from cmm.files.runs import labels, outputs, repeats
+from cmm.files.runs.pairing import Paired, pair, pair_by, refuse_long_form, where
 from cmm.files.runs.table import RunTable
 from cmm.method.arrays import Bools, Floats, Ints, Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
-from cmm.method.status.phrases import some
 
-BOOKKEEPING = re.compile(r"seed|round|traj|trajectory|interface|(run|exit|return|error)[ ._]?(code|status)|converged")
+
+@dataclass(frozen=True)
+class Options:
+    """As `cmm.analyze` takes them."""
+
+    id: str | None
+    missing: Sequence[Cell]
+    only: Sequence[str] | None
+    by: str | None
 
 
 @dataclass
@@ -30,69 +32,77 @@ class Gathered:
     outputs: dict[str, Floats]  # NaN where a run failed or has not been made
     made: Bools
     assumed_first: bool  # whether `made` rests on the outputs being those of the first runs
+    repeats: repeats.Repeats | None
+    value: str | None = None  # of the column `by`, if these are only that value's runs
 
 
 def gather(
-    factors: list[Json], first: RunTable, second: RunTable | None, id: str | None, missing: Iterable[Cell]
-) -> Gathered:
-    """`first` has the inputs, and the outputs too if there is no `second`."""
-    inputs = read_inputs(first, factors, id, alone=second is not None)
-    if second is None:
-        table, rows, taken, assumed_first = first, np.arange(len(first)), _not_outputs(inputs), False
-    else:
-        table = second.with_blank_rows(len(first)).with_numbers_as_header(len(first))
-        matcher = Matcher(factors, inputs, table)
-        rows, taken, assumed_first = matcher.rows(id), matcher.taken, matcher.assumed_first
-    places, outputs = inputs.order(), _outputs(table, taken, list(missing))
-    if second is not None or places.max() >= max(100 * len(places), 10_000):
-        places = places.argsort().argsort()  # gaps among the ids are then no missing runs
-    size = int(places.max()) + 1
-    design, made = inputs.values, np.zeros(size, dtype=bool)
-    made[places[rows]] = True
-    if not np.array_equal(places, np.arange(size)):  # a large design is not copied in vain
-        design = np.full((size, len(factors)), np.nan)
-        design[places] = inputs.values
-    placed = {name: _placed(table, name, values, places[rows], size) for name, values in outputs.items()}
-    return Gathered(design, placed, made, assumed_first)
+    factors: list[Json], first: RunTable, second: RunTable | None, options: Options
+) -> tuple[list[Gathered], list[str]]:
+    """The designs, and the names of all their outputs in order.
+
+    `first` has the inputs, and the outputs too if there is no `second`.
+    """
+    if options.by is not None:
+        return _gather_by(*pair_by(factors, first, second, options.id, options.by), options)
+    try:
+        runs = _in_order(pair(factors, first, second, options.id), options)
+    except InputError:
+        if second is not None:
+            refuse_long_form(factors, first, second)
+        raise
+    return [runs], list(runs.outputs)
 
 
-def _not_outputs(inputs: Inputs) -> set[int]:
-    table, taken = inputs.table, set(inputs.places.values())
-    before = set(range(min(taken))) if not table.headings else set()
-    usual = {
-        at for at in range(len(table.columns)) if labels.is_usual(table, at) and labels.numbers(table, at) is not None
-    }
-    return taken | before | usual | ({inputs.id} if inputs.id is not None else set())
+def _gather_by(parts: dict[str, Paired], same_runs: bool, options: Options) -> tuple[list[Gathered], list[str]]:
+    designs: list[Gathered] = []
+    names: dict[str, list[str]] = {}  # by column
+    for value, paired in parts.items():
+        with where(options.by, value):
+            runs = _in_order(paired, options)
+        for name in runs.outputs:
+            names.setdefault(name, []).append(f"{name}[{value}]")
+        renamed = {names[name][-1]: values for name, values in runs.outputs.items()}
+        designs.append(replace(runs, outputs=renamed, value=value))
+    listed = [name for entries in names.values() for name in entries]
+    if len(listed) > limits.OUTPUTS:
+        raise InputError(
+            f"{options.by} has {len(parts)} values, which give {len(listed)} outputs, above the limit of "
+            f"{limits.OUTPUTS}; name fewer columns as only (--only)"
+        )
+    if twice := labels.repeated(listed):
+        raise InputError(f"two outputs would be named {twice!r}; rename a column")
+    joined = _joined(designs) if same_runs else None
+    return ([joined] if joined else designs), listed
 
 
-def _outputs(table: RunTable, taken: set[int], missing: list[Cell]) -> dict[str, Floats]:
-    free = [at for at in range(table.index, len(table.columns)) if at not in taken]
-    kept = [
-        at
-        for at in free
-        if table.has_numbers(at) and (len(free) == 1 or not BOOKKEEPING.fullmatch(table.heading(at).lower()))
-    ]
-    if ignored := [table.name(at) for at in free if at not in kept]:
-        notify(f"{table.label}: not screened, as they hold no results: {some(ignored)}")
-    if not 0 < len(kept) <= limits.OUTPUTS:
-        raise InputError(f"{table.label} has {len(kept)} columns of outputs; give 1 to {limits.OUTPUTS}")
-    names = [table.heading(at) or ("y" if len(kept) == 1 and table.flat else f"y[{n}]") for n, at in enumerate(kept)]
-    if twice := labels.repeated(names):
-        raise InputError(f"{table.label} has several columns headed {twice!r}; rename all but one")
-    numbers = [Numbers((), None).read(own) for own in missing if is_number(own)]
-    texts: dict[Cell, float] = {own: math.nan for own in missing if not is_number(own)}
-    outputs, failed = {}, states.failed_rows(table, free if len(free) > 1 else [])
-    for name, at in zip(names, kept, strict=True):
-        values = table.numbers(at, texts, ". If it marks a failed run, give it as missing (--missing)")
-        values = np.where(failed | markers.marked(values, numbers), np.nan, values)
-        for value in markers.suspects(values):
-            rows = some([str(table.rows[row]) for row in np.flatnonzero(values == value).tolist()])
-            notify(
-                f"{table.label}, row {rows}: {name} is {value:.10g}, far from all its other values, and was taken as a "
-                f"result. If it marks a failed run, give it as missing (--missing {value:.10g})"
-            )
-        outputs[name] = np.where(np.abs(values) <= limits.MAGNITUDE, values, np.nan)
-    return outputs
+def _joined(parts: list[Gathered]) -> Gathered | None:
+    """One design, if the parts are outputs of the same runs, as the days of a series are."""
+    size = max(len(part.made) for part in parts)
+    inputs, made = np.full((size, parts[0].inputs.shape[1]), np.nan), np.zeros(size, dtype=bool)
+    series: dict[str, Floats] = {}
+    for part in parts:
+        so_far, known = inputs[: len(part.made)], ~np.isnan(part.inputs)
+        if part.assumed_first or (known & ~np.isnan(so_far) & (so_far != part.inputs)).any():
+            return None
+        so_far[known] = part.inputs[known]
+        made[: len(part.made)] |= part.made
+        padding = np.full(size - len(part.made), np.nan)
+        series |= {name: np.append(values, padding) for name, values in part.outputs.items()}
+    return Gathered(inputs, series, made, False, next((part.repeats for part in parts if part.repeats), None))
+
+
+def _in_order(paired: Paired, options: Options) -> Gathered:
+    columns = outputs.choose(paired, options.only)
+    by_row = outputs.read(paired, columns, options.missing)
+    size = int(paired.input_places.max()) + 1
+    design, made = paired.inputs.values, np.zeros(size, dtype=bool)
+    made[paired.places] = True
+    if not np.array_equal(paired.input_places, np.arange(size)):  # a large design is not copied in vain
+        design = np.full((size, design.shape[1]), np.nan)
+        design[paired.input_places] = paired.inputs.values
+    placed = {name: _placed(paired.table, name, values, paired.places, size) for name, values in by_row.items()}
+    return Gathered(design, placed, made, paired.assumed_first, repeats.find(paired, columns, by_row))
 
 
 def _placed(table: RunTable, name: str, values: Floats, places: Ints, size: int) -> Floats:

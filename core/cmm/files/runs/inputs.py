@@ -1,16 +1,19 @@
 """The design, from a table of inputs."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from cmm.files.cells import Cell
+from cmm.files.cells import Cell, text_of
 from cmm.files.notices import notify
+from cmm.files.numbers import is_number
 from cmm.files.runs import labels
 from cmm.files.runs.table import RunTable
 from cmm.method.arrays import Floats, Ints, Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import varies
+from cmm.method.sampling.recognise import UNIT_SCALE_HINT
 from cmm.method.status.phrases import some
 
 
@@ -59,15 +62,18 @@ def column_of(table: RunTable, index: int, factor: Json) -> Floats:
         known |= dict.fromkeys(
             [str(choice), str(choice).upper(), choice] if isinstance(choice, bool) else [str(choice), choice], place
         )
-    cells: list[Cell] = list(column)
-    if isinstance(column, np.ndarray) and not (table.headings and set(cells) <= known.keys()):
+    cells: list[Cell] = column.tolist() if isinstance(column, np.ndarray) else list(column)
+    as_written = table.headings and set(cells) <= known.keys()
+    if isinstance(column, np.ndarray) and not as_written and not (column % 1 > 0).any():
         return column  # an array holds the places themselves
     if others := [cell for cell in dict.fromkeys(cells) if cell not in known]:
         read = dict(zip(cells, table.numbers(index, known, ", or one of its choices").tolist(), strict=True))
+        unread: dict[Cell, float] = {cell: math.nan for cell in cells if not is_number(cell)}
         for cell in others:
             if read[cell] not in known:
                 where = f"{table.label}, row {table.rows[cells.index(cell)]}, {factor['name']}"
-                raise InputError(f"{where}: {cell!r} is not among its choices")
+                hint = f". {UNIT_SCALE_HINT}" if all(0 <= value <= 1 for value in table.numbers(index, unread)) else ""
+                raise InputError(f"{where}: {text_of(cell)!r} is not among its choices{hint}")
             known[cell] = known[read[cell]]
     return np.array([known[cell] for cell in cells], dtype=float)
 

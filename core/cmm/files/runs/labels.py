@@ -53,13 +53,13 @@ def numbers(table: RunTable, index: int) -> Ints | None:
     return np.array(whole) if all(found) and len(set(whole)) == len(set(texts)) else None
 
 
-def named(table: RunTable, heading: str) -> int:
+def named(table: RunTable, heading: str, purpose: str = "for the id") -> int:
     place = table.place(heading) if table.place(heading) is not None else table.place(heading.lstrip("%#"))
     if place is None and heading.isdecimal() and 0 < int(heading) <= len(table.columns):
         return int(heading) - 1
     if place is None:
         remedy = nearest(heading, table.headings) if table.headings else "it has no header, so give the column's number"
-        raise InputError(f"{table.label} has no column {heading!r} for the id; {remedy}")
+        raise InputError(f"{table.label} has no column {heading!r} {purpose}; {remedy}")
     return place
 
 

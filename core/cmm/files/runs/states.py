@@ -21,6 +21,7 @@ BAD = (
 KINDS = (
     (r".*status|(run|sim|job|solver)?(state|outcome)|retcode", rf"(?!no |not fail){BAD}", True),
     (r"(exit|return|error)(code|status)|ierr", r"-?[1-9]\d*(:\d+)?|0:[1-9]\d*", True),
+    (r".*status", "false", False),
     (r"(is|has)?converged", NO, True),
     (r"(is)?(ok|success|successful|succeeded|valid|finished|completed)", NO, False),
     (r"(is|has)?(failed|crashed|diverged)|error", YES, False),
@@ -30,15 +31,23 @@ KINDS = (
 CODES = re.compile(r"status|rc|retcode|flag|info")  # under which it is not known what is good
 
 
-def failed_rows(table: RunTable, columns: list[int]) -> Bools:
-    failed = np.zeros(len(table), dtype=bool)
+def is_flag_of_state(table: RunTable, index: int) -> bool:
+    """Whether its TRUE and FALSE are about the run. Under a heading like "failed", they are results if they vary."""
+    sureness = [sure for heading, _, sure in KINDS if re.fullmatch(heading, table.word(index))]
+    values = set(table.truths(index).values()) if sureness else set()
+    return bool(values) and (any(sureness) or len(values) == 1)
+
+
+def failed_rows(table: RunTable, columns: list[int]) -> dict[int, Bools]:
+    """The rows that each of these columns marks as failed, for those that mark any."""
+    failed = {}
     for at in columns:
         for marked, texts, sure in _marks(table, at):
             rows = some([str(table.rows[row]) for row in np.flatnonzero(marked).tolist()])
             said = f"{table.label}, row {rows}: {table.name(at)} is {texts[int(marked.argmax())][:60]}"
             if sure and not marked.all() and not any(text.startswith("pass") for text in texts):
                 notify(f"{said}, so the run counts as failed. To use its outputs, remove that column")
-                failed |= marked
+                failed[at] = marked
             else:
                 notify(f"{said}, and the outputs were taken as results. If the run failed, write NaN for them")
     return failed

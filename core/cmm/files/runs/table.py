@@ -16,11 +16,14 @@ from cmm.files.numbers import Numbers, is_number
 from cmm.files.quotes import check_quotes
 from cmm.files.text import decode, read_bytes
 from cmm.files.workbooks import is_workbook, sheets
-from cmm.method.arrays import Floats
+from cmm.method.arrays import Floats, Ints
 from cmm.method.job.errors import InputError
 
 GAPS = {"", "-", "nan", "-nan", "na", "n/a", "null", "none", "<na>", "inf", "-inf", "+inf", "infinity", "-infinity"}
 GAPS |= {"#n/a", "#div/0!", "#num!", "#value!"}
+TRUTHS = dict.fromkeys(["true", ".true.", "wahr", "vrai"], 1.0) | dict.fromkeys(
+    ["false", ".false.", "falsch", "faux"], 0.0
+)
 _METRIC = "[kMGmcµun]?(?:m|g|s|Wh?|J|N|Pa|V|A|Hz|[lL]|mol|bar)"
 _BASE = rf"(?:{_METRIC}|K|°[CF]|deg[CF]?|h|min|d|yr|t|ha|%|dB|ppm|1)(?:\^-?\d|(?<=m)[23]|[²³])?"
 UNIT = re.compile(rf"{_BASE}(?:[/ .*·]{_BASE}){{0,4}}")
@@ -30,6 +33,10 @@ Column = Sequence[Cell] | Floats
 
 def is_gap(cell: Cell) -> bool:
     return cell.lower() in GAPS if isinstance(cell, str) else math.isnan(cell)
+
+
+def _is_truth(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in TRUTHS
 
 
 @dataclass
@@ -44,6 +51,7 @@ class RunTable:
     flat: bool = True  # whether a lone column without a heading is y, not y[0]
     index: int = 0  # how many of the first columns are a data frame's row labels
     array: Floats | None = None  # that the columns are views of
+    whole: "RunTable | None" = None  # of which these are some rows
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -69,6 +77,8 @@ class RunTable:
 
     @cached_property
     def _numbers(self) -> Numbers:
+        if self.whole is not None:
+            return self.whole._numbers
         return Numbers(
             (cell for own in self.columns if not isinstance(own, np.ndarray) for cell in own), self.delimiter
         )
@@ -76,6 +86,12 @@ class RunTable:
     def has_numbers(self, index: int) -> bool:
         own = self.columns[index]
         return isinstance(own, np.ndarray) or any(is_number(cell) and not is_gap(cell) for cell in dict.fromkeys(own))
+
+    def truths(self, index: int) -> dict[Cell, float]:
+        """The column's ways of writing TRUE and FALSE, as 1 and 0."""
+        column = self.columns[index]
+        cells = () if isinstance(column, np.ndarray) else dict.fromkeys(column)
+        return {cell: TRUTHS[str(cell).lower()] for cell in cells if _is_truth(cell)}
 
     def numbers(self, index: int, known: Mapping[Cell, float] | None = None, remedy: str = "") -> Floats:
         """NaN for a gap. `known` gives cells a value of their own."""
@@ -90,6 +106,16 @@ class RunTable:
                 where = f"{self.label}, row {self.rows[column.index(cell)]}, column {self.name(index)}"
                 raise InputError(f"{where}: {error}{remedy}") from None
         return np.fromiter(map(values.__getitem__, column), float, len(column))
+
+    def part(self, rows: Ints) -> "RunTable":
+        """These rows, counted from 0."""
+        listed = rows.tolist()
+        columns: list[Column] = [
+            column[rows] if isinstance(column, np.ndarray) else [column[row] for row in listed]
+            for column in self.columns
+        ]
+        numbers = [self.rows[row] for row in listed]
+        return replace(self, columns=columns, rows=numbers, blank=[], array=None, whole=self)
 
     def with_numbers_as_header(self, runs: int) -> "RunTable":
         """Such as years, or pandas' 0, 1, …, if that makes the counts agree."""
@@ -129,7 +155,12 @@ def _is_comment(row: Row) -> bool:
 
 
 def _has_data(row: Row) -> bool:
-    return any(map(is_number, row.cells)) and not _is_comment(row)
+    only_truths = any(map(_is_truth, row.cells)) and all(_is_truth(cell) or is_gap(cell) for cell in row.cells)
+    return (only_truths or any(map(is_number, row.cells))) and not _is_comment(row)
+
+
+def _is_value(cell: Cell) -> bool:
+    return is_number(cell) or _is_truth(cell)
 
 
 def rank(rows: list[Row], delimiter: str | None = None) -> tuple[int, int, int]:
@@ -139,14 +170,16 @@ def rank(rows: list[Row], delimiter: str | None = None) -> tuple[int, int, int]:
     headed = delimiter == "," and len(first) > 1 and not any(map(is_number, first)) and "" not in first[1:]
     last = [row.cells[:200] for row in rows[-SAMPLE:]]
     return (
-        -sum(all(is_number(cell) or is_gap(cell) for cell in cells) for cells in last),
-        -sum(any(map(is_number, cells)) for cells in last[1:]),
+        -sum(all(_is_value(cell) or is_gap(cell) for cell in cells) for cells in last),
+        -sum(any(map(_is_value, cells)) for cells in last[1:]),
         -1 if headed else ";\t| ,".find(delimiter or ";"),
     )
 
 
 def _of_rows(rows: list[Row], delimiter: str | None, label: str) -> RunTable:
     start = next((index for index, row in enumerate(rows) if _has_data(row)), None)
+    if start is None:  # a label and TRUE or FALSE in each row
+        start = next((index for index, row in enumerate(rows) if any(map(_is_truth, row.cells))), None)
     if start is None:
         raise InputError(f"{label} has no numbers; give a row for each run and a column for each input or output")
     header, start = _header(rows, start, delimiter)
@@ -217,9 +250,11 @@ def _headings(texts: list[str], columns: list[Column], delimiter: str | None, la
     width = len(columns)
     if delimiter == " " and width == 1:
         texts = [" ".join(texts)] if texts else []
-    if not texts or (len(texts) == 1 and width > 2):
+    # A few stray cells beside the table say nothing of its header.
+    full = [2 * sum(cell != "" for cell in column) > len(column) for column in columns[len(texts) :]]
+    if not texts or (len(texts) == 1 and width > 2 and any(full)):
         return None  # a title
-    if len(texts) == width - 1 and len(set(columns[0])) == len(columns[0]) and any(cell != "" for cell in columns[-1]):
+    if full == [True] and len(set(columns[0])) == len(columns[0]):
         return ["", *texts]  # R's write.table gives no heading to its row labels
     if delimiter == " " and len(texts) != width:
         return None
