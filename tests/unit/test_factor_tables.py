@@ -52,11 +52,6 @@ def ranged(name, low, high, **more):
             "name,partrans,lower,upper,value / hk,log,0.05,500,1 / ss,fixed,1e-6,1e-4,1e-5",
             [ranged("hk", 0.05, 500, scale="log", nominal=1), ranged("ss", 1e-5, 1e-5)],
         ),
-        ("parnme,partrans,parval1,parlbnd,parubnd / r,none,2,1,3", [ranged("r", 1, 3, nominal=2)]),
-        (
-            "pcf / * parameter data / r none relative 2 1 3 g -2 1 1 / * observation groups / heads",
-            [ranged("r", -5, -1, nominal=-3)],
-        ),
         (
             "UPPER BOUNDARY,Log?,LowerBound,Short name / 9,yes,1,k / 2,,1,j",
             [ranged("k", 1, 9, scale="log"), ranged("j", 1, 2)],
@@ -93,17 +88,6 @@ def ranged(name, low, high, **more):
             [ranged("a", 1, 5, integer=True), ranged("b", 0, 1, integer=True)],
         ),
         ('name,choices / a,"1, 2, 4"', [{"name": "a", "choices": [1, 2, 4]}]),
-        (
-            "method / sampling / variables / loguniform_uncertain = 2 / lower_bounds 2*1 / upper_bounds = 100, 200 # k"
-            " / descriptors 'a' 'b c' / discrete_design_range 1 descriptors 'n' lower_bounds 1 upper_bounds 9"
-            " / continuous_state 1 initial_state 3 descriptors 'g' / interface",
-            [
-                ranged("a", 1, 100, scale="log"),
-                ranged("b c", 1, 200, scale="log"),
-                ranged("n", 1, 9, integer=True),
-                ranged("g", 3, 3),
-            ],
-        ),
     ],
 )
 def test_ranges(text, expected):
@@ -125,7 +109,6 @@ def test_ranges(text, expected):
         ("name,mean (%),SD (%) / y,25,6", stats.norm(25, 6)),
         ("name,mean,sd (rel.) / y,250,0.06", stats.norm(250, 15)),
         ("name,dist,mean,CV (%) / y,normal,250,6", stats.norm(250, 15)),
-        ("variables / normal_uncertain 1 / means 250 / std_deviations 15 / descriptors 'y'", stats.norm(250, 15)),
         ("name,dist,p1,p2 / y,qnorm,250,15", stats.norm(250, 15)),
         ("name,dist,loc,scale / y,logistic,250,15", stats.logistic(250, 15)),
         ("# name lower upper group dist / y 250 15 NA norm", stats.norm(250, 15)),
@@ -154,14 +137,11 @@ def test_distributions(text, expected):
         ("name,distribution,a,b,c / y,triangular,0,5,0.3", "low, mode and high"),
         ("name,distribution,a,b / y,nromal,3,1", "did you mean 'normal'"),
         ("name,partrans,lower,upper / hk,log,0.05,500 / ss,fixed,1e-6,1e-4", "row 3: 'ss' is fixed, and has no value"),
-        ("parnme,partrans,parval1,parlbnd,parubnd / k2,tied,2,1,3", "'k2' is tied"),
         ("name,low,high,transform / a,1,2,log / b,1,2,sqrt", "'sqrt' is not understood"),
         ("name,low,high,vary / a,1,2,x / b,1,2,", "row 3: it is blank under 'vary'"),
         ("name,distribution,mean,var / a,normal,10,4", "--column variance=var"),
         ("name,distribution,mean,2 sigma / a,normal,10,4", "--column sd=HEADING"),
         ("name,nominal,+/- / a,10,4", "is in percent, .*--column percent="),
-        ("variables / lognormal_uncertain = 1 / means 1", "'lognormal_uncertain' is not read"),
-        ("variables / uniform_uncertain = 2 / lower_bounds 1", "1 values for 2 variables"),
         ("name,value,percent / a,0,20", "give no range"),
         (
             "code,from_value,to_value / lai,1,6",

@@ -1,12 +1,11 @@
-"""SALib's problem dicts and parameter files, in both directions."""
+"""SALib's problem dicts, in both directions."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cmm.files.cells import Cell, Reading, Row, text_of
-from cmm.files.notices import notify
-from cmm.files.numbers import Numbers, is_number
+from cmm.files.cells import Cell, Row, text_of
+from cmm.files.numbers import is_number
 from cmm.method.arrays import Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError, nearest, shown
@@ -21,10 +20,9 @@ BOUNDS = {
     "truncnorm": [4],
     "weibull": [2, 3],
 }
-LIKE_LAWS = (*BOUNDS, "uniform", "normal", "lognormal", "loguniform", "log", "lin", "linear", "int", "integer")
 
 
-def _factor(name: str, bounds: Sequence[float], group: str | None, law: str) -> Json:
+def factor_of(name: str, bounds: Sequence[float], group: str | None, law: str) -> Json:
     if law not in BOUNDS:
         raise ValueError(f"unknown distribution {law!r}; {nearest(law, BOUNDS)}")
     if len(bounds) not in BOUNDS[law]:
@@ -47,7 +45,7 @@ def _factor(name: str, bounds: Sequence[float], group: str | None, law: str) -> 
     return factor | {"distribution": law, "parameters": parameters}
 
 
-def _without_own_groups(factors: list[Json]) -> list[Json]:
+def without_own_groups(factors: list[Json]) -> list[Json]:
     """SALib writes "no group" as a group of the factor's own name."""
     shared = {factor["group"] for factor in factors if factor.get("group", factor["name"]) != factor["name"]}
     return [{k: v for k, v in f.items() if k != "group" or v in shared} for f in factors]
@@ -65,7 +63,7 @@ def from_problem(problem: Mapping[str, Any]) -> list[Json]:
         if problem.get("num_vars", len(names)) != len(names) or any(len(c) != len(names) for c in columns):
             raise ValueError(f"it has {len(names)} names, so num_vars, bounds, groups and dists must match that")
         rows = zip(names, *columns, strict=True)
-        return _without_own_groups([_factor(n, [*map(float, b)], g, law) for n, b, g, law in rows])
+        return without_own_groups([factor_of(n, [*map(float, b)], g, law) for n, b, g, law in rows])
     except KeyError:
         raise InputError("give a list of factors, or a SALib problem with names and bounds", "factors") from None
     except (TypeError, ValueError, ArithmeticError) as error:
@@ -85,34 +83,6 @@ def without_comment(row: Row) -> Row:
     while cells and cells[-1] == "":
         cells.pop()
     return Row(row.number, cells)
-
-
-def _lines(reading: Reading) -> list[Row]:
-    return [line for line in map(without_comment, reading.rows) if line.cells]
-
-
-def parameter_lines(reading: Reading) -> int:
-    """How many of its lines look like those of a parameter file."""
-    return sum(len(line.cells) >= 3 and all(map(is_number, line.cells[1:3])) for line in _lines(reading))
-
-
-def from_parameter_file(reading: Reading, label: str) -> list[tuple[int, Json]]:
-    lines, factors = _lines(reading), []
-    numbers = Numbers((cell for line in lines for cell in line.cells[1:3]), reading.delimiter)
-    for number, cells in lines:
-        try:
-            if not 3 <= len(cells) <= 5:
-                raise ValueError(
-                    f"found {len(cells)} cells; a file with no header has name, low, high, then optionally "
-                    "group and distribution. Add a header row, or start a title with #"
-                )
-            name, _, _, group, law = [*map(text_of, cells), "", ""][:5]
-            factors.append(_factor(name, [numbers.read(cell) for cell in cells[1:3]], group, law or "unif"))
-        except (ValueError, ArithmeticError) as error:
-            raise InputError(f"{label}, row {number}: {error}") from None
-    if any(len(cells) == 4 and (is_number(cells[3]) or text_of(cells[3]).lower() in LIKE_LAWS) for _, cells in lines):
-        notify(f"{label} has no header, so its fourth column was read as groups, as SALib does; else add a header")
-    return list(zip((line.number for line in lines), _without_own_groups(factors), strict=True))
 
 
 def to_problem(factors: list[Json]) -> Json:

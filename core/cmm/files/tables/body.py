@@ -6,7 +6,6 @@ from cmm.files.cells import Cell, Row, text_of
 from cmm.files.notices import notify
 from cmm.files.numbers import Numbers, is_number
 from cmm.files.salib import without_comment
-from cmm.files.tables import pest
 from cmm.files.tables.cells import ABSENT, Given, word_of
 from cmm.files.tables.header import Columns, Table, places
 from cmm.files.tables.headings import key_of, misspelt
@@ -31,7 +30,7 @@ def factors_of(table: Table, columns: Columns, label: str) -> list[tuple[int, Js
     headings = {key: table.headings[at] for key, at in found.items()}
     relative = Relative(headings, numbers, lambda text, cells: Given(cells, numbers, used, notes).note(text))
     relative.resolve([cells for _, cells in rows])
-    is_pest, factors = "parnme" in map(word_of, table.header.cells), []
+    factors = []
     marked = "vary" in found and all(word_of(cells.get("vary", "x")) in YES for _, cells in rows)
     for row, cells in rows:
         given = Given(cells, numbers, used, notes)
@@ -39,8 +38,7 @@ def factors_of(table: Table, columns: Columns, label: str) -> list[tuple[int, Js
             _check_width(table, row)
             if marked and "vary" not in cells:
                 raise ValueError(f"it is blank under {table.headings[found['vary']]!r}; write yes or no")
-            scaling = pest.take_scaling(given) if is_pest else (1.0, 0.0)
-            factors.append((row.number, pest.scaled(factor_of(given), given, *scaling)))
+            factors.append((row.number, factor_of(given)))
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{label}, row {row.number}: {error}{remedy(error, table, row, found, used)}") from None
         if text_of(cells.get("name", "")).startswith("#"):
