@@ -36,6 +36,6 @@ suite: .venv-simulators/.installed
 	for name in suite steadiness; do .venv-simulators/bin/python -m benchmarks.$$name --write || exit 1; done
 
 benchmarks: .venv/.has-benchmarks
-	for name in calibration certificates paper coverage runs classic files library service slots soak; do \
+	for name in calibration certificates paper coverage runs classic files library service embedded slots soak; do \
 		$(BIN)/python -m benchmarks.$$name --write || exit 1; \
 	done

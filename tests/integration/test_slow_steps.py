@@ -35,11 +35,11 @@ def thinking(monkeypatch):
 
 def drive(store, job_ids, condition):
     def step():
-        store.controller.tick(0.01)
         messages = store.messages
         for job in job_ids:
             store.messages = messages
             store.work(job)
+        store.controller.tick(0.01)
         return condition()
 
     until(step)
@@ -58,6 +58,14 @@ def test_other_jobs_go_on_and_the_slow_one_is_held_and_loses_nothing(store, thin
     drive(store, [slow], lambda: store.queries.state(slow) == "done")
     assert len(set(thinking.entered)) == 1  # what it had computed was never thrown away
     assert store.queries.status(slow)["results"] == cmm.screen(models.formula, JOB)["results"]
+
+
+def test_the_slots_that_a_job_leaves_while_it_computes_go_to_the_others(store, thinking):
+    large = JOB | {"factors": unit(40), "design": "star", "rounds": 20}
+    slow = store.commands.submit(large | {"name": "slow"})
+    drive(store, [slow], lambda: thinking.entered)
+    other = store.commands.submit(large)
+    drive(store, [slow, other], lambda: len(store.messages) >= 16)
 
 
 def test_a_job_that_is_cancelled_in_mid_step_stays_so(store, thinking):

@@ -28,6 +28,7 @@ class Cluster:
         self.env = CLEAN_ENV | {"CALLS": str(folder / "calls")}
         self.env |= {f"CMM_{name.upper()}": str(value) for name, value in settings.items()}
         self.client = cmm.Client(self.url, settings.get("token"))
+        self.command = CMM
         self.parts, self._commands, self._seen = {}, {}, set()
 
     def __enter__(self):
@@ -44,7 +45,7 @@ class Cluster:
     def start(self, name, *arguments):
         """Start a part; with no arguments, as it was started before."""
         if arguments:
-            self._commands[name] = [*CMM, *map(str, arguments), "--models", str(self.models)]
+            self._commands[name] = [*self.command, *map(str, arguments), "--models", str(self.models)]
         with (self.folder / "log").open("ab") as log:
             command = self._commands[name]
             self.parts[name] = psutil.Popen(command, cwd=self.folder, env=self.env, stdout=log, stderr=log)

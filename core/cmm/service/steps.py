@@ -28,9 +28,11 @@ class _Turns:
     """What is kept of one job between its steps."""
 
     job: Record  # as its latest step found it
+    window: Window
     driver: Driver | None = None
     step: Future[list[int]] | None = None  # until its outcome has been looked at
     began: float = 0.0
+    waiting: bool = False  # for room among the steps under way
     slow: bool = False
     erred: bool = False  # its latest step met an internal error
 
@@ -52,16 +54,19 @@ class Steps:
     def keep(self, job_ids: Collection[str]) -> None:
         self._turns = {job_id: turns for job_id, turns in self._turns.items() if job_id in job_ids or turns.step}
 
-    def used(self) -> dict[str, float]:
-        """The part of its last window that each job filled."""
-        return {job_id: driver.used for job_id, turns in self._turns.items() if (driver := turns.driver)}
+    def used(self, job: Record, open_runs: list[Record]) -> float:
+        """The part of its window that a job fills. While it computes or waits for its turn, its runs drain away."""
+        turns = self._turns.get(job.id)
+        if turns and (turns.step or turns.waiting):
+            return min(sum(run.state in ACTIVE for run in open_runs) / max(turns.window.most, 1), 1.0)
+        return turns.driver.used if turns and turns.driver else 1.0
 
     def last_began(self, job: Record) -> float:
         return self._turns[job.id].began if job.id in self._turns else 0.0
 
     def take(self, job: Record, open_runs: list[Record], window: Window, patience: float | None) -> list[int] | None:
         """Begin a step if one is due and there is room. If it ends within `patience`, the ids of its new runs."""
-        turns = self._turns.setdefault(job.id, _Turns(job))
+        turns = self._turns.setdefault(job.id, _Turns(job, window))
         if turns.step:
             return None
         if turns.driver and turns.driver.revision != job.revision:
@@ -69,19 +74,20 @@ class Steps:
         if turns.driver and not turns.driver.is_due(job, open_runs, window):
             return None
         under_way = sum(1 for other in self._turns.values() if other.step and other.slow == turns.slow)
-        if under_way >= (SLOW_AT_ONCE if turns.slow else OTHERS_AT_ONCE):
+        turns.waiting = under_way >= (SLOW_AT_ONCE if turns.slow else OTHERS_AT_ONCE)
+        if turns.waiting:
             return None
-        turns.job, turns.began = job, time.monotonic()
-        turns.step = in_background(partial(self._step, turns, open_runs, window, len(self._turns)))
+        turns.job, turns.window, turns.began = job, window, time.monotonic()
+        turns.step = in_background(partial(self._step, turns, open_runs, len(self._turns)))
         if wait([turns.step], patience).done:
             return self._outcome(turns)
         turns.step.add_done_callback(lambda _: self._database.wake.set())
         return None
 
-    def _step(self, turns: _Turns, open_runs: list[Record], window: Window, among: int) -> list[int]:
+    def _step(self, turns: _Turns, open_runs: list[Record], among: int) -> list[int]:
         began = time.thread_time()
         turns.driver = turns.driver or Driver(self._database, turns.job)
-        new = turns.driver.step(turns.job, open_runs, window, among)
+        new = turns.driver.step(turns.job, open_runs, turns.window, among)
         turns.slow |= time.thread_time() - began > SLOW_SECONDS
         return new
 

@@ -43,7 +43,7 @@ def windows(
     """`used` is the part of its last window that each job filled. What one leaves goes to the others."""
     demand, jobs, rivals = defaultdict[str, float](float), Counter(job.model for job in active), Counter[str]()
     for job in active:
-        demand[job.model] += used.get(job.id, 1.0)
+        demand[job.model] += used[job.id]
     slots = roster.slots_by_model(workers)
     for worker in roster.current(workers):
         competing = sum(demand[model] for model in worker["models"])
@@ -54,7 +54,7 @@ def windows(
             job.runs_done + job.runs_failed,
             models[job.model].entry.concurrency if job.model in models else None,
         )
-        sharing = rivals[job.model] / max(slots[job.model], 1) + 1 - used.get(job.id, 1.0)
+        sharing = rivals[job.model] / max(slots[job.model], 1) + 1 - used[job.id]
         own = window(slots[job.model], round(sharing, 1), job.run_seconds / made if made else None, delay)
         if cap and (most := max(cap // jobs[job.model], 1)) < own.most:
             own = Window(min(own.ahead, AHEAD_PER_SLOT * most), most)
