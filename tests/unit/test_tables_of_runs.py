@@ -224,6 +224,15 @@ def test_what_by_cannot_divide_is_refused(analyze):
     assert "'a' is a factor" in analyze("--by", "a", table=SITES)
     assert "row 5: site has no value" in analyze("--by", "site", table=SITES.assign(site=SITES.site.drop(3)))
     assert "where site is south: 23 runs" in analyze("--by", "site", table=SITES[:-1])
+    misspelt = SITES.assign(site=SITES.site.mask(SITES.index == 30, "South"))
+    assert "row 32: site is 'South' in only 1 row" in analyze("--by", "site", table=misspelt)
+    unreadable = SITES.assign(y=SITES.y.astype(object).mask(SITES.site == "south", "1.5-"), z=SITES.y)
+    assert "row 26, column 'y': '1.5-' is not a number" in analyze("--by", "site", table=unreadable)
+
+
+def test_an_accent_is_the_same_however_it_is_encoded():
+    table = TABLE.assign(site=["Ni\u00f1o", "Nin\u0303o"] * 12)
+    assert is_right(cmm.analyze(FACTORS, table=table, by="site").to_dict(), ["y[Ni\u00f1o]"])
 
 
 @pytest.mark.parametrize("values", [("north", "south"), (1, 2), (2030, 2050), (0.25, 0.5), (False, True)])

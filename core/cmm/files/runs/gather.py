@@ -12,6 +12,7 @@ from cmm.files.runs.table import RunTable
 from cmm.method.arrays import Bools, Floats, Ints, Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
+from cmm.method.status.phrases import count
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,15 @@ def _gather_by(parts: dict[str, Paired], same_runs: bool, options: Options) -> t
         )
     if twice := labels.repeated(listed):
         raise InputError(f"two outputs would be named {twice!r}; rename a column")
-    joined = _joined(designs) if same_runs else None
-    return ([joined] if joined else designs), listed
+    if same_runs and (joined := _joined(designs)):
+        return [joined], listed
+    for value, paired in parts.items():
+        if len(table := paired.table) < paired.round_size:
+            raise InputError(
+                f"{table.label}, row {table.rows[0]}: {options.by} is {value!r} in only {count(len(table), 'row')}, "
+                f"and one round has {paired.round_size}; check its spelling, or analyse by another column"
+            )
+    return designs, listed
 
 
 def _joined(parts: list[Gathered]) -> Gathered | None:

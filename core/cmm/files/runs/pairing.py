@@ -1,6 +1,7 @@
 """Rows of outputs with their rows of inputs, for a whole table or for each value of one column."""
 
 import shlex
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -147,7 +148,7 @@ def _groups(factors: list[Json], table: RunTable, by: str) -> dict[str, Ints]:
     for row, value in enumerate(labels.labels(table, column)):
         if value in ("", "nan"):
             raise InputError(f"{table.label}, row {table.rows[row]}: {by} has no value; give one in every row")
-        rows.setdefault(value, []).append(row)
+        rows.setdefault(unicodedata.normalize("NFC", value), []).append(row)
     if len(rows) > limits.OUTPUTS:
         raise InputError(f"{by} has {len(rows)} values, above the limit of {limits.OUTPUTS} outputs; keep fewer")
     return {value: np.array(listed) for value, listed in rows.items()}

@@ -83,7 +83,13 @@ class RunTable:
             (cell for own in self.columns if not isinstance(own, np.ndarray) for cell in own), self.delimiter
         )
 
+    @cached_property
+    def _columns_with_numbers(self) -> set[int]:
+        return set(filter(self.has_numbers, range(len(self.columns))))
+
     def has_numbers(self, index: int) -> bool:
+        if self.whole is not None:
+            return index in self.whole._columns_with_numbers
         own = self.columns[index]
         return isinstance(own, np.ndarray) or any(is_number(cell) and not is_gap(cell) for cell in dict.fromkeys(own))
 
