@@ -35,7 +35,7 @@ def combined(designs: list[tuple[Analysis, Gathered]], names: list[str], notices
         counts["done"] += int((runs.made & ~failed).sum())
         counts["failed"] += int(failed.sum())
         counts["pending"] += int(left.sum())
-        incomplete += int((runs.made & (failed | np.any([*gaps.values()], axis=0))).sum())
+        incomplete += int((runs.made & np.any([*gaps.values()], axis=0)).sum())
         warnings += _about_design(analysis, runs, left)
         if gaps:
             by_design.append(list(_by_gaps(analysis, runs, gaps, counts)))

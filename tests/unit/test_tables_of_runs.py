@@ -147,6 +147,17 @@ def test_counters_are_not_outputs_unless_they_are_asked_for(analyze, heading, va
     assert set(column(analyze("--only", heading, table=X.join(outputs)), "output")) == {heading}
 
 
+def test_a_table_of_counters_has_no_outputs(analyze):
+    assert "passed over: 'note', 'scenario'" in analyze(table=X.assign(note="none made", scenario=range(24)))
+
+
+def test_a_result_under_a_counters_heading_can_be_asked_for(analyze):
+    table = X.assign(case=(3 * Y).round(), y=Y)
+    assert warns(analyze(table=table), "appear to be counters: 'case'")
+    status = analyze("--only", "case", table=table)
+    assert (column(status, "mu"), status["warnings"]) == (pytest.approx([3, 6, 9]), [])
+
+
 def test_errors_are_bookkeeping_only_beside_warnings(analyze):
     counts = (3 * Y).round()
     assert is_right(analyze(table=X.assign(Warnings=counts, Errors=0, y=Y)))

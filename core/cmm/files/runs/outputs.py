@@ -19,6 +19,7 @@ from cmm.method.job.errors import InputError, nearest
 from cmm.method.job.outputs import select
 from cmm.method.status.phrases import some
 
+COUNTERS = "they appear to be counters"
 UNHEADED = re.compile(r"|Unnamed: \d+")  # the second is what pandas calls such a column
 
 
@@ -31,14 +32,13 @@ def choose(paired: Paired, only: Sequence[str] | None) -> dict[str, int]:
     kinds: dict[str, Callable[[int], bool]] = {
         "they have no heading and are mostly empty": partial(_is_stray, table),
         "they say how a run was made or ended": partial(bookkeeping.describes_run, table),
-        "they are counters": partial(bookkeeping.is_counter, paired),
+        COUNTERS: partial(bookkeeping.is_counter, paired),
     }
     for reason, applies in kinds.items():
         # Whatever the only column looks like, it is the output.
         passed_over[reason] = [at for at in columns if len(free) > 1 and applies(at)]
         columns = [at for at in columns if at not in passed_over[reason]]
-    if not columns and len(passed_over["they are counters"]) == 1:
-        columns = passed_over.pop("they are counters")
+    passed_over[COUNTERS] += paired.counters
     lone = len(columns) == 1 and table.flat
     names = [table.heading(at) or ("y" if lone else f"y[{number}]") for number, at in enumerate(columns)]
     if only is not None:
@@ -47,7 +47,9 @@ def choose(paired: Paired, only: Sequence[str] | None) -> dict[str, int]:
         _report(table, passed_over, columns)
     if not 0 < len(columns) <= limits.OUTPUTS:
         remedy = f"give 1 to {limits.OUTPUTS}, or name the outputs as only (--only)"
-        raise InputError(f"{table.label} has {len(columns)} columns of outputs; {remedy}")
+        others = [table.name(at) for listed in passed_over.values() for at in listed]
+        aside = f" (passed over: {some(others)})" if others else ""
+        raise InputError(f"{table.label} has {len(columns)} columns of outputs{aside}; {remedy}")
     if twice := labels.repeated(names):
         raise InputError(f"{table.label} has several columns headed {twice!r}; rename all but one")
     return dict(zip(names, columns, strict=True))

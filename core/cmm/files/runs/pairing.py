@@ -3,14 +3,13 @@
 import shlex
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from cmm.files.notices import notify
 from cmm.files.runs import labels
 from cmm.files.runs.inputs import Inputs, by_name, read_inputs
 from cmm.files.runs.matching import Matcher
@@ -19,7 +18,6 @@ from cmm.method.arrays import Ints, Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import varies
-from cmm.method.status.phrases import some
 
 
 @dataclass
@@ -31,6 +29,7 @@ class Paired:
     taken: set[int]  # its columns that are no outputs unless they are asked for
     of_design: set[int]  # those of them that can never be: the inputs and the id
     gaps_are_runs: bool  # whether a number that the ids skip is a run that has not been made
+    counters: Sequence[int] = ()  # those of them that were taken for counters on little evidence
     assumed_first: bool = False  # whether too few rows, with nothing to tell them by, were taken as the first runs
 
     @cached_property
@@ -62,7 +61,9 @@ def _of_two_tables(factors: list[Json], inputs: Inputs, outputs: RunTable, id: s
     copies = set(matcher.taken)
     rows = matcher.rows(id)
     of_design = copies if id is None else copies | {labels.named(table, id)}
-    return Paired(factors, inputs, table, rows, matcher.taken, of_design, False, matcher.assumed_first)
+    return Paired(
+        factors, inputs, table, rows, matcher.taken, of_design, gaps_are_runs=False, assumed_first=matcher.assumed_first
+    )
 
 
 def _of_one_table(factors: list[Json], inputs: Inputs) -> Paired:
@@ -76,9 +77,16 @@ def _of_one_table(factors: list[Json], inputs: Inputs) -> Paired:
     doubtful = [at for at in sorted(usual - of_design) if labels.repeated(labels.labels(table, at))]
     if inputs.id is not None and inputs.id not in usual and table.heading(inputs.id) and table.has_numbers(inputs.id):
         doubtful.append(inputs.id)
-    if doubtful:
-        notify(f"{table.label}: not screened, as they are counters: {some([*map(table.name, doubtful)])}")
-    return Paired(factors, inputs, table, np.arange(len(table)), of_design | usual, of_design, gaps_are_runs=True)
+    return Paired(
+        factors,
+        inputs,
+        table,
+        np.arange(len(table)),
+        of_design | usual,
+        of_design,
+        gaps_are_runs=True,
+        counters=doubtful,
+    )
 
 
 def pair_by(
@@ -165,9 +173,10 @@ def where(by: str | None, value: str) -> Iterator[None]:
         raise InputError(f"where {by} is {value}: {error}") from None
 
 
-def by_flag(table: RunTable, index: int) -> str:
+def advice_by(table: RunTable, index: int) -> str:
     """The words that ask for each value of this column to be analysed apart."""
-    return f"by (--by {shlex.quote(table.heading(index) or str(index + 1))})"
+    heading = shlex.quote(table.heading(index) or str(index + 1))
+    return f"to analyse each of its values apart, give it as by (--by {heading})"
 
 
 def refuse_long_form(factors: list[Json], inputs: RunTable, outputs: RunTable) -> None:
@@ -177,6 +186,6 @@ def refuse_long_form(factors: list[Json], inputs: RunTable, outputs: RunTable) -
         counts = Counter(labels.labels(outputs, at))
         if at not in copies and not labels.is_usual(outputs, at) and max(counts.values()) == len(inputs):
             raise InputError(
-                f"{outputs.label} is in long form: it has {len(outputs)} rows for {len(inputs)} runs, one for each "
-                f"value of {outputs.name(at)}. Analyse each value apart with {by_flag(outputs, at)}"
+                f"{outputs.label}: this is long form, with {len(outputs)} rows for {len(inputs)} runs, one for "
+                f"each value of {outputs.name(at)}; {advice_by(outputs, at)}"
             ) from None

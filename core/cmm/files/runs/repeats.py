@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmm.files.runs import labels
-from cmm.files.runs.pairing import Paired, by_flag
+from cmm.files.runs.pairing import Paired, advice_by
 from cmm.files.runs.table import RunTable
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.status.phrases import some
@@ -53,7 +53,7 @@ def find(paired: Paired, columns: dict[str, int], outputs: dict[str, Floats]) ->
     needed = [column for column in telling if explains(column)][:1] or list(unlike.values())[::-1]
     names = " and ".join(column.table.name(column.at) for column in needed)
     if len(needed) == 1:
-        remedy = f"Column {names} tells them apart: analyse each of its values apart with {by_flag(*needed[0][:2])}"
+        remedy = f"Column {names} tells them apart; {advice_by(needed[0].table, needed[0].at)}"
     else:
         remedy = f"Columns {names} tell them apart: join them in one column, and name that as by (--by)"
     first = np.all([column.codes == 0 for column in needed], axis=0)
