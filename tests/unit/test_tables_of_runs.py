@@ -147,6 +147,13 @@ def test_counters_are_not_outputs_unless_they_are_asked_for(analyze, heading, va
     assert set(column(analyze("--only", heading, table=X.join(outputs)), "output")) == {heading}
 
 
+def test_the_headline_says_which_outputs_it_speaks_of():
+    result = cmm.analyze(FACTORS, table=X.assign(Seconds=X.a, energy=Y, level=0.5))
+    assert "on Seconds: a; on energy: c, b, a; on level: none" in repr(result)
+    many = cmm.analyze(FACTORS, X, np.column_stack([X.a + X.b, *[X.c] * 7]))
+    assert "on any of the 8 outputs, relative to its standard deviation: c, " in repr(many)
+
+
 def test_a_table_of_counters_has_no_outputs(analyze):
     assert "passed over: 'note', 'scenario'" in analyze(table=X.assign(note="none made", scenario=range(24)))
 

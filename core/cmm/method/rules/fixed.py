@@ -11,6 +11,8 @@ from cmm.method.rules.planned import BOOTSTRAPPED, PlannedRule, PlannedWording
 from cmm.method.rules.wording import Line
 from cmm.method.status.phrases import some
 
+HEADLINE_OUTPUTS = 6  # up to which each output has a ranking of its own in the answer
+
 
 class FixedWording(PlannedWording):
     verdict_heading = "|μ| > 2σ/√N"
@@ -20,8 +22,20 @@ class FixedWording(PlannedWording):
         return {True: "yes", False: "no", None: "–"}[row.get("outside_wedge")]
 
     def answer(self) -> list[Line]:
-        largest = [("Largest effects", some(self.sorting.open))] if self.status["rounds"] else []
+        largest = [("Largest effects", self._largest())] if self.status["rounds"] else []
         return [*largest, self.assurance()]
+
+    def _largest(self) -> str:
+        """It says which outputs it speaks of, since one of several may be of no interest."""
+        outputs = [output["name"] for output in self.status["outputs"]]
+        if len(outputs) < 2:
+            return some(self.sorting.open)
+        if len(outputs) > HEADLINE_OUTPUTS:
+            return (
+                f"on any of the {len(outputs)} outputs, relative to its standard deviation: {some(self.sorting.open)}"
+            )
+        rankings = {output: [row["factor"] for row in self.ranked(output) if row["mu_star"]] for output in outputs}
+        return "; ".join(f"on {output}: {some(factors) or 'none'}" for output, factors in rankings.items())
 
     def methods(self) -> list[str]:
         return [*super().methods(), BOOTSTRAPPED]
