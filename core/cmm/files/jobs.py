@@ -10,7 +10,7 @@ from cmm.files.cells import one_line
 from cmm.files.notices import recording
 from cmm.method.arrays import Json
 from cmm.method.job import limits
-from cmm.method.job.errors import InputError
+from cmm.method.job.errors import InputError, shown
 
 
 def with_factor_list(job: Mapping[str, Any], folder: Path | None = Path()) -> Json:
@@ -49,9 +49,12 @@ def with_warnings(job: Json, notices: Sequence[str]) -> Json:
 
 def _with_list(job: Mapping[str, Any], folder: Path | None) -> Json:
     factors = job.get("factors")
-    if hasattr(factors, "to_csv") and hasattr(factors, "columns"):
+    if isinstance(factors, str | os.PathLike):
+        factors = {"table": os.fspath(factors)}
+    elif _is_frame(factors):
+        factors = {"table": factors}
+    if isinstance(factors, Mapping) and _is_frame(factors.get("table")):
         return {**job, "factors": _of_frame(factors)}
-    factors = {"table": os.fspath(factors)} if isinstance(factors, str | os.PathLike) else factors
     if isinstance(factors, Mapping) and "table" not in factors:
         return {**job, "factors": salib.from_problem(factors)}
     if isinstance(factors, Mapping):
@@ -63,11 +66,19 @@ def _with_list(job: Mapping[str, Any], folder: Path | None) -> Json:
     return dict(job)
 
 
-def _of_frame(frame: Any) -> list[Json]:
-    from cmm.files.factor_tables import parse_factors
+def _is_frame(table: object) -> bool:
+    return hasattr(table, "to_csv") and hasattr(table, "columns")
 
+
+def _of_frame(given: Mapping[str, Any]) -> list[Json]:
+    from cmm.files.factor_tables import parse_factors
+    from cmm.files.tables.header import check_columns
+
+    for key in given.keys() - {"table", "columns"}:
+        raise InputError(f"unknown key {shown(key)}; a data frame has table and columns", "factors")
+    frame, columns = given["table"], check_columns(given.get("columns") or {})
     named = any(isinstance(label, str) for label in frame.index)
-    return parse_factors(frame.to_csv(index=named).encode(), "the data frame")
+    return parse_factors(frame.to_csv(index=named).encode(), "the data frame", columns)
 
 
 def read_job(path: Path) -> Json:
