@@ -51,6 +51,12 @@ def _about_job(machine: Machine) -> Iterator[str]:
     yield from machine.job.reading_warnings or ()
     if constants := [factor.name for factor in machine.job.factors if factor.constant]:
         yield f"Held constant, as each has only one value: {some(constants)}."
+    varied = len(machine.job.factors) - len(constants)
+    if varied > 1 and len(rows := machine.job.screened()) == 1:
+        yield (
+            f"All {varied} varied factors are in the group {rows[0]!r}, so none is compared with another. "
+            "To judge each by itself, remove their group."
+        )
     yield from machine.rule.cautions(machine.job)
     if machine.unscreened:
         yield (
