@@ -23,7 +23,7 @@ NAMES = {
 }
 SCIPY = {other: name for name, others in NAMES.items() for other in (name, *others)}
 USUAL = ("uniform", "loguniform", *(others[0] if others else name for name, others in NAMES.items()))
-NONE = '(if that column holds none, say so with columns: {distribution: ""})'
+NONE = '(if that column holds none, say so with --column distribution= or columns: {distribution: ""})'
 NEEDS = {
     "norm": "mean and sd",
     "truncnorm": "low, high, mean and sd",
@@ -31,9 +31,9 @@ NEEDS = {
     "triang": "low, mode and high",
     "pert": "low, mode and high",
     "weibull_min": "shape and scale",
-    "gamma": "shape, and scale or rate",
+    "gamma": "mean and sd, or shape with scale or rate",
     "expon": "mean, scale or rate",
-    "beta": "alpha, beta, low and high",
+    "beta": "mean and sd, or alpha and beta",
 }
 Law = tuple[str, dict[str, float]]
 
@@ -93,23 +93,31 @@ def _first(given: Given, *choices: str) -> list[float] | None:
     return [given.number(key) for key in keys] if keys else None
 
 
-def _normal(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | None:
-    centre = _first(given, "mean", "mu", "loc", *(["nominal"] if given.has_numbers("nominal") else []))
-    spread = _first(given, "sd", "sigma", *(["scale"] if given.has_numbers("scale") else []))
+def _moments(given: Given, *, normal: bool = False) -> tuple[float, float] | None:
+    """The mean and the sd. Only those of a normal distribution are also its loc and scale."""
+    numeric = [key for key in ("loc", "nominal", "scale") if given.has_numbers(key) and (normal or key == "nominal")]
+    centre = _first(given, "mean", "mu", *(key for key in numeric if key != "scale"))
+    spread = _first(given, "sd", "sigma", *(key for key in numeric if key == "scale"))
     if not spread and (variance := _first(given, "variance")):
         spread = [math.sqrt(max(variance[0], 0))]
     if centre and not spread and (ratio := _first(given, "cv")):
         spread = [abs(centre[0]) * ratio[0]]
         if "%" not in given.text("cv"):
             given.note("cv was read as sd over the mean; write 10% or 0.1 for a tenth")
-    if not spread and not given.has("third") and (both := _first(given, "first second")):
+    if normal and not spread and not given.has("third") and (both := _first(given, "first second")):
         centre, spread = both[:1], both[1:]
         given.note("the two numbers of a normal distribution were read as its mean and sd")
-    if not (centre and spread) or (name == "truncnorm" and not bounds):
+    if not (centre and spread):
         return None
-    (mean,), (sd,) = centre, spread
-    if sd <= 0:
-        raise ValueError(f"sd {sd:g} must be above 0; for a constant, give equal low and high")
+    if spread[0] <= 0:
+        raise ValueError(f"sd {spread[0]:g} must be above 0; for a constant, give equal low and high")
+    return centre[0], spread[0]
+
+
+def _normal(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | None:
+    if not (moments := _moments(given, normal=True)) or (name == "truncnorm" and not bounds):
+        return None
+    mean, sd = moments
     cut = {"a": (bounds[0] - mean) / sd, "b": (bounds[1] - mean) / sd} if bounds else {}
     return "truncnorm" if cut else "norm", cut | {"loc": mean, "scale": sd}
 
@@ -152,15 +160,32 @@ def _shaped(name: str, given: Given, bounds: tuple[float, float] | None) -> Law 
         scale = [1 / rate[0]]
     shape = {"gamma": "a", "weibull_min": "c"}.get(name)
     if not scale or (shape and not given.has("shape")):
-        return None
+        return _gamma_of_moments(given) if name == "gamma" else None
     found = {shape: given.number("shape")} if shape else {}
     return name, found | ({"loc": given.number("loc")} if given.has_numbers("loc") else {}) | {"scale": scale[0]}
 
 
+def _gamma_of_moments(given: Given) -> Law | None:
+    if not (moments := _moments(given)):
+        return None
+    mean, sd = moments
+    if mean <= 0:
+        raise ValueError(f"a gamma distribution has a mean above 0, not {mean:g}; change the sign in the model")
+    return "gamma", {"a": (mean / sd) ** 2, "scale": sd**2 / mean}
+
+
 def _beta(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | None:
     shapes, (low, high) = _first(given, "alpha beta", "first second"), bounds or (0.0, 1.0)
-    if shapes:
-        given.note("a beta distribution lies on low to high, or without them on 0 to 1")
+    if not shapes and (moments := _moments(given)):
+        mean, sd = moments
+        # The sum of the two shapes, from the variance (mean − low)(high − mean) / (sum + 1).
+        total = (mean - low) * (high - mean) / sd**2 - 1
+        if not (low < mean < high and total > 0):
+            lying = f"no beta distribution on {low:g} to {high:g} has mean {mean:g} and sd {sd:g}"
+            raise ValueError(f"{lying}; check them, or give it a wider low and high")
+        shapes = [total * (mean - low) / (high - low), total * (high - mean) / (high - low)]
+    if shapes and bounds:
+        given.note("a beta distribution lies on low to high; if those are a confidence interval, clear them")
     return (name, {"a": shapes[0], "b": shapes[1], "loc": low, "scale": high - low}) if shapes else None
 
 
