@@ -85,4 +85,5 @@ def test_new_units_and_warnings_are_shown_by_the_same_job(run):
     said, second = run({"f.csv": "name,low,high,unit\na,0,1,m\nb,0,1,"})
     assert said.startswith("This job has already run")
     assert (second["id"], second["results"]) == (first["id"], first["results"])
+    assert second["spec"]["factors"][0]["unit"] == "m"
     assert first["warnings"][0] not in second["warnings"]

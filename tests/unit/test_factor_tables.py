@@ -45,7 +45,7 @@ def ranged(name, low, high, **more):
         ("Ranges for the pump in 2024 / # name low high / a 0 1", [ranged("a", 0, 1)]),
         ("b,2,3 / #name,low,high / a,0,1", [ranged("b", 2, 3), ranged("a", 0, 1)]),
         ("# name lower_bound upper_bound / P1 0.0 1.0", [ranged("P1", 0, 1)]),
-        ("# name max min unit / a 3 1 m  # deep / #b 3 1 m", [ranged("a", 1, 3)]),
+        ("# name max min unit / a 3 1 m  # deep / #b 3 1 m", [ranged("a", 1, 3, unit="m")]),
         ("name,value,percent / lai,3,20", [ranged("lai", 2.4, 3.6, nominal=3)]),
         ("Parameter;Baseline;± % / t;-10;5%", [ranged("t", -10.5, -9.5, nominal=-10)]),
         (
@@ -82,6 +82,18 @@ def ranged(name, low, high, **more):
         ('name,min,max,prior / a,1,3,"U(1,3)"', [ranged("a", 1, 3)]),
         ("name,min,max,prior / a,1,3,2", [ranged("a", 1, 3)]),
         ("name,min,max,transformation / k,-6,-3,log", [ranged("k", -6, -3)]),
+        (
+            "! name value min max / ! snow / albedo 0.8 0.7 0.95 ! when fresh / !ice 0.3 0.2 0.4",
+            [ranged("albedo", 0.7, 0.95, nominal=0.8)],
+        ),
+        ("! name min max / ! snow / albedo 0.7 0.95!fresh", [ranged("albedo", 0.7, 0.95)]),
+        ("! name, low, high / name,min,max,note / ! snow, ice / a,0,1,big!", [ranged("a", 0, 1)]),
+        ("!! Columns: name value min max sigma / a 2 1 3 0.1", [ranged("a", 1, 3, nominal=2)]),
+        ("% name value min max / % soil / %clay 2 1 3", [ranged("%clay", 1, 3, nominal=2)]),
+        ("name,min,max,default,vary / a,0,1,0.5, / b,0,1,,x", [ranged("a", 0.5, 0.5), ranged("b", 0, 1)]),
+        ("name,min,max,default,vary / a,0,1,0.5,no / b,0,1,,", [ranged("a", 0.5, 0.5), ranged("b", 0, 1)]),
+        ("name,amount,uncertainty type,minimum,maximum / a,2,4,1,3", [ranged("a", 1, 3)]),
+        ("name,min,max,uncertainty type / a,0,1,epistemic", [ranged("a", 0, 1)]),
         ("name,range / a,0.1-20%", [ranged("a", 0.001, 0.2)]),
         (
             "name,min,max,type / a,1,5,discrete / b,0,1,bool",
@@ -118,12 +130,54 @@ def test_ranges(text, expected):
         ("name,distribution,meanlog,sdlog / n,lognormal,1,0.5", stats.lognorm(0.5, scale=math.e)),
         ("name,distribution,median,gsd / n,log-normal,3,2", stats.lognorm(math.log(2), scale=3)),
         ("name,distribution,shape,scale / n,Weibull,2,7", stats.weibull_min(2, scale=7)),
+        ("name,amount,uncertainty type,loc,scale,minimum,maximum / steel,2,5,2,,1,3", stats.triang(0.5, 1, 2)),
+        ("name,uncertainty_type,loc,scale / a,2,1,0.5", stats.lognorm(0.5, scale=math.e)),
+        ("name,uncertainty type,loc,scale / a,3,250,15", stats.norm(250, 15)),
+        ("name,uncertainty type,loc,scale,minimum,maximum / a,3,1,2,0,3", stats.truncnorm(-0.5, 1, 1, 2)),
+        ("name,uncertainty type,loc,scale,shape / a,8,1,7,2", stats.weibull_min(2, 1, 7)),
+        ("name,uncertainty type,loc,scale,shape / a,9,,7,2", stats.gamma(2, scale=7)),
+        ("name,uncertainty type,loc,shape,minimum,maximum / a,10,2,5,1,4", stats.beta(2, 5, 1, 3)),
         ("name,distribution,shape,rate / n,gamma,2,4", stats.gamma(2, scale=0.25)),
     ],
 )
 def test_distributions(text, expected):
     (factor,), chances = read(text)[0], [0.05, 0.3, 0.9]
     assert law(factor).ppf(chances) == pytest.approx(expected.ppf(chances))
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "mean", "sd"),
+    [
+        ("name,mean,se,n,distribution / p,0.3,0.05,80,beta", "beta", 0.3, 0.05),
+        ("name,mean,sd,min,max,distribution / p,12,2,10,20,beta", "beta", 12, 2),
+        ("name,base case,Std. error,distribution / cost,1200,300,Gamma", "gamma", 1200, 300),
+        ("name,mean,cv,distribution / cost,1200,25%,gamma", "gamma", 1200, 300),
+        ("name,mean,se,sd,distribution / y,5,0.1,2,normal", "norm", 5, 2),
+    ],
+)
+def test_a_distribution_has_the_mean_and_deviation_that_it_was_given(text, name, mean, sd):
+    (factor,) = read(text)[0]
+    assert (factor["distribution"], law(factor).mean(), law(factor).std()) == pytest.approx((name, mean, sd))
+
+
+BRIGHTWAY = "name,amount,uncertainty type,loc,scale,shape,minimum,maximum,negative / "
+
+
+def test_brightways_codes_for_ranges_and_constants():
+    factors, _ = read(BRIGHTWAY + "a,2,0,2,,,1,3, / b,2,1,,,,,, / c,2,,,,,,, / d,2,4,2,,,1,3,False / e,2,7,,,,1,4,")
+    assert factors == [
+        *(ranged(name, 2, 2) for name in "abc"),
+        ranged("d", 1, 3, nominal=2),
+        ranged("e", 1, 3, integer=True, nominal=2),
+    ]
+
+
+def test_the_faults_of_a_table_are_given_at_once_up_to_a_limit():
+    with pytest.raises(ValueError, match=r"row 2: .*swap them.*row 3: 'x' is not a number.*row 5: 'c' is in row 4"):
+        read("name,low,high / a,2,1 / b,x,1 / c,0,1 / c,0,1")
+    with pytest.raises(ValueError, match="more faults") as caught:
+        read("name,low,high / " + " / ".join(f"a{row},2,1" for row in range(500)))
+    assert str(caught.value).count("swap them") == 10
 
 
 @pytest.mark.parametrize(
@@ -138,10 +192,15 @@ def test_distributions(text, expected):
         ("name,distribution,a,b / y,nromal,3,1", "did you mean 'normal'"),
         ("name,partrans,lower,upper / hk,log,0.05,500 / ss,fixed,1e-6,1e-4", "row 3: 'ss' is fixed, and has no value"),
         ("name,low,high,transform / a,1,2,log / b,1,2,sqrt", "'sqrt' is not understood"),
-        ("name,low,high,vary / a,1,2,x / b,1,2,", "row 3: it is blank under 'vary'"),
+        ("name,low,high,vary / a,1,2,x / b,1,2,", "row 3: 'b' is fixed, and has no value"),
         ("name,distribution,mean,var / a,normal,10,4", "--column variance=var"),
         ("name,distribution,mean,2 sigma / a,normal,10,4", "--column sd=HEADING"),
-        ("name,nominal,+/- / a,10,4", "is in percent, .*--column percent="),
+        ("name,nominal,+/- / a,10,4", "is the percent, .*--column percent="),
+        ("name,mean,se,distribution / p,0.3,0.5,beta", "no beta distribution on 0 to 1 has mean 0.3 and sd 0.5"),
+        ("name,mean,se,distribution / p,-3,1,gamma", "has a mean above 0"),
+        (BRIGHTWAY + "a,2,12,2,1,3,,,", "Student's t distribution, which is not read"),
+        (BRIGHTWAY + "a,-2,2,0.7,0.1,,,,True", "a negative distribution is not read"),
+        ("! the name min max step / a 1 2 3 4", "row 1"),
         ("name,value,percent / a,0,20", "give no range"),
         (
             "code,from_value,to_value / lai,1,6",
@@ -161,7 +220,6 @@ def test_what_is_unclear_is_refused(text, words):
 @pytest.mark.parametrize(
     "more",
     [
-        "unit,m,s",
         "default,n/a,7",
         "log,see p. 3,",
         "mean,0.5,0.5",
@@ -210,9 +268,9 @@ def test_a_workbook_is_read_as_it_is_shown(tmp_path):
 
 
 def test_a_data_frame_is_a_table_and_its_notices_point_at_the_callers_line():
-    frame = pd.DataFrame({"min": [0, 1], "max": [2, 3], "unit": "m"}, index=["a", "b"])
+    frame = pd.DataFrame({"min": [0, 1], "max": [2, 3], "step": 0.5}, index=["a", "b"])
     for own in (frame, frame.reset_index(names="name")):
-        with pytest.warns(UserWarning, match="ignored the column 'unit'") as caught:
+        with pytest.warns(UserWarning, match="ignored the column 'step'") as caught:
             assert cmm.Screening({"factors": own}).result()["spec"]["factors"] == [ranged("a", 0, 2), ranged("b", 1, 3)]
         assert caught[0].filename == __file__
 
@@ -289,7 +347,7 @@ def test_a_stray_quote_that_swallows_rows_is_refused(rows):
 def test_a_note_of_several_lines_is_read_and_named_only_if_it_could_hold_a_row():
     table = 'name,low,high,notes / L,1,2,"from the vendor / {}" / M,1,2,'
     both = [ranged("L", 1, 2), ranged("M", 1, 2)]
-    assert read(table.format("page 4, table 2")) == (both, "t: ignored the column 'notes'")
+    assert read(table.format("page 4, table 2")) == (both, "")
     factors, said = read(table.format("Smith, 2001, 2005"))
     assert (factors, "row 2: 'Smith, 2001, 2005' was read as part of a cell" in said) == (both, True)
 
@@ -302,7 +360,7 @@ def test_a_note_of_several_lines_is_read_and_named_only_if_it_could_hold_a_row()
             "as fractions, 60% as 0.6; if it takes 60, leave out the sign (eff)",
         ),
         ("name,range / eff,60-80%", "as fractions"),
-        ("name,min,max,Scael / k,1,100,log", "if 'Scael' means scale, head it so"),
+        ("name,min,max,Scael / k,1,100,log", "--column scale=Scael"),
         ("name,min,max,nominal / k,1,2,15", "the centre stands for it (k: 15)"),
         ("name,nominal,choices / k,d,a|b|c", "not among the choices, so the middle one stands for it (k: d)"),
         ("name,choices / k,01|02", "without their leading zeros (k)"),

@@ -33,7 +33,7 @@ def workbook(*sheets):
         CLEAN.replace(",", "\t").encode(),
         ("sep=;\n" + CLEAN.replace(",", ";")).encode(),
         "Parameter;MIN;Max\nsoil depth;0,05;0,15\nDichte ü;1.500;15 000\n".encode(),
-        'Title\n\nUnit,Upper,Low (SI),Name\nm,0.15,5%,soil depth\n,,,\n,"15,000",1.5D+03, Dichte ü \n'.encode(),
+        'Title\n\nSource,Upper,Low (SI),Name\nm,0.15,5%,soil depth\n,,,\n,"15,000",1.5D+03, Dichte ü \n'.encode(),
         "# from SALib\nsoil depth,0.05,0.15,NA,unif\nDichte ü,1500,15000,Dichte ü  # dense\n".encode(),
         workbook(
             [["notes"]],

@@ -36,7 +36,7 @@ HEADINGS = {
     "sd": ["sd", "Std. dev."],
     "distribution": ["dist", "Distribution"],
     "log": ["log", "Log scale?"],
-    "note": ["remarks", "unit"],
+    "note": ["remarks", "source"],
 }
 
 

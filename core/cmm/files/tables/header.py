@@ -1,18 +1,21 @@
 """Find a table's header, and which column holds what."""
 
 import json
+import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import zip_longest
 
 from cmm.files.cells import Cell, Reading, Row, text_of
 from cmm.files.numbers import Numbers, is_number
-from cmm.files.tables.headings import MEANINGS, key_of, meaning
+from cmm.files.tables.headings import MEANINGS, key_of, meaning, resembles
 from cmm.method.job.errors import InputError, nearest, shown
 
 Columns = Mapping[str, str]  # the user's word on it: a meaning and its heading, or "" for no such column
 TITLE_ROWS, WIDEST = 100, 500
+FORMS: tuple[set[str], ...]
 FORMS = ({"low", "high"}, {"choices"}, {"distribution"}, {"range"}, {"nominal", "percent"}, {"mean", "sd"})
+FORMS += ({"brightway", "loc"},)
 # Two columns for one of these are refused. For any other meaning, both are passed over.
 DECISIVE = ("name", "low", "high", "distribution", "scale", "integer", "choices", "group", "levels", "jump")
 
@@ -26,7 +29,7 @@ class Table:
 
     @property
     def headings(self) -> list[str]:
-        return [text_of(cell) for cell in self.header.cells]
+        return [" ".join(text_of(cell).split()) for cell in self.header.cells]
 
     def column(self, index: int) -> list[Cell]:
         return [row.cells[index] for row in self.rows if index < len(row.cells) and row.cells[index] != ""]
@@ -42,26 +45,34 @@ def check_columns(columns: object) -> Columns:
 
 
 def _place(heading: str, headings: list[str]) -> int | None:
-    folded = [own.casefold() for own in headings]
-    known = heading.strip().casefold() in folded
-    return (
-        headings.index(heading) if heading in headings else folded.index(heading.strip().casefold()) if known else None
-    )
+    wanted = " ".join(heading.split())
+    alike = [at for at, other in enumerate(headings) if other.casefold() == wanted.casefold()]
+    return headings.index(wanted) if wanted in headings else next(iter(alike), None)
 
 
 def candidates(reading: Reading) -> Iterator[Table]:
-    """The table that each of the first rows would head."""
+    """The table that each of the first rows would head. Fortran's comments come after all others, the last first."""
+    remarks = []
     for index, row in enumerate(reading.rows[:TITLE_ROWS]):
         cells = list(row.cells)
         while cells and cells[-1] == "" and len(cells) > WIDEST:
             cells.pop()
         if row.empty or len(cells) > WIDEST:
             continue
-        first = text_of(cells[0])
+        first, spaced = text_of(cells[0]), reading.delimiter == " "
         # A lone # heads a column of numbers in a spreadsheet, and begins a comment in a file with spaces.
-        if commented := first.startswith(("#", "%")) and (first != "#" or reading.delimiter == " "):
-            cells = [first.lstrip("#% \t"), *cells[1:]][not first.strip("#%") and reading.delimiter == " " :]
-        yield Table(Row(row.number, cells), reading.rows[index + 1 :], reading.delimiter, commented)
+        commented = first.startswith(("#", "%")) and (first != "#" or spaced)
+        if commented or first.startswith("!"):
+            rest = first.lstrip("#%! \t")
+            cells = [rest, *cells[1:]] if rest or not spaced else cells[1:]
+            if spaced and cells and text_of(cells[0]).endswith(":") and not key_of(cells[0]):  # such as "Columns:"
+                cells = cells[1:]
+        table = Table(Row(row.number, cells), reading.rows[index + 1 :], reading.delimiter, commented)
+        if not first.startswith("!"):
+            yield table
+        elif cells and key_of(cells[0]):  # in a sentence, the words would stand over the wrong columns
+            remarks.append(table)
+    yield from reversed(remarks)
 
 
 def is_headed(table: Table, columns: Columns) -> bool:
@@ -117,47 +128,73 @@ def places(table: Table, columns: Columns, label: str) -> dict[str, int]:
             found[key] = index
         elif key in DECISIVE:
             both = f"{headings[index]!r} and {headings[others[0][1]]!r}"
-            settling = how_to_settle({key: headings[index]})
-            raise InputError(f"{label}, row {table.header.number}: both {both} could be the {key}; {settling}")
+            settling = ". ".join(proposal({key: [headings[at]]}, columns) for at in (index, others[0][1]))
+            if headings[index] == headings[others[0][1]]:
+                settling = "Remove one, or give it another heading"
+            raise InputError(f"{label}, row {table.header.number}: both {both} could be the {key}. {settling}")
     if "name" not in found and (names := _unheaded_names(table)) is not None:
         found = {key: index for key, index in found.items() if index != names} | {"name": names}
     return found
 
 
 def how_to_settle(columns: Columns) -> str:
-    flags = " ".join(f"--column {json.dumps(f'{k}={v}') if ' ' in v else f'{k}={v}'}" for k, v in columns.items())
+    """The flags for a shell, and the line for a job. That comes last, so that no full stop sticks to a flag."""
+    flags = " ".join(f"--column {shlex.quote(f'{key}={heading}')}" for key, heading in columns.items())
     listed = ", ".join(f"{key}: {json.dumps(heading, ensure_ascii=False)}" for key, heading in columns.items())
-    return f"say which is which, such as factors: {{table: FILE, columns: {{{listed}}}}} in the job, or {flags}"
+    return f"say so with {flags} or, in a job, with factors: {{table: FILE, columns: {{{listed}}}}}"
+
+
+def proposal(guesses: dict[str, list[str]], columns: Columns) -> str:
+    """`guesses` has the headings that might have each lacking meaning. One is named only if it has no rival."""
+    sure = {key: headings[0] for key, headings in guesses.items() if len(headings) == 1}
+    sure = {key: heading for key, heading in sure.items() if [*sure.values()].count(heading) == 1}
+    conditions = [f"{heading!r} is the {key}" for key, heading in sure.items()]
+    if unknown := [key for key in guesses if key not in sure]:
+        conditions.append(f"the table has the {' and '.join(unknown)} under another heading")
+    return f"If {' and '.join(conditions)}, {how_to_settle({**columns, **dict.fromkeys(guesses, 'HEADING'), **sure})}"
 
 
 def unclear(table: Table, label: str, columns: Columns) -> InputError:
-    """For a header that is not understood: its headings, and a guess at the `columns` that would settle it."""
+    """For a header that is not understood: its headings, and the `columns` that might settle it."""
     headings = table.headings
     found = f"{label}, row {table.header.number}: the headings are {', '.join(map(repr, headings[:30]))}"
     if absent := [heading for heading in columns.values() if heading and _place(heading, headings) is None]:
         return InputError(f"{found}, with no {absent[0]!r}; {nearest(absent[0], headings)}")
-    known = {key_of(cell) for cell in table.header.cells} | set(columns)
-    free = [index for index, cell in enumerate(headings) if cell and not key_of(cell) and cell not in columns.values()]
-    numeric = [index for index in free if 2 * sum(map(is_number, table.column(index))) > len(table.column(index))]
-    numbers = Numbers((), table.delimiter)
-    numeric.sort(key=lambda index: _first_number(table.column(index), numbers))
-    numeric = numeric if len(numeric) <= 4 else []  # too many to guess
-    if "nominal" in known and not known & {"low", "high"} and len(numeric) == 1:
-        spread = headings[numeric[0]]
-        settling = how_to_settle({**columns, "percent": spread})
-        return InputError(f"{found}, with no low and high; add those, or if {spread!r} is in percent, {settling}")
-    texts = [index for index in free if not any(map(is_number, table.column(index)))]
-    guesses = {
-        "name": texts[:1],
-        "low": numeric[:1],
-        "high": numeric[-1:] if len(numeric) > ("low" not in known) else [],
+    known = ({key_of(cell) for cell in table.header.cells} - set(columns)) | set(filter(columns.get, columns))
+    free = {
+        heading: table.column(at)
+        for at, heading in enumerate(headings)
+        if heading and not key_of(heading) and heading not in columns.values()
     }
-    lacking = {key: headings[own[0]] if own else "HEADING" for key, own in guesses.items() if key not in known}
-    return InputError(f"{found}, and none is known as {' or '.join(lacking)}; {how_to_settle({**columns, **lacking})}")
+    numeric = [heading for heading, cells in free.items() if 2 * sum(map(is_number, cells)) > len(cells)]
+    guesses = {} if "name" in known else {"name": _like_names(free)}
+    percent = [heading for heading in numeric if resembles(heading, "percent")]
+    if "nominal" in known and percent and not known & {"low", "high"}:
+        guesses["percent"] = percent
+    elif not any(form <= known for form in FORMS):
+        ends = {key: [h for h in numeric if resembles(h, key)] for key in ("low", "high") if key not in known}
+        if list(ends.values()) == [[], []] and len(numeric) == 2 and _rises(table, *map(headings.index, numeric)):
+            ends = {"low": numeric[:1], "high": numeric[1:]}
+        guesses |= ends
+    return InputError(f"{found}, and none is known as {' or '.join(guesses)}. {proposal(guesses, columns)}")
 
 
-def _first_number(cells: list[Cell], numbers: Numbers) -> float:
+def _like_names(columns: dict[str, list[Cell]]) -> list[str]:
+    """Columns of text that seldom repeats. Of several, those whose headings say so, or else those without spaces."""
+    texts = [
+        heading
+        for heading, cells in columns.items()
+        if cells and not any(map(is_number, cells)) and len(set(cells)) >= 0.9 * len(cells)
+    ]
+    unspaced = [heading for heading in texts if not any(" " in text_of(cell) for cell in columns[heading])]
+    return [heading for heading in texts if resembles(heading, "name")] or unspaced or texts
+
+
+def _rises(table: Table, left: int, right: int) -> bool:
+    """Whether no row has a larger number in the left column than in the right."""
+    pairs = [(row.cells[left], row.cells[right]) for row in table.rows if right < len(row.cells)]
+    numbers = Numbers([*table.column(left), *table.column(right)], table.delimiter)
     try:
-        return numbers.read(next(filter(is_number, cells)))
+        return all(numbers.read(low) <= numbers.read(high) for low, high in pairs if is_number(low) and is_number(high))
     except ValueError:
-        return 0.0
+        return False

@@ -1,10 +1,10 @@
 """What a column's heading means. docs/simulators.md lists these."""
 
-import difflib
 import re
 from functools import lru_cache
 
 from cmm.files.cells import Cell, text_of
+from cmm.method.job.factors import LABELS
 
 _OF = "(par|param|parameter|value|val|range|bounds?|limit|x|p|abs|absolute)"
 _END = "(val|values?|bounds?|boundary|bnd|b|range|lim|limits?|end|par|param|estimate|guess)"
@@ -42,10 +42,20 @@ MEANINGS: dict[str, tuple[str, ...]] = {
     "integer": ("integer", "isinteger|isint|int"),
     "type": ("type", "kind|(data|value|var|variable|parameter|param)type|dtype"),
     "group": ("group", "groups|groupname"),
+    "unit": (
+        "units?",
+        "(par|param|parameter|si|physical)units?|uom|unitsofmeasure(ment)?|unitofmeasure(ment)?|einheit|unités?|unidad(es)?",
+    ),
+    "description": (
+        "description",
+        "(par|param|parameter|short|long)?(descriptions?|descr|desc|des)|definition|meaning|explanation|interpretation|what",
+        "(long|full)name|beschreibung|descripci[oó]n",
+    ),
+    "brightway": ("uncertaintytype(id)?",),
     **{key: (key,) for key in ("choices", "parameters", "levels", "jump", "offset")},
     # A distribution's own numbers
     "mean": ("mean|average|avg|meanvalue|meanormode|expected(value)?",),
-    "sd": ("sd|std|stdev|stddev|stdv|(standard|std|st)deviation|standarddev",),
+    "sd": ("sd|std|stdev|stddev|stdv|(standard|std|st)deviation|standarddev", "se|sem|(standard|std)err(or)?"),
     "variance": ("variance|σ²|sigma²",),
     "cv": ("cv|cov|coefficientofvariation|rsd|rel(ative)?(sd|std|standarddeviation)",),
     "mu": ("mu|μ|µ",),
@@ -67,6 +77,22 @@ MEANINGS: dict[str, tuple[str, ...]] = {
     },
 }
 _PATTERNS = [(key, rank, re.compile(own)) for key, patterns in MEANINGS.items() for rank, own in enumerate(patterns)]
+# Words that point to a meaning, besides its own headings.
+_STEMS = {
+    "name": r"\w*nam\w*|code|alias|abb?rev\w*",
+    "percent": r"[±%]|\+/?-|perc\w*|rel\w*",
+    "mean": r"cent(re|er|ral)",
+    "sd": r"width|spread|dev|deviation",
+    "variance": r"var",
+    "choices": r"options?|values|categor\w+|alternatives?|variants?",
+    "vary": r"(sens|calib|estim|optim|sampl|analy|perturb|uncert|select|includ|enabl)\w*|cal|opt|fit|tune|use|[gpd]?sa",
+    "fixed": r"(const|freez|exclud|disabl|ignor)\w*|lock|hold|skip|omit|inactive",
+    "integer": r"discrete|whole",
+}
+_ABOUT = re.compile(
+    r"(source|ref|reference|citation|note|comment|remark|unit|description|author|link|page|line|row)s?"
+    r"|doi|url|year|date|index|no|nr|category|module|component|process"
+)
 _SHARE_OF_NOMINAL = re.compile(r"(±|\+/?-|range|variation|uncertainty|tolerance|delta|change)?[\s(\[±]*%[)\]]?")
 
 
@@ -84,7 +110,21 @@ def key_of(cell: Cell) -> str | None:
     return found[0] if (found := meaning(cell)) else None
 
 
-def misspelt(heading: str) -> str | None:
-    """The meaning whose name an unknown heading nearly is."""
-    close = [] if key_of(heading) else difflib.get_close_matches(heading[:40].lower(), MEANINGS, n=1, cutoff=0.8)
-    return close[0] if close else None
+def words_of(heading: str) -> list[str]:
+    """Split at signs, and where a capital or a number starts."""
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+|[±%²]|\+/?-", heading[:200])]
+
+
+def resembles(heading: str, key: str) -> bool:
+    """Whether one of the heading's words points to this meaning. That is enough for a hint, and never for a reading."""
+    words = words_of(heading)
+    if key in ("sd", "variance") and any(word.isdigit() or word in ("ci", "±", "%", "²") for word in words):
+        return False  # a multiple of it, or a share
+    return any(key_of(word) == key or (key in _STEMS and re.fullmatch(_STEMS[key], word)) for word in words)
+
+
+def is_harmless(heading: str) -> bool:
+    """Whether it says that its column is about the factors, and sets nothing. Its last word counts, or its first."""
+    words = words_of(heading)
+    sets = "flag" in words or any(resembles(heading, key) for key in ("vary", "fixed", "log", "distribution"))
+    return key_of(heading) in LABELS or (any(map(_ABOUT.fullmatch, words[:1] + words[-1:])) and not sets)

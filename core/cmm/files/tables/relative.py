@@ -12,7 +12,7 @@ Note = Callable[[str, Cells], None]
 PERCENT, FRACTION = re.compile(r"%(?!\s*ci)|\bpercent|\bpct\b"), re.compile(r"\b(rel|relative|frac|fraction)\b")
 MULTIPLIER = re.compile(r"\de[-+−]?\d|10\s*(\^|\*\*)|[x×*/]\s*10|\b1000|thousand|million")
 QUALIFIER = re.compile(r"\bci\b|percentile|quantile|\d\s*(σ|sigma|sd)|squared")
-VALUES = ("low", "high", "nominal", "mean", "sd", "gsd", "mode")
+VALUES = ("low", "high", "range", "nominal", "mean", "sd", "gsd", "mode")
 
 
 def unit_of(heading: str) -> str:
@@ -31,7 +31,9 @@ def doubts_of_units(headings: dict[str, str]) -> list[str]:
         if MULTIPLIER.search(unit) or QUALIFIER.search(unit) or (len(ends) > 1 and unit in ends)
     ]
     listed = " and ".join(map(repr, doubtful))
-    return [f"the numbers under {listed} are taken as they are, whatever the brackets say"] if doubtful else []
+    doubts = [f"the numbers under {listed} are taken as they are, whatever the brackets say"] if doubtful else []
+    powers = [heading for heading, unit in units.items() if "log" in unit]
+    return doubts + [f"the numbers under {heading!r} go to the model as they are, not as powers" for heading in powers]
 
 
 class Relative:
@@ -76,7 +78,7 @@ class Relative:
                 values = [nominal + abs(nominal) * own if ends[0] < 0 else nominal * own for own in ends]
                 cells["low"], cells["high"] = sorted(float(f"{own:.15g}") for own in values)
             meant = (
-                'of the nominal value, unless columns has {nominal: ""}'
+                'of the nominal value, unless you say --column nominal= or columns: {nominal: ""}'
                 if relative
                 else "values themselves, not as changes of the nominal value"
             )

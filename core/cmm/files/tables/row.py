@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from cmm.files.cells import UNCOMPUTED, text_of
+from cmm.files.cells import UNCOMPUTED, Cell, text_of
 from cmm.files.numbers import is_number
 from cmm.files.tables import laws
 from cmm.files.tables.cells import Given, word_of
@@ -11,18 +11,25 @@ from cmm.files.tables.laws import LOG, UNIFORM, Unclear
 from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Factor
+from cmm.method.sampling.axis import Axis
 
-YES, NO = ("true", "yes", "y", "x", "1", "t", "on", "1.0", "✓"), ("false", "no", "n", "0", "f", "off", "0.0")
+YES = ("true", "yes", "y", "x", "1", "t", "on", "1.0", "✓", "✔", "ja", "oui", "si", ".true.")
+NO = ("false", "no", "n", "0", "f", "off", "0.0", "✗", "nein", "non", ".false.")
+VARIED = ("free", "variable", "varied", "uncertain", "random", "estimated", "calibrated", "sampled", "range")
 FIXED, PLAIN = ("fixed", "constant", "const"), ("none", "no", "identity", *UNIFORM)
+# Words of a switch that give their own sense, whatever its heading.
+ON = (*VARIED, "vary", "active", "include", "included", "enabled", "estimate", "calibrate", "fit", "fitted")
+OFF = (*FIXED, "fix", "inactive", "exclude", "excluded", "disabled", "frozen", "held", "locked")
 # Columns that are used only if they hold such words. A column headed "log" may be anything.
 WORDS = {
     "transform": (*LOG, *PLAIN, *FIXED, "tied"),
     "log": (*YES, *NO, *LOG, *PLAIN),
-    "fixed": (*YES, *NO, *FIXED, "free"),
-    "vary": (*YES, *NO, *FIXED, "free"),
+    "fixed": (*YES, *NO, *ON, *OFF),
+    "vary": (*YES, *NO, *ON, *OFF),
 }
 COUNTED = ("discrete", "bool", "boolean", "binary", "logical", "flag", "switch", "categorical", "ordinal", "count")
 CONTINUOUS = ("real", "float", "double", "continuous", "number", "numeric", *laws.SCIPY)
+HELD_AT = ("nominal", "mean", "first")
 BETWEEN = re.compile(r"\s*(?:\.\.+|…|[-–—~;:,]|\bto\b)\s*|\s+")
 
 
@@ -38,7 +45,8 @@ class UnknownWord(ValueError):
         self.key, self.word = key, word_of(text)
 
 
-def factor_of(given: Given) -> Json:
+def factor_of(given: Given, *, centre_will_do: bool = False) -> Json:
+    """With `centre_will_do`, a row that is switched off and has no value is held at its centre, not refused."""
     for key in ("name", "group", "choices", "type", *([] if given.has("low", "high") else ["nominal"])):
         if text_of(given.cells.get(key, "")).endswith(UNCOMPUTED):  # which would pass for text
             raise ValueError(f"its {key} is {given.text(key)!r}")
@@ -48,15 +56,19 @@ def factor_of(given: Given) -> Json:
     words = _words(given)
     if words.get("transform") == "tied":
         raise ValueError(f"{factor.get('name')!r} is tied to another factor; remove its row, and set it in the model")
-    if {given.word(key) for key in ("distribution", "type")}.union(words.values()) & {*FIXED}:
+    if {given.word("distribution"), given.word("type"), words.get("transform")} & {*FIXED}:
         given.used |= {key for key in ("distribution", "type") if given.word(key) in FIXED}
         if given.word("type") in FIXED and given.has("low", "high"):
             given.note(f"type {given.word('type')} was read as held at one value, whatever the range")
         return _held(given, factor.get("name"))
-    if words.get("fixed") in YES or words.get("vary") in NO:
+    log = words.get("transform") in LOG or words.get("log") in (*YES, *LOG)
+    if words.get("fixed") in (*YES, *OFF) or words.get("vary") in (*NO, *OFF):
+        if centre_will_do and not any(map(given.has, HELD_AT)) and (form := _form(given, log=log)):
+            given.cells["nominal"] = _centre(Factor.parse(factor | form | _integer(given)))
+            given.note("a row that is switched off and has no nominal value is held at its centre")
         return _held(given, factor.get("name"))
     factor |= {key: given.number(key) for key in ("levels", "jump") if given.has(key)}
-    factor |= _form(given, log=words.get("transform") in LOG or words.get("log") in (*YES, *LOG))
+    factor |= _form(given, log=log)
     if len(factor.keys() - {"name", "group"}) == 0 and given.has_numbers("nominal"):
         given.note("a row with a value and no range is held at that value")
         return _held(given, factor.get("name"))
@@ -76,12 +88,23 @@ def _words(given: Given) -> dict[str, str]:
 def _held(given: Given, name: str | None) -> Json:
     if given.has("nominal") and not given.has_numbers("nominal"):
         return {"name": name, "choices": [given.text("nominal")]}
-    keys = [key for key in ("nominal", "mean", "first") if given.has_numbers(key)]
-    ends = {given.number(key) for key in ("low", "high") if given.has(key)}
+    keys = [key for key in HELD_AT if given.has_numbers(key)]
+    given.used |= {"low", "high"}
+    ends = set() if keys else {given.number(key) for key in ("low", "high") if given.has(key)}
     if not keys and len(ends) != 1:
         raise Unclear(f"{name!r} is fixed, and has no value to be held at; give it one, or remove its row", "nominal")
     value = given.number(keys[0]) if keys else ends.pop()
     return {"name": name, "low": value, "high": value} | _integer(given)
+
+
+def _centre(factor: Factor) -> Cell:
+    """The value at which the factor would be held if a screening fixed it."""
+    if factor.constant:
+        value = factor.choices[0] if factor.choices else factor.low or 0.0
+    else:
+        axis = Axis(factor, 2, 1)
+        value = axis.value(axis.nominal)
+    return value if isinstance(value, str) else float(f"{value:.14g}")
 
 
 def _integer(given: Given) -> Json:
