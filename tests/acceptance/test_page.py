@@ -66,11 +66,13 @@ def test_the_api_needs_its_token(cluster):
 
 def test_a_job_from_the_form_to_its_report(cluster, page, errors):
     page.locator("[name=model]").select_option("logged")
-    page.locator("[name=factors]").fill(f"Name;Min;Max;Default\nx1;0;1;7\n{MARKUP};0;1,5\nx3;0;1\nx4;0;1")
+    page.locator("[name=factors]").fill(f"Name;Min;Max;Default;Unit\nx1;0;1;7;<i>m\n{MARKUP};0;1,5\nx3;0;1\nx4;0;1")
+    expect(page.locator("#understood tbody td").nth(4)).to_have_text("<i>m")
     page.get_by_role("button", name="Start screening").click()
     expect(page.locator("#job-state")).to_have_text("done")
     expect(page.locator("#job-body .answer")).to_contain_text("1 of 4: x4")
     expect(page.locator("#job-body figure")).to_have_count(4)
+    expect(page.locator(".results tbody")).to_contain_text("x1 [<i>m]")
     expect(page.locator("#job-body .notice")).to_contain_text("The table: the nominal value is no number within")
 
     page.get_by_role("button", name=MARKUP).press("Enter")
