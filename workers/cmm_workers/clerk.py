@@ -19,6 +19,7 @@ log = logging.getLogger("cmm.worker")
 T = TypeVar("T")
 ASK_SECONDS = 1.0  # between looks at whether the runs are still wanted
 GATHER_SECONDS = 0.004  # between two writes, so that quick runs share one
+CLAIM_SECONDS = 0.004  # for which a result waits, so that its slot's next claim need not wait for SQLite's one lock
 TROUBLE_SECONDS = 15.0  # after which a trouble that has not come again is over
 
 
@@ -124,6 +125,9 @@ class Clerk:
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._handed_in, max(self._ask_at - time.monotonic(), 0))
+                seconds = [outcome.seconds for _, outcome in self._handed_in if isinstance(outcome, Success)]
+            if seconds and self._database.sqlite:
+                time.sleep(min(CLAIM_SECONDS, min(seconds) / 20))  # quick runs come in bundles, with few claims
             try:
                 self.patiently(self._store)
                 if time.monotonic() >= self._ask_at:

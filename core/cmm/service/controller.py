@@ -93,8 +93,8 @@ class Controller:
         self._steps.keep({job.id for job in mine})
         self._dispatcher.keep(job.id for job in mine if job.state in ACTIVE)
         active = [job for job in listed if job.state in ACTIVE]
-        used = {job.id: self._steps.used(job, open_runs[job.number]) for job in active}
-        allowed = windows(active, self._workers[1], self._models, used, round(self._delay, 1))
+        demands = {job.id: self._steps.demand(job, open_runs[job.number]) for job in active}
+        allowed = windows(active, self._workers[1], self._models, demands, round(self._delay, 1))
         stepped = [self._serve(job, open_runs[job.number], allowed.get(job.id, Window(0, 0)), patience) for job in mine]
         self._last_tick = time.monotonic()
         # With long runs there is no hurry, and the API in this process wants its turn.

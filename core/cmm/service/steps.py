@@ -15,12 +15,13 @@ from cmm.service.database import OUTAGES, Database, reason
 from cmm.service.driver import Driver, Record
 from cmm.service.stored import NotFound, Superseded
 from cmm.service.tables import ACTIVE, jobs, new_revision
-from cmm.service.windows import Window
+from cmm.service.windows import Demand, Window
 
 log = logging.getLogger("cmm.controller")
 SLOW_SECONDS = 1.0  # of processor time in one step, from which on a job counts as slow
 # Threads share the interpreter, so each further step slows the controller's own loop.
 SLOW_AT_ONCE, OTHERS_AT_ONCE = 2, 8
+RECENT_SECONDS = 20.0
 
 
 @dataclass
@@ -34,7 +35,17 @@ class _Turns:
     began: float = 0.0
     waiting: bool = False  # for room among the steps under way
     slow: bool = False
+    # The time of its longest step in this span of RECENT_SECONDS, and in the one before.
+    longest: float = 0.0
+    longest_before: float = 0.0
+    span_ends: float = 0.0
     erred: bool = False  # its latest step met an internal error
+
+    def note_duration(self) -> None:
+        """Of the step that has just ended."""
+        if (now := time.monotonic()) > self.span_ends:
+            self.longest, self.longest_before, self.span_ends = 0.0, self.longest, now + RECENT_SECONDS
+        self.longest = max(self.longest, now - self.began)
 
 
 class Steps:
@@ -54,12 +65,15 @@ class Steps:
     def keep(self, job_ids: Collection[str]) -> None:
         self._turns = {job_id: turns for job_id, turns in self._turns.items() if job_id in job_ids or turns.step}
 
-    def used(self, job: Record, open_runs: list[Record]) -> float:
-        """The part of its window that a job fills. While it computes or waits for its turn, its runs drain away."""
-        turns = self._turns.get(job.id)
-        if turns and (turns.step or turns.waiting):
-            return min(sum(run.state in ACTIVE for run in open_runs) / max(turns.window.most, 1), 1.0)
-        return turns.driver.used if turns and turns.driver else 1.0
+    def demand(self, job: Record, open_runs: list[Record]) -> Demand:
+        if (turns := self._turns.get(job.id)) is None:
+            return Demand()
+        used = turns.driver.used if turns.driver else 1.0
+        if turns.waiting or (turns.step and time.monotonic() > turns.began + SLOW_SECONDS):
+            used = min(
+                sum(run.state in ACTIVE for run in open_runs) / max(turns.window.most, 1), 1.0
+            )  # they drain away
+        return Demand(used, max(turns.longest, turns.longest_before))
 
     def last_began(self, job: Record) -> float:
         return self._turns[job.id].began if job.id in self._turns else 0.0
@@ -89,6 +103,7 @@ class Steps:
         turns.driver = turns.driver or Driver(self._database, turns.job)
         new = turns.driver.step(turns.job, open_runs, turns.window, among)
         turns.slow |= time.thread_time() - began > SLOW_SECONDS
+        turns.note_duration()
         return new
 
     def _outcome(self, turns: _Turns) -> list[int]:
