@@ -227,3 +227,22 @@ def test_faults_are_reported_at_once_up_to_a_limit():
 def test_a_table_that_speaks_of_dakota_is_a_table():
     text = "variables,kind,low,high / x,continuous_design,0,1 / uniform_uncertain,other,2,3"
     assert [(factor["name"], factor["low"]) for factor in read(text)[0]] == [("x", 0), ("uniform_uncertain", 2)]
+    assert read("variable type low high / x uniform_uncertain 1 2")[0] == [ranged("x", 1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("variables", "words"),
+    [
+        ("normal_uncertain 1 means 0 std_deviations 1", "the file's method would use only their bounds (nuv_1)"),
+        ("continuous_design 1 lower_bounds 1 upper_bounds 9 scale_types 'log'", "use loguniform_uncertain"),
+        ("discrete_interval_uncertain 1 lower_bounds 1 upper_bounds 9", "sampled uniformly (diuv_1)"),
+    ],
+)
+def test_sampling_that_differs_from_dakotas_is_named(variables, words):
+    assert words in read(study(variables, "psuade_moat"))[1]
+
+
+def test_columns_can_only_switch_off_holding_and_nominal_values():
+    text = study(f"{UNIFORM} continuous_state 1 lower_bounds 1 upper_bounds 3 initial_state 2")
+    assert read(text, columns={"fixed": "", "nominal": ""})[0] == [ranged("uuv_1", 0, 1), ranged("csv_1", 1, 3)]
+    assert "has no columns" in refusal(text, columns={"low": "lower_bounds"})

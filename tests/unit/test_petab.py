@@ -147,3 +147,11 @@ def test_a_problem_file_joins_its_tables(tmp_path):
         problem.write_text("format_version: 2.0.0\nparameter_files: [a.tsv, c.tsv]")
         with pytest.raises(InputError, match="differ on 'vol'"):
             read_factors(problem)
+
+
+def test_a_table_of_version_2_may_add_the_jobs_own_keys():
+    text = "parameterId,lowerBound,upperBound,estimate,scale,unit,group / a,1,9,true,log,1/s,g / b,1,9,true"
+    factors, notices = read(text)
+    assert factors == [ranged("a", 1, 9, scale="log", unit="1/s", group="g"), ranged("b", 1, 9)]
+    assert 'columns: {group: ""}' in notices
+    assert read(text, columns={"group": ""})[0][0] == ranged("a", 1, 9, scale="log", unit="1/s")

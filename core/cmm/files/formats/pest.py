@@ -58,7 +58,7 @@ def _read_table(table: HeadedTable, columns: Columns, label: str) -> list[Json]:
 
 
 def read_control_file(text: str, columns: Columns, label: str, folder: Path | None) -> list[Json]:
-    if unknown := [key for key in columns if key not in MEANINGS]:
+    if unknown := [key for key in columns if columns[key] and key not in MEANINGS]:
         raise InputError(
             f"{label} is a PEST control file, where no column can mean {unknown[0]}; remove it from columns"
         )

@@ -26,7 +26,7 @@ OBJECTIVE_PRIOR_V1 = {"distribution": "objectivePriorType", "parameters": "objec
 PRIOR_V2 = {"distribution": "priorDistribution", "parameters": "priorParameters"}
 MEANINGS = (*HEADINGS, *PRIOR_V2, *EXTRA, "scale")  # that `columns` may name
 ESTIMATED = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
-BASES = {"lin": None, "log": math.e, "log10": 10.0}
+BASES = {"lin": None, "linear": None, "log": math.e, "log10": 10.0}
 # How many numbers each prior takes. Version 1 writes logNormal where version 2 writes log-normal.
 PRIORS = {
     **dict.fromkeys(("uniform", "normal", "laplace", "cauchy", "gamma"), 2),
@@ -72,6 +72,8 @@ def joined(tables: Iterable[list[Json]], label: str) -> list[Json]:
 def _read_table(table: HeadedTable, columns: Columns, label: str) -> list[Json]:
     columns = {"transform" if key == "scale" else key: heading for key, heading in columns.items()}
     standard = HEADINGS | (PRIOR_V2 if table.has(PRIOR_V2["distribution"]) else SAMPLING_PRIOR_V1)
+    if not table.has("parameterScale") and {text_of(cell).lower() for cell in table.column("scale")} <= BASES.keys():
+        standard["transform"] = "scale"  # the job's own key, which a user may add to a table of version 2
     if table.has("description"):
         del standard["description"]
     if "vary" not in columns and not table.has("estimate"):
@@ -115,7 +117,10 @@ def _is_estimated(record: Record) -> bool:
 
 def _base(record: Record) -> float | None:
     """Of the parameter's scale, if that is logarithmic. Version 2 has no scales."""
-    if (word := record.text("transform").lower() if "transform" in record.cells else "lin") not in BASES:
+    word = record.text("transform").lower()
+    if "transform" not in record.cells or (not word and record.headings["transform"] != HEADINGS["transform"]):
+        return None
+    if word not in BASES:
         raise ValueError(f"{record.headings['transform']} is {shown(word)}; write lin, log or log10")
     return BASES[word]
 

@@ -99,7 +99,9 @@ class HeadedTable:
         if ignored := [at for at in sorted(filled - {*places.values()}) if folded[at] not in known]:
             names = [shown(self.headings[at]) if folded[at] else f"number {at + 1}" for at in ignored]
             notify(f"{label}: columns that the format does not define were ignored ({some(names)})")
-        cells = [{key: row.cells[at] for key, at in places.items() if at < len(row.cells)} for row in rows]
+        if "group" not in columns and places.get("group") in filled:
+            notify(f'{label}: factors with the same group are judged as one; to undo that, set columns: {{group: ""}}')
+        cells = [{key: row.cells[at] if at < len(row.cells) else "" for key, at in places.items()} for row in rows]
         values = (row[key] for row in cells for key in ("low", "high", "nominal", "scale", "offset") if key in row)
         numbers = Numbers(values, self.delimiter)
         return [Record(row, by_meaning, headings, numbers) for row, by_meaning in zip(rows, cells, strict=True)]

@@ -8,6 +8,7 @@ from cmm.files.formats.dakota.syntax import Value
 from cmm.files.formats.dakota.variables import Variable
 from cmm.files.formats.distributions import distribution, normal
 from cmm.method.arrays import Json
+from cmm.method.job.limits import CHOICES
 
 RANGES = ("continuous_design", "continuous_state", "discrete_design_range", "discrete_state_range")
 INTERVALS = ("continuous_interval_uncertain", "discrete_interval_uncertain")
@@ -16,7 +17,9 @@ NORMAL_95 = 1.645  # Dakota's error factor is the ratio of the 95th percentile t
 
 def varied(variable: Variable) -> Json:
     if variable.kind in SETS:
-        _check_equal(variable, [*variable.values.get("set_probabilities", []), *variable.values.get("counts", [])])
+        _check_equal([*variable.values.get("set_probabilities", []), *variable.values.get("counts", [])])
+        if len(_elements(variable)) > CHOICES:
+            raise ValueError(f"it has more values than the limit of {CHOICES} choices; use a range")
         return {"choices": [_element(variable, value) for value in _elements(variable)]}
     if variable.kind in (*RANGES, *INTERVALS, "uniform_uncertain", "loguniform_uncertain"):
         return _range(variable)
@@ -81,9 +84,9 @@ def _element(variable: Variable, value: Value) -> Value | int:
     return int(value) if variable.element_type == "integer" else value
 
 
-def _check_equal(variable: Variable, weights: list[Value]) -> None:
+def _check_equal(weights: list[Value]) -> None:
     if not all(math.isclose(float(weight), float(weights[0]), rel_tol=1e-6) for weight in weights):
-        raise ValueError("its values are not equally likely, as those of a factor's choices or range are")
+        raise ValueError("its values are not equally likely, which a factor cannot express; give them equal weights")
 
 
 def _flat_histogram(variable: Variable) -> Json:
@@ -92,11 +95,9 @@ def _flat_histogram(variable: Variable) -> Json:
     if not widths or min(widths) <= 0:
         raise ValueError("its abscissas must be two or more, and increase")
     if "ordinates" in variable.values:
-        _check_equal(variable, variable.values["ordinates"][:-1])
+        _check_equal(variable.values["ordinates"][:-1])
     else:
-        _check_equal(
-            variable, [count / width for count, width in zip(variable.numbers("counts"), widths, strict=False)]
-        )
+        _check_equal([count / width for count, width in zip(variable.numbers("counts"), widths, strict=False)])
     return {"low": edges[0], "high": edges[-1]}
 
 

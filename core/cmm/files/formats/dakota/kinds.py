@@ -63,6 +63,10 @@ KINDS = {
     "continuous_state": Kind("state", "csv", BOUNDS, "csv"),
     "discrete_state_range": Kind("state", "dsriv", BOUNDS, "dsv"),
 }
+OF_WHOLE_NUMBERS = (
+    *("discrete_design_range", "discrete_state_range", "discrete_interval_uncertain", "poisson_uncertain"),
+    *("binomial_uncertain", "negative_binomial_uncertain", "geometric_uncertain", "hypergeometric_uncertain"),
+)
 KIND_ALIASES = {"interval_uncertain": "continuous_interval_uncertain"}
 # These have no count of their own, but one for each type of element. The braces take the type's first letter.
 SETS = {

@@ -5,7 +5,7 @@ import re
 from cmm.files import limits
 from cmm.files.formats.dakota import forms
 from cmm.files.formats.dakota.kinds import KIND_ALIASES, KINDS, SETS
-from cmm.files.formats.dakota.study import CATEGORIES, Study, Use, default_view
+from cmm.files.formats.dakota.study import CATEGORIES, Study, Use, default_view, ignores_distributions
 from cmm.files.formats.dakota.syntax import blocks_of, completions
 from cmm.files.formats.dakota.variables import CORRELATIONS, VIEWS, Declared, Variable, declared_in
 from cmm.files.formats.factor_list import FactorList, Faults
@@ -14,9 +14,11 @@ from cmm.files.notices import notify
 from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 
-# The word that opens the block, and a kind of variable with its count. In a table, text or a name follows neither.
-OPENING = re.compile(r"(?<![^\s,;])var(?:iables?)?[\s,\\]+(?!(?:name|type|kind|low|min)\w*[,\t])[a-z]", re.IGNORECASE)
-COUNTED = re.compile(r"\b([a-z]+_\w+)[\s,\\]*(?:(?:integer|string|real)\s*)?(?:=\s*)?\d+(?![\d.]|[,;|\t][-+.\d])", re.I)
+OPENING = re.compile(r"(?<![^\s,;])var(?:iables?)?[\s,\\]", re.IGNORECASE)
+# A kind of variable, its count, and then a keyword. In a table, such a name would be followed by more numbers.
+COUNTED = re.compile(
+    r"\b([a-z]+_\w+)[\s,\\]*(?:(?:integer|string|real)\s*)?(?:=\s*)?\d+(?=[\s,\\]+[a-z]|\s*\Z)", re.IGNORECASE
+)
 
 
 def is_input_file(text: str) -> bool:
@@ -44,16 +46,25 @@ def read_input_file(text: str, columns: Columns, block_id: str | None, label: st
         place = f"line {variable.line}"
         with factors.faults.at(f"{place}, {variable.kind} {variable.name[:200]!r}"):
             if variable.category in active:
-                _add_varied(factors, place, variable, None if "nominal" in switched_off else forms.initial(variable))
+                nominal = None if "nominal" in switched_off else forms.initial(variable)
+                factors.add(place, {"name": variable.name} | forms.varied(variable), nominal)
             else:
                 _add_held(factors, place, variable, reason)
+    _note_differences(use, [variable for variable in declared.variables if variable.category in active], factors)
     return factors.finish()
 
 
-def _add_varied(factors: FactorList, place: str, variable: Variable, nominal: object) -> None:
-    factors.add(place, {"name": variable.name} | forms.varied(variable), nominal)
-    if variable.kind in forms.INTERVALS:
-        factors.note("an epistemic interval is sampled uniformly", variable.name)
+def _note_differences(use: Use, varied: list[Variable], factors: FactorList) -> None:
+    """Where the factors are sampled otherwise than a reader of the file might expect."""
+    spreads_evenly = ignores_distributions(use)
+    for variable in varied:
+        if variable.kind in forms.INTERVALS:
+            factors.note("an epistemic interval is sampled uniformly", variable.name)
+        elif spreads_evenly and variable.category == "aleatory" and variable.kind != "uniform_uncertain":
+            text = "distributions are sampled as declared, where the file's method would use only their bounds"
+            factors.note(text, variable.name)
+    if any("scale" in keyword.word and "log" in keyword.texts for keyword in use.variables.keywords):
+        notify(f"{factors.label}: scale_types guide only an optimiser; for a log scale, use loguniform_uncertain")
 
 
 def _add_held(factors: FactorList, place: str, variable: Variable, reason: str) -> None:

@@ -127,6 +127,11 @@ def default_view(use: Use) -> tuple[str, str] | None:
     return ("design", "the method was taken for an optimiser") if use.method and use.method.keywords else None
 
 
+def ignores_distributions(use: Use) -> bool:
+    """Parameter studies and designs of experiments do."""
+    return use.method is not None and VIEW_OF_METHOD.get(_method_name(use.method) or "") == "all"
+
+
 def _method_name(block: Block) -> str | None:
     """A few names are also options of other methods, as "sampling" is, so the first one counts."""
     for keyword in block.keywords:

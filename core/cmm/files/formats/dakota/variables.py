@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
 from cmm.files import limits
-from cmm.files.formats.dakota.kinds import ELEMENT_TYPES, KIND_ALIASES, KINDS, OPTIONS, SETS, Kind
+from cmm.files.formats.dakota.kinds import ELEMENT_TYPES, KIND_ALIASES, KINDS, OF_WHOLE_NUMBERS, OPTIONS, SETS, Kind
 from cmm.files.formats.dakota.syntax import Block, Keyword, Value, completions
 from cmm.files.formats.factor_list import Faults
 from cmm.method.job.errors import nearest, shown
@@ -105,8 +105,7 @@ def _sort_keywords(block: Block, faults: Faults) -> tuple[list[Group], dict[str,
 
 def _new_group(name: str, open_set: str, opening: Keyword, groups: list[Group]) -> Group:
     if name not in ELEMENT_TYPES:
-        whole = name.startswith("discrete") or name.endswith(("poisson_uncertain", "mial_uncertain", "ric_uncertain"))
-        group = Group(name, KINDS[name], "integer" if whole else "real", opening)
+        group = Group(name, KINDS[name], "integer" if name in OF_WHOLE_NUMBERS else "real", opening)
     elif open_set:
         kind = SETS[open_set]
         group = Group(open_set, kind._replace(prefix=kind.prefix.format(name[0])), name, opening)
