@@ -60,6 +60,7 @@ def test_columns_override_single_meanings():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        ("parnme,partrans,parlbnd,parubnd / a,,1,2", "a blank partrans was read as none (a)"),
         (control(LINES, 3), "NPAR is 3, but 2 parameters were found"),
         (control(LINES) + " / ++parcov(prior.unc)", "parcov was not used"),
         (control(LINES.replace("5 0.5", "0.1 0.5")), "outside the range, so the centre stands for it (hk)"),

@@ -29,6 +29,11 @@ def test_parameters_have_their_ids_scales_and_switches(delimiter):
     assert read(TABLE.replace(",", delimiter)) == (FACTORS, "")
 
 
+def test_headings_may_be_written_as_words():
+    words = "Parameter ID,Parameter name,parameter_scale,Lower bound,Upper bound,Nominal value,Estimate"
+    assert read(TABLE.replace(HEADER, words)) == (FACTORS, "")
+
+
 def test_a_workbook_and_a_data_frame_read_like_the_text():
     frame = pd.read_csv(io.StringIO(TABLE.replace(" / ", "\n")))
     assert parse_factors(workbook([["A title"], [*frame], *frame.values.tolist()]), "t") == FACTORS
@@ -55,7 +60,9 @@ def test_an_estimate_that_is_no_switch_is_not_petabs():
     ],
 )
 def test_a_flat_prior_is_a_range_within_the_bounds(text, expected):
-    assert read(text) == ([expected], "")
+    (factor,), notices = read(text)
+    (plain,), _ = read(text, columns={"distribution": ""})
+    assert factor == expected and ('columns: {distribution: ""}' in notices) == (factor != plain)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +106,8 @@ def test_what_is_passed_over_is_named():
 
 
 def test_columns_override_single_meanings():
-    assert read(TABLE, columns={"name": "parameterId", "scale": "parameterScale", "vary": "estimate"})[0] == FACTORS
+    for key in ("transform", "scale", "distribution"):
+        assert read(TABLE, columns={"name": "parameterId", key: "parameterScale", "vary": "estimate"})[0] == FACTORS
     assert read(TABLE, columns={"name": "parameterName", "vary": ""})[0] == [
         ranged("k_{on}", 1e-3, 1e3, scale="log", nominal=1),
         ranged("V", 0, 5, nominal=1),

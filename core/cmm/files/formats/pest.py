@@ -149,7 +149,7 @@ def _factors(tables: list[tuple[HeadedTable, str, Columns]], columns: Columns, l
             place, name = f"{unit} {record.row.number}", record.text("name")
             with factors.faults.at(place):
                 table.check_width(record)
-                if (first := places.setdefault(name.lower(), place)) != place:
+                if name and (first := places.setdefault(name.lower(), place)) != place:
                     raise ValueError(f"{shown(name)} is in {first} too, and PEST ignores letter case; keep one")
                 _add_parameter(factors, place, record)
     return factors.finish()
@@ -158,6 +158,8 @@ def _factors(tables: list[tuple[HeadedTable, str, Columns]], columns: Columns, l
 def _add_parameter(factors: FactorList, place: str, record: Record) -> None:
     labels, transform = record.labels(), record.text("transform").lower() or "none"
     name = labels["name"]
+    if record.cells.get("transform") == "":
+        factors.note("a blank partrans was read as none", name)
     if transform == "tied":
         raise ValueError(f"{name!r} is tied to another parameter; untie it, or remove it and compute it in the model")
     if transform not in ("none", "log", "fixed"):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 from cmm.files.cells import text_of
 from cmm.files.formats.distributions import distribution, normal
@@ -40,9 +41,10 @@ def _is_table(table: HeadedTable) -> bool:
     """Beside a lower and an upper bound, "estimate" may just as well head point estimates."""
     if not table.has("parameterId", "lowerBound", "upperBound"):
         return False
-    if table.has("parameterScale") or table.has("estimate", "nominalValue"):
+    switches = [text_of(cell).lower() in ESTIMATED for cell in table.column("estimate")]
+    if table.has("parameterScale") or (table.has("nominalValue") and any(switches)):
         return True
-    return table.has("estimate") and all(text_of(cell).lower() in ESTIMATED for cell in table.column("estimate"))
+    return bool(switches) and all(switches)
 
 
 def parameter_files(document: object, label: str) -> list[str] | None:
@@ -70,7 +72,9 @@ def joined(tables: Iterable[list[Json]], label: str) -> list[Json]:
 
 
 def _read_table(table: HeadedTable, columns: Columns, label: str) -> list[Json]:
-    columns = {"transform" if key == "scale" else key: heading for key, heading in columns.items()}
+    # In a plain table, a column of scales may be given as the scale or as the distribution too.
+    is_scale = {"scale": True, "distribution": columns.get("distribution", "").casefold() == "parameterscale"}
+    columns = {"transform" if is_scale.get(key) else key: heading for key, heading in columns.items()}
     standard = HEADINGS | (PRIOR_V2 if table.has(PRIOR_V2["distribution"]) else SAMPLING_PRIOR_V1)
     if not table.has("parameterScale") and {text_of(cell).lower() for cell in table.column("scale")} <= BASES.keys():
         standard["transform"] = "scale"  # the job's own key, which a user may add to a table of version 2
@@ -92,15 +96,17 @@ def _read_table(table: HeadedTable, columns: Columns, label: str) -> list[Json]:
 
 
 def _add_parameter(factors: FactorList, place: str, record: Record, *, chose_prior: bool) -> None:
-    labels = record.labels()
+    labels, name = record.labels(), record.text("name")
     if not _is_estimated(record):
         value = record.number("nominal")
         factors.add(place, labels | {"low": value, "high": value})
         return
     if record.has("objective distribution") and not chose_prior:
         chosen = ", ".join(f"{key}: {heading}" for key, heading in OBJECTIVE_PRIOR_V1.items())
-        factors.note(f"objective priors were not used; to sample from them, set columns: {{{chosen}}}", labels["name"])
+        factors.note(f"objective priors were not used; to sample from them, set columns: {{{chosen}}}", name)
     form = _with_prior(record, factors) if record.has("distribution") else _range(record, log=bool(_base(record)))
+    if record.has("distribution") and not chose_prior and _plain_range(record) not in (None, form):
+        factors.note('priors are sampled from; to use only bounds and scales, set columns: {distribution: ""}', name)
     nominal = record.number("nominal") if record.has("nominal") else None
     factors.add(place, labels | form | record.sampling(), nominal)
 
@@ -134,6 +140,13 @@ def _range(record: Record, *, log: bool, within: tuple[float, float] = (-math.in
     if math.isinf(low) or math.isinf(high):
         raise ValueError(f"{record.text('name')!r} has no finite range to be varied over; give it finite bounds")
     return {"low": low, "high": high} | ({"scale": "log"} if log else {})
+
+
+def _plain_range(record: Record) -> Json | None:
+    """What the factor would be without its prior, if anything."""
+    with suppress(ValueError):
+        return _range(record, log=bool(_base(record)))
+    return None
 
 
 def _with_prior(record: Record, factors: FactorList) -> Json:

@@ -1,5 +1,6 @@
 """A table whose headings a specification fixes, as a record for each row."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -70,14 +71,14 @@ class HeadedTable:
 
     def __post_init__(self) -> None:
         self.headings = [text_of(cell).lstrip("#% ") for cell in self.header.cells]
-        self._places = {heading.casefold(): at for at, heading in reversed([*enumerate(self.headings)])}
+        self._places = {_folded(heading): at for at, heading in reversed([*enumerate(self.headings)])}
 
     def has(self, *headings: str) -> bool:
-        return all(heading.strip().casefold() in self._places for heading in headings)
+        return all(_folded(heading) in self._places for heading in headings)
 
     def column(self, heading: str) -> list[Cell]:
         """Its filled cells."""
-        at = self._places.get(heading.strip().casefold())
+        at = self._places.get(_folded(heading))
         return [row.cells[at] for row in self.rows if at is not None and at < len(row.cells) and row.cells[at] != ""]
 
     def records(self, standard: Columns, columns: Columns, harmless: list[str], label: str) -> list[Record]:
@@ -86,15 +87,13 @@ class HeadedTable:
             if heading and not self.has(heading):
                 raise InputError(f"{label} has no column {shown(heading)}; {nearest(heading, self.headings)}")
         headings = {**{key: key for key in EXTRA}, **standard, **columns}
-        places = {
-            key: self._places[text.strip().casefold()] for key, text in headings.items() if text and self.has(text)
-        }
-        folded = [heading.casefold() for heading in self.headings]
+        places = {key: self._places[_folded(text)] for key, text in headings.items() if text and self.has(text)}
+        folded = [_folded(heading) for heading in self.headings]
         if twice := [self.headings[at] for at in places.values() if folded.count(folded[at]) > 1]:
             raise InputError(f"{label}, row {self.header.number}: two columns are headed {twice[0]!r}; keep one")
         check_quotes([self.header, *self.rows], self.delimiter, label)
         rows = list(self._filled_rows(label))
-        known = {heading.casefold() for heading in (*standard.values(), *harmless)}
+        known = {_folded(heading) for heading in (*standard.values(), *harmless)}
         filled = {at for row in rows for at, cell in enumerate(row.cells[: len(folded)]) if cell != ""}
         if ignored := [at for at in sorted(filled - {*places.values()}) if folded[at] not in known]:
             names = [shown(self.headings[at]) if folded[at] else f"number {at + 1}" for at in ignored]
@@ -149,6 +148,11 @@ def find_table(readings: list[Reading], is_format: Callable[[HeadedTable], bool]
     if sheets and sum(any(not row.empty for row in reading.rows) for reading in readings) > 1:
         notify(f"{label}: only the sheet {sheets[0]} was read")
     return found[0][0] if found else None
+
+
+def _folded(heading: str) -> str:
+    """A spreadsheet's "Lower bound" is lowerBound."""
+    return re.sub(r"[\s_]", "", heading).casefold()
 
 
 def _uncommented(header: Row, reading: Reading) -> Row:
