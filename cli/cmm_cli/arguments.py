@@ -56,71 +56,68 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=cmm.__version__)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, module: str, summary: str, *options: str) -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        own.set_defaults(module=module)
+    def command(name: str, summary: str, *options: str) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         for option in options:
-            action = own.add_argument(option, **OPTIONS[option])
+            action = subparser.add_argument(option, **OPTIONS[option])
             if option == "--models" and name in READ_JOB_FILES:
                 action.help = "default: models.toml beside the job or in this folder"
-        return own
+        return subparser
 
-    def slots(own: argparse.ArgumentParser, flag: str, least: int) -> None:
-        own.add_argument(
+    def slots(subparser: argparse.ArgumentParser, flag: str, least: int) -> None:
+        subparser.add_argument(
             flag, type=_between(least, 4096), default=_cores(), metavar="N", help="runs at a time (default: one a core)"
         )
 
-    init = command("init", "init", "write a small study that runs as it is")
+    init = command("init", "write a small study that runs as it is")
     init.add_argument("folder", type=Path, nargs="?", default=Path(), help="default: this one")
 
-    run = command("run", "run", "screen a model on this machine", "job", "--models", "--data", "--json")
+    run = command("run", "screen a model on this machine", "job", "--models", "--data", "--json")
     slots(run, "--workers", 0)
     run.add_argument("--max-runs", type=_between(1, 10**8), metavar="N", help="a budget in place of the job's own")
     run.add_argument("--fresh", action="store_true", help="start anew instead of carrying on")
     run.add_argument("--report", type=Path, metavar="FILE", help="default: JOB-report.html in the data folder")
 
-    trial = command("try", "trial", "run a model once, at its nominal values", "--models", "--data")
+    trial = command("try", "run a model once, at its nominal values", "--models", "--data")
     trial.add_argument("--json", action="store_true", help="print its inputs and outputs as JSON")
     trial.add_argument("job", type=Path, help="a job file, or the name of a model that has its own factors")
 
-    serve = command("serve", "serve", "start the API, the controller and local workers", "--models", "--data")
+    serve = command("serve", "start the API, the controller and local workers", "--models", "--data")
     slots(serve, "--workers", 0)
     serve.add_argument("--port", type=_between(0, 65535), default=8000, metavar="P", help="default: 8000")
     serve.add_argument("--host", default="127.0.0.1", help="default: 127.0.0.1; any other needs CMM_TOKEN")
     serve.add_argument("--no-controller", action="store_true", help="leave that to cmm controller")
 
-    worker = command("worker", "join", "make runs for a running service", "--models", "--data")
+    worker = command("worker", "make runs for a running service", "--models", "--data")
     slots(worker, "--slots", 1)
     worker.add_argument("--name", help="how the service lists it")
     worker.add_argument("--id", help=argparse.SUPPRESS)  # an embedded service gives its worker the same at each start
-    command("controller", "join", "plan runs for a running service", "--models", "--data")
+    command("controller", "plan runs for a running service", "--models", "--data")
 
-    command("submit", "remote", "send a job to a service, and print its id", "job", "--url", "--wait", "--json")
-    listing = command("jobs", "jobs", "list jobs, newest first", "--url", "--data")
+    command("submit", "send a job to a service, and print its id", "job", "--url", "--wait", "--json")
+    listing = command("jobs", "list jobs, newest first", "--url", "--data")
     listing.add_argument("--json", action="store_true", help="print them as a JSON list")
-    status = command("status", "remote", "show a job's results so far", "--url", "--data", "--wait", "--json")
+    status = command("status", "show a job's results so far", "--url", "--data", "--wait", "--json")
     status.add_argument("id", help=BY_ID_OR_FILE)
-    command("pause", "remote", "start no more runs of a job", "id", "--url", "--data")
-    resume = command("resume", "remote", "carry on a paused or exhausted job", "id", "--url", "--data")
+    command("pause", "start no more runs of a job", "id", "--url", "--data")
+    resume = command("resume", "carry on a paused or exhausted job", "id", "--url", "--data")
     resume.add_argument("--max-runs", type=_between(1, 10**8), metavar="N", help="a higher budget")
-    command("cancel", "remote", "stop a job and its simulators", "id", "--url", "--data")
-    report = command("report", "remote", "save a job's report", "--url", "--data")
+    command("cancel", "stop a job and its simulators", "id", "--url", "--data")
+    report = command("report", "save a job's report", "--url", "--data")
     report.add_argument("id", help=BY_ID_OR_FILE)
     report.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: ID-report.html")
     summary = "write the job for the next study, with the fixed factors as constants"
-    reduce = command("reduce", "reduce", summary, "--url", "--models", "--data")
+    reduce = command("reduce", summary, "--url", "--models", "--data")
     reduce.add_argument("job", type=Path, help="a job file that cmm run has finished, or a job's id")
     reduce.add_argument("-o", "--output", type=Path, metavar="FILE", help="YAML or JSON (default: print JSON)")
 
-    factors = command("factors", "offline", "print a factor table as a job's list of factors", "--column", "--sheet")
+    factors = command("factors", "print a factor table as a job's list of factors", "--column", "--sheet")
     factors.add_argument("file", type=Path, help="CSV, TSV, xlsx, or a file of SALib's, PEST's or Dakota's")
-    design = command("design", "offline", "write the runs of a fixed job, to make them elsewhere", "job", "--models")
+    design = command("design", "write the runs of a fixed job, to make them elsewhere", "job", "--models")
     design.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="CSV, or SALib's format for .txt (default: print)"
     )
-    analyze = command(
-        "analyze", "offline", "work out effects from runs made elsewhere", "--json", "--column", "--sheet"
-    )
+    analyze = command("analyze", "work out effects from runs made elsewhere", "--json", "--column", "--sheet")
     analyze.add_argument("--factors", type=Path, required=True, metavar="FILE", help="a factor table or a job")
     for flag, holds in (("inputs", "a row a run"), ("outputs", "a row a run"), ("table", "inputs and outputs in one")):
         analyze.add_argument(f"--{flag}", type=Path, metavar="FILE", help=holds)

@@ -13,7 +13,7 @@ from cmm.service.queries import Queries
 from cmm.service.tables import ACTIVE
 from cmm_cli.anew import why_anew
 from cmm_cli.local_job import LIMITS, LocalJob
-from cmm_cli.show import note
+from cmm_cli.printing import note
 
 if TYPE_CHECKING:
     from cmm.client import Client

@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from importlib import import_module
+from keyword import iskeyword
 
 from cmm_cli.arguments import parser
 
@@ -21,12 +22,12 @@ def main(arguments: list[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     try:
         from cmm.method.job.errors import InputError
-        from cmm_cli.show import print_warnings_plainly
+        from cmm_cli.printing import print_warnings_plainly
 
         print_warnings_plainly()
-        module = import_module(f"cmm_cli.{options.module}")
+        command = import_module(f"cmm_cli.commands.{options.command}{'_' if iskeyword(options.command) else ''}")
         try:
-            return int(getattr(module, options.command if options.command != "try" else "trial")(options))
+            return int(command.main(options))
         except InputError as error:
             return _refuse(str(error))
         except BrokenPipeError:

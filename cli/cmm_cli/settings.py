@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cmm.service.database import Database
 
 log = logging.getLogger("cmm")
+JOINING_PATIENCE = 600  # seconds: a cluster's workers may start well before their database
 
 
 def models_path(given: Path | None, job: Path | None = None) -> Path | None:

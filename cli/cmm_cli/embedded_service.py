@@ -32,7 +32,7 @@ def _terminated(*_: object) -> None:
     raise Terminated
 
 
-class Stack(ExitStack):
+class EmbeddedService(ExitStack):
     """Parts stop in the reverse of the order in which they were started."""
 
     def __init__(self, settings: Settings, models: Models) -> None:

@@ -9,15 +9,15 @@ from cmm.method.rules.table import rule_of
 from cmm.result import Result
 from cmm.service.tables import ACTIVE
 from cmm_cli.earlier import EarlierJobs
+from cmm_cli.embedded_service import EmbeddedService, listen
 from cmm_cli.local_job import LocalJob
+from cmm_cli.printing import exit_status, note, show
 from cmm_cli.settings import Settings, other_folder, start_logging
-from cmm_cli.show import exit_status, note, show
-from cmm_cli.stack import Stack, listen
 
 LARGEST_LOG = 20_000_000
 
 
-def run(options: Namespace) -> int:
+def main(options: Namespace) -> int:
     settings, job = Settings.read(options.data), LocalJob.read(options)
     if options.max_runs:
         job.document["max_runs"] = options.max_runs
@@ -29,8 +29,8 @@ def run(options: Namespace) -> int:
     if options.report and not report.parent.is_dir():
         raise InputError(f"there is no folder {report.parent} for the report; make it first")
     try:
-        with Stack(settings, job.models) as stack:
-            result = _screen(stack, job, options)
+        with EmbeddedService(settings, job.models) as service:
+            result = _screen(service, job, options)
     except KeyboardInterrupt:
         note("Interrupted. Finished runs are kept, and the same command carries on.")
         raise
@@ -43,19 +43,19 @@ def run(options: Namespace) -> int:
     return exit_status(status)
 
 
-def _screen(stack: Stack, job: LocalJob, options: Namespace) -> Result:
-    log = _log_file(stack.settings.data)
-    stack.connect(patience=5)
-    stack.check_broker()
+def _screen(service: EmbeddedService, job: LocalJob, options: Namespace) -> Result:
+    log = _log_file(service.settings.data)
+    service.connect(patience=5)
+    service.check_broker()
     start_logging(log)
-    stack.start_worker(options.workers, job.models_file, log)
+    service.start_worker(options.workers, job.models_file, log)
     listener, url = listen("127.0.0.1", 0)
-    stack.start_api(listener)
+    service.start_api(listener)
     from cmm.client import Client  # loaded while the worker starts
 
-    client = stack.enter_context(Client(url, stack.settings.token))
-    job_id = EarlierJobs(stack.database, job).find_or_submit(client, fresh=options.fresh)
-    stack.start_controller(only=job_id)
+    client = service.enter_context(Client(url, service.settings.token))
+    job_id = EarlierJobs(service.database, job).find_or_submit(client, fresh=options.fresh)
+    service.start_controller(only=job_id)
     if client.status(job_id)["state"] in ACTIVE:
         note(f"Watch it at {url}/#jobs/{job_id}")
     while (result := client.wait(job_id, progress=True)).state == "paused" and not result["error"]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cmm.method.job.errors import InputError
 
-STARTER = Path(__file__).with_name("starter")
+STARTER = Path(__file__).parent.with_name("starter")
 FILES = {
     "model.py": "the model: put yours here",
     "factors.csv": "its inputs and their ranges",
@@ -16,7 +16,7 @@ FILES = {
 }
 
 
-def init(options: Namespace) -> int:
+def main(options: Namespace) -> int:
     folder: Path = options.folder
     if taken := [name for name in FILES if os.path.lexists(folder / name)]:
         raise InputError(

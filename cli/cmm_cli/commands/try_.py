@@ -11,12 +11,12 @@ from cmm.method.sampling.space import Space
 from cmm.method.status.phrases import duration
 from cmm.views.factors import as_lines, understood
 from cmm_cli.local_job import LocalJob
-from cmm_cli.show import not_yet_shown
+from cmm_cli.printing import not_yet_shown
 from cmm_workers.runner import Call, CannotRun, RunFailed, RunLost, Watch
 from cmm_workers.slots import runner_for
 
 
-def trial(options: Namespace) -> int:
+def main(options: Namespace) -> int:
     local = LocalJob.read(options)
     job, model = local.resolved(), local.model
     warnings, factors = check_deck(model, job), understood(job.to_dict()["factors"])

@@ -1,4 +1,4 @@
-"""Print a status."""
+"""Print a status, and notes beside it."""
 
 import json
 import sys
@@ -43,6 +43,11 @@ def show(status: Json, *, as_json: bool) -> None:
 
     status = status | {"warnings": not_yet_shown(status["warnings"])}
     Console(width=None if sys.stdout.isatty() else 120, highlight=False, emoji=False).print(render(status))
+
+
+def print_state(status: Json) -> int:
+    print(f"Job {status['id']} is {status['state']}.")
+    return 0
 
 
 def exit_status(status: Json) -> int:

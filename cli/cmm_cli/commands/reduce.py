@@ -12,11 +12,11 @@ from cmm.method.rules.table import wording_of
 from cmm.method.status.phrases import count
 from cmm.service.commands import JOB_ID
 from cmm.views.reduced import reduced_job
-from cmm_cli.finding import status_of, status_of_file
-from cmm_cli.show import not_yet_shown, note
+from cmm_cli.finding_jobs import status_of, status_of_file
+from cmm_cli.printing import not_yet_shown, note
 
 
-def reduce(options: Namespace) -> int:
+def main(options: Namespace) -> int:
     target: Path | None = options.output
     if target and target.suffix.lower() not in (".json", ".yaml", ".yml"):
         raise InputError(f"cannot write {target.name}; name a .yaml or .json file")

@@ -1,4 +1,4 @@
-"""`cmm jobs`."""
+"""`cmm jobs`: list the jobs of a data folder or a service."""
 
 import json
 import os
@@ -11,11 +11,11 @@ from rich.text import Text
 
 from cmm.client import ServiceError
 from cmm_cli.arguments import USUAL_DATA
-from cmm_cli.finding import folder_of, in_folder, named_service, on_service
-from cmm_cli.show import note
+from cmm_cli.finding_jobs import folder_of, in_folder, named_service, on_service
+from cmm_cli.printing import note
 
 
-def jobs(options: Namespace) -> int:
+def main(options: Namespace) -> int:
     """Those of the data folder and of the usual service, unless a folder or a service is named."""
     local = in_folder(options)
     found = {job["id"]: job for job in local}

@@ -1,0 +1,10 @@
+"""`cmm pause`: start no more runs of a job."""
+
+from argparse import Namespace
+
+from cmm_cli.finding_jobs import client_of, whole_id
+from cmm_cli.printing import print_state
+
+
+def main(options: Namespace) -> int:
+    return print_state(client_of(options).pause(whole_id(options, options.id)))
