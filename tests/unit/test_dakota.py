@@ -111,7 +111,7 @@ def test_a_default_view_with_no_variables_is_named():
 )
 def test_an_inactive_variable_is_held_where_dakota_holds_it(variables, expected):
     factors, notices = read(study(f"{variables} active state continuous_state 1 lower_bounds 0 upper_bounds 1"))
-    assert factors[0] == expected and "the one that Dakota gives it" in notices
+    assert factors[0] == expected and "Dakota's default" in notices
 
 
 def test_sets_are_choices_wherever_they_stand():
@@ -177,7 +177,8 @@ def test_a_nested_study_is_refused_until_a_block_is_named():
         f" / model id_model 'N' single variables_pointer 'B' / {TWO_BLOCKS} continuous_design 1 initial_point 2"
     )
     assert "2 different variables blocks, 'A', 'B'" in refusal(text)
-    assert read(text, sheet="B")[0] == [ranged("b", 0, 1), held("cdv_1", 2)]
+    factors, notices = read(text, sheet="B")
+    assert factors == [ranged("b", 0, 1), held("cdv_1", 2)] and "without values that a nested model gives" in notices
     assert "use one of: A, B" in refusal(text, sheet="C")
 
 

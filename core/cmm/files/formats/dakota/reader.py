@@ -73,7 +73,7 @@ def _add_held(factors: FactorList, place: str, variable: Variable, reason: str) 
     factors.note(f"{reason}; write 'active all' in the variables block to vary those that are held", variable.name)
     if not is_stated:
         value = form["choices"][0] if "choices" in form else f"{form['low']:g}"
-        text = "a held variable with no initial value within its bounds has the one that Dakota gives it"
+        text = "a held variable with no initial value within its bounds has Dakota's default"
         factors.note(text, f"{variable.name}: {value}")
 
 

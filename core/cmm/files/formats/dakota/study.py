@@ -58,6 +58,10 @@ class Study:
             if wanted not in ids:
                 remedy = nearest(wanted, ids) if ids else "remove sheet"
                 raise InputError(f"{self._label} has no variables block with the id {wanted!r}; {remedy}")
+            if len(blocks) > 1:
+                notify(
+                    f"{self._label}: only the block {wanted!r} was read, without values that a nested model gives it"
+                )
             blocks = [block for block in blocks if block.id == wanted]
             uses = [use for use in uses if use.variables.id == wanted]
         uses = uses or [Use(block, None, None) for block in blocks]
