@@ -4,13 +4,13 @@ import json
 import os
 import time
 from argparse import Namespace
-from types import SimpleNamespace
 
 import pytest
 
+from cmm.service.carrying_on import CarryingOn
 from cmm.views.reduced import reduced_job
-from cmm_cli.earlier import EarlierJobs
 from cmm_cli.local_job import LocalJob
+from cmm_cli.printing import note
 from tests.support.store import Store
 
 CODE = "def f(x): return x['a'] * float(open('k.txt').read())"
@@ -27,11 +27,8 @@ def run(tmp_path, capsys):
         for name, text in changed.items():
             (tmp_path / name).write_text(text)
         store = Store(f"sqlite:///{tmp_path}/cmm.sqlite", tmp_path / "models.toml")
-        client = SimpleNamespace(
-            submit=lambda own, idempotency_key: {"id": store.commands.submit(own, idempotency_key)}
-        )
         local = LocalJob.read(Namespace(models=None, job=tmp_path / job))
-        job_id = EarlierJobs(store.database, local).find_or_submit(client, fresh=False)
+        job_id = CarryingOn(store.database, local.models, local.document, note).find_or_submit()
         status = store.finish(job_id, model=lambda x: x["a"])
         store.database.close()
         return capsys.readouterr().err, status

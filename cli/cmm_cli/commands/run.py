@@ -7,8 +7,8 @@ from pathlib import Path
 from cmm.method.job.errors import InputError
 from cmm.method.rules.table import rule_of
 from cmm.result import Result
+from cmm.service.carrying_on import CarryingOn
 from cmm.service.tables import ACTIVE
-from cmm_cli.earlier import EarlierJobs
 from cmm_cli.embedded_service import EmbeddedService, listen
 from cmm_cli.local_job import LocalJob
 from cmm_cli.printing import exit_status, note, show
@@ -54,7 +54,9 @@ def _screen(service: EmbeddedService, job: LocalJob, options: Namespace) -> Resu
     from cmm.client import Client  # loaded while the worker starts
 
     client = service.enter_context(Client(url, service.settings.token))
-    job_id = EarlierJobs(service.database, job).find_or_submit(client, fresh=options.fresh)
+    job_id = CarryingOn(service.database, job.models, job.document, note).find_or_submit(
+        lambda document, key: client.submit(document, idempotency_key=key)["id"], fresh=options.fresh
+    )
     service.start_controller(only=job_id)
     if client.status(job_id)["state"] in ACTIVE:
         note(f"Watch it at {url}/#jobs/{job_id}")

@@ -4,6 +4,7 @@ import contextlib
 import json
 import time
 from argparse import Namespace
+from functools import cache
 
 from cmm.files.decks import check_deck
 from cmm.method.arrays import Json
@@ -11,7 +12,7 @@ from cmm.method.sampling.space import Space
 from cmm.method.status.phrases import duration
 from cmm.views.factors import as_lines, understood
 from cmm_cli.local_job import LocalJob
-from cmm_cli.printing import not_yet_shown
+from cmm_cli.printing import not_yet_shown, note
 from cmm_workers.runner import Call, CannotRun, RunFailed, RunLost, Watch
 from cmm_workers.slots import runner_for
 
@@ -27,13 +28,19 @@ def main(options: Namespace) -> int:
     with contextlib.closing(runner_for(model, options.data.absolute() / "failed-runs")) as runner:
         began = time.monotonic()
         try:
-            found["outputs"] = runner.run(call, Watch(model.entry.timeout))
+            found["outputs"] = runner.run(call, Watch(model.entry.timeout, held_up=_say_why))
         except (RunFailed, RunLost, CannotRun) as error:
             found["error"] = str(error).strip()
         found["seconds"] = time.monotonic() - began
     found |= {"factors": factors, "warnings": [*(job.reading_warnings or ()), *warnings]}
     print(json.dumps(found, indent=1) if options.json else _describe(found))
     return 1 if found["error"] else 0
+
+
+@cache
+def _say_why(held_up: str | None) -> None:
+    if held_up:
+        note(f"Waiting, as {held_up}.")
 
 
 def _describe(found: Json) -> str:

@@ -14,6 +14,7 @@ from cmm.method.arrays import Json
 from cmm.method.job.checked import Checked, Name, Whole
 from cmm.method.job.errors import InputError, nearest
 from cmm.method.job.factors import Factor
+from cmm.method.job.spec import Job
 
 
 def _inside(name: str) -> str:
@@ -156,3 +157,11 @@ def with_model_factors(job: Json, model: Model) -> Json:
     if model.entry.factors is None:
         raise InputError(f"model {model.name!r} has no factors of its own; list them in the job", "factors")
     return with_warnings(job | {"factors": model.factors()}, model.entry.reading_warnings)
+
+
+def listed_factors(job: Json, model: Model) -> list[Json]:
+    """The job's factors or else the model's, checked and as they are stored. None if a reused job supplies them."""
+    if job.get("reuse") is not None and job.get("factors") is None:
+        return []
+    listed = with_model_factors(job, model)["factors"]
+    return [factor.to_dict() for factor in Job.parse({"factors": listed}).factors]

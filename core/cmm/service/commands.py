@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Row, delete, exc, func, insert, select, updat
 
 from cmm.files.decks import check_deck
 from cmm.files.jobs import with_factor_list
-from cmm.files.models import Model, Models, model_of, with_model_factors
+from cmm.files.models import Model, Models, listed_factors, model_of, with_model_factors
 from cmm.files.versions import Sources, entry_digest
 from cmm.method.arrays import Json
 from cmm.method.engine.accept import inherit, resolve
@@ -20,7 +20,7 @@ from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import with_forecast
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError, shown
-from cmm.method.job.factors import unlabelled
+from cmm.method.job.factors import labels_of, unlabelled
 from cmm.method.job.spec import Job, without_labels
 from cmm.service import leases, stored, totals
 from cmm.service.database import Database
@@ -150,19 +150,15 @@ class Commands:
 
     def relabel(self, job_id: str, document: Json) -> None:
         """Show the units, descriptions and reading warnings that the job's files have now. No result changes."""
-        if document.get("reuse") is not None and document.get("factors") is None:
-            return  # its factors are those of the reused job
-        document = with_model_factors(document, model_of(document, self._models))
-        given = Job.parse({key: document[key] for key in ("factors", "reading_warnings") if key in document})
-        labels = {
-            factor.name: factor.model_dump(include={"unit", "description"}, exclude_none=True)
-            for factor in given.factors
-        }
+        model = model_of(document, self._models)
+        if not (given := {factor["name"]: factor for factor in listed_factors(document, model)}):
+            return
+        now = with_model_factors(document, model).get("reading_warnings") or []
         with self._database.transaction() as connection:
             job = find(connection, job_id, lock=True)
             spec, summary = (stored.require_document(connection, job.number, kind) for kind in ("spec", "summary"))
-            factors = [unlabelled(factor) | labels.get(factor["name"], {}) for factor in spec["factors"]]
-            before, now = spec.get("reading_warnings", []), given.reading_warnings or []
+            factors = [unlabelled(factor) | labels_of(given.get(factor["name"], {})) for factor in spec["factors"]]
+            before = spec.get("reading_warnings", [])
             if (factors, now) == (spec["factors"], before):
                 return
             spec = without_labels(spec) | {"factors": factors} | ({"reading_warnings": now} if now else {})

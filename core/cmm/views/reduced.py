@@ -3,7 +3,7 @@
 from cmm.method.arrays import Json
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
-from cmm.method.job.factors import LABELS, Factor, Value
+from cmm.method.job.factors import Factor, Value, labels_of
 from cmm.method.job.spec import Job
 from cmm.method.rules.table import wording_of
 from cmm.method.sampling.space import Space
@@ -45,7 +45,7 @@ def _held(document: Json, value: Value, *, exact: bool) -> Json:
     factor = Factor.parse(document)
     if factor.constant:
         return dict(document)
-    labels = {key: document[key] for key in LABELS if key in document}
+    labels = labels_of(document)
     if factor.choices:
         return {"name": factor.name, "choices": [value]} | labels
     if isinstance(value, float) and factor.nominal is None and not exact:

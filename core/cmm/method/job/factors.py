@@ -191,6 +191,10 @@ def varies(factor: Json) -> bool:
     return bool(factor.get("low", 0) != factor.get("high", 1) and len(factor.get("choices", "ab")) > 1)
 
 
+def labels_of(factor: Json) -> Json:
+    return {key: factor[key] for key in LABELS if key in factor}
+
+
 def unlabelled(factor: Json) -> Json:
     return {key: value for key, value in factor.items() if key not in LABELS}
 

@@ -1,5 +1,6 @@
-"""Why `cmm run` starts a job that looks like a stored one from its beginning."""
+"""Why a job that looks like a stored one starts from its beginning."""
 
+from cmm.files.models import Model, listed_factors
 from cmm.method.arrays import Json
 from cmm.method.job.factors import unlabelled, varies
 from cmm.method.status.phrases import some
@@ -7,22 +8,21 @@ from cmm.service.commands import find, version_of
 from cmm.service.database import Database
 from cmm.service.queries import Queries
 from cmm.views.factors import understood
-from cmm_cli.local_job import LocalJob
 
 RECENT = 20  # jobs among which a like one is looked for
 Changes = list[tuple[Json, Json]]  # each factor that differs, as it was and as it is
 
 
-def why_anew(database: Database, job: LocalJob) -> str | None:
+def why_anew(database: Database, document: Json, model: Model) -> str | None:
     """It speaks of the recent job of this model that has the fewest other factors, and of those the latest."""
-    queries, now = Queries(database), job.factors()
-    recent = [own["id"] for own in queries.jobs(RECENT)["items"] if own["model"] == job.model.name and now]
+    queries, now = Queries(database), listed_factors(document, model)
+    recent = [job["id"] for job in queries.jobs(RECENT)["items"] if job["model"] == model.name and now]
     stored = {job_id: queries.spec(job_id)["factors"] for job_id in recent}
     if alike := {job_id: _changes(then, now) for job_id, then in stored.items() if _names(then) == _names(now)}:
-        job_id, changes = min(alike.items(), key=lambda own: len(own[1]))
-        if changes and any(_is_reduced(queries, *own) for own in alike.items()):
+        job_id, changes = min(alike.items(), key=lambda candidate: len(candidate[1]))
+        if changes and any(_is_reduced(queries, *candidate) for candidate in alike.items()):
             return None
-        return _other_meaning(database, job, queries.status(job_id), changes)
+        return _other_meaning(database, document, model, queries.status(job_id), changes)
     for job_id, then in stored.items():
         if 2 * len({*_names(then)} & {*_names(now)}) >= max(len(then), len(now)):
             return f"This job starts anew, as its factors are not those of job {job_id}: {_other_names(then, now)}."
@@ -30,7 +30,7 @@ def why_anew(database: Database, job: LocalJob) -> str | None:
 
 
 def _names(factors: list[Json]) -> list[str]:
-    return [own["name"] for own in factors]
+    return [factor["name"] for factor in factors]
 
 
 def _changes(then: list[Json], now: list[Json]) -> Changes:
@@ -56,8 +56,8 @@ def _other_names(then: list[Json], now: list[Json]) -> str:
 
 
 def _other_ranges(changes: Changes, spec: Json) -> str:
-    old, new = (f"{own['kind']}, {own['range']}".removesuffix(", –") for own in understood(changes[0]))
-    first, *others = [own["name"] for own, _ in changes]
+    old, new = (f"{factor['kind']}, {factor['range']}".removesuffix(", –") for factor in understood(changes[0]))
+    first, *others = [factor["name"] for factor, _ in changes]
     text = f"{first} was {old}, and is now {new}." if old != new else f"{first} has other settings."
     if others:
         text += f" Also changed: {some(others)}."
@@ -66,12 +66,12 @@ def _other_ranges(changes: Changes, spec: Json) -> str:
     return text
 
 
-def _other_meaning(database: Database, job: LocalJob, earlier: Json, changes: Changes) -> str | None:
+def _other_meaning(database: Database, document: Json, model: Model, earlier: Json, changes: Changes) -> str | None:
     job_id, spec = earlier["id"], earlier["spec"]
     with database.connect() as connection:
-        other_model = find(connection, job_id).submitted_version != version_of(job.model)
+        other_model = find(connection, job_id).submitted_version != version_of(model)
     if changes:
-        also = " The model's entry or files have changed too." * other_model
+        also = " The model's entry or files have changed too." if other_model else ""
         return (
             f"This job starts anew, as its factors are not those of job {job_id}: {_other_ranges(changes, spec)}{also}"
         )
@@ -80,7 +80,7 @@ def _other_meaning(database: Database, job: LocalJob, earlier: Json, changes: Ch
             f"This job starts anew, as the model's entry or files have changed since job {job_id}. "
             "If that was not meant, stop it and restore them."
         )
-    if earlier["runs"]["done"] and job.document.get("reuse") is None:
+    if earlier["runs"]["done"] and document.get("reuse") is None:
         return (
             f"Job {job_id} has runs of this model with these factors. To take over those that this job needs, "
             f'stop it and set reuse to "{job_id}".'

@@ -1,0 +1,110 @@
+"""Carry a job on if it has been submitted before, and submit it if not. `cmm run` does this with a job's file."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sqlalchemy import Row
+
+from cmm.files.models import Model, Models, listed_factors, model_of
+from cmm.files.versions import Sources
+from cmm.method.arrays import Json
+from cmm.method.job.errors import InputError
+from cmm.method.job.spec import Job, without_labels
+from cmm.method.status.phrases import some
+from cmm.service.commands import Commands, digest, version_of
+from cmm.service.database import Database
+from cmm.service.queries import Queries
+from cmm.service.starting_anew import why_anew
+from cmm.service.tables import ACTIVE
+
+# The budget and the parallelism change no verdict, so a job carries on although they have changed.
+LIMITS = ("max_runs", "parallelism")
+Submit = Callable[[Json, str], str]  # takes a job and its idempotency key, and gives the job's id
+
+
+def job_key(document: Json, model: Model) -> str:
+    """What the stored job is found by. If this changes for the same files, users' jobs start anew."""
+    defining = {key: value for key, value in without_labels(document).items() if key not in LIMITS}
+    defining |= {"factors": _without_nominals(defining["factors"])} if "factors" in defining else {}
+    of_model = without_labels({"factors": model.factors()})["factors"]
+    return "run-" + digest([defining, _without_nominals(of_model), version_of(model)])
+
+
+def _without_nominals(factors: object) -> object:
+    """They change no verdict. One that a range in percent rests on stays."""
+
+    def without_nominal(factor: object) -> object:
+        if not isinstance(factor, dict) or "percent" in factor:
+            return factor
+        return {key: value for key, value in factor.items() if key != "nominal"}
+
+    return [*map(without_nominal, factors)] if isinstance(factors, list) else factors
+
+
+class CarryingOn:
+    """One job's document, against the stored jobs. `tell` is given each sentence that its user should read."""
+
+    def __init__(self, database: Database, models: Models, document: Json, tell: Callable[[str], None]) -> None:
+        self._commands, self._queries = Commands(database, models), Queries(database)
+        self._database, self._document, self._tell = database, document, tell
+        self._model = model_of(document, models)
+        self._key = job_key(document, self._model)
+
+    def find_or_submit(self, submit: Submit | None = None, *, fresh: bool = False) -> str:
+        """The id of a job that is ready to go on. With `fresh` it is a new one, and a stored one is cancelled."""
+        submit, earlier = submit or self._commands.submit, self._commands.with_key(self._key)
+        if earlier is None:
+            if why := why_anew(self._database, self._document, self._model):
+                self._tell(why)
+            return submit(self._document, self._key)
+        if fresh or earlier.state in ("failed", "cancelled"):
+            self._retire(earlier)
+            return submit(self._document, self._key)
+        status = self._queries.status(earlier.id)
+        if self._nominals_changed(status["spec"]):
+            self._retire(earlier)
+            self._tell(f"Nominal values have changed, so this is a new job. It reuses the runs of job {earlier.id}.")
+            return submit(self._document | {"reuse": earlier.id}, self._key)
+        self._commands.relabel(earlier.id, self._document)
+        self._carry_on(status)
+        self._warn_of_untracked(earlier.created_at)
+        return str(earlier.id)
+
+    def _retire(self, earlier: Row[Any]) -> None:
+        """Its runs are kept, and its key is freed for the job that takes its place."""
+        if earlier.state in (*ACTIVE, "paused"):
+            self._commands.cancel(earlier.id)
+        self._commands.forget_key(self._key)
+
+    def _nominals_changed(self, spec: Json) -> bool:
+        """They count only in a job that certifies."""
+        now, then = listed_factors(self._document, self._model), spec["factors"]
+        if not (spec.get("share") and now):
+            return False
+        return [factor.get("nominal") for factor in now] != [factor.get("nominal") for factor in then]
+
+    def _carry_on(self, status: Json) -> None:
+        spec, runs = status["spec"], status["runs"]
+        limits = {name: self._document[name] for name in LIMITS if name in self._document}
+        wanted = Job.parse({name: value for name, value in spec.items() if name not in LIMITS} | limits)
+        spent, raised = runs["done"] + runs["failed"], wanted.max_runs > spec["max_runs"]
+        if status["state"] in ("done", "exhausted") and not (raised and self._commands.cut_short(status["id"])):
+            reused = f", and {status['reused_runs']} reused" if status["reused_runs"] else ""
+            self._tell(
+                f"This job has already run ({spent} runs{reused}), with the same factors and the same code and listed "
+                "files of the model. If anything else has changed, use --fresh to run it anew."
+            )
+        elif wanted.max_runs < (begun := spent + runs["pending"]):
+            message = f"{wanted.max_runs} is below the {begun} runs already begun; raise it, or use --fresh"
+            raise InputError(message, "max_runs")
+        else:
+            self._commands.carry_on(status["id"], wanted.max_runs, wanted.parallelism)
+            self._tell(f"Carrying on after {spent} runs.")
+
+    def _warn_of_untracked(self, began: float) -> None:
+        untracked = Sources(self._model).untracked()
+        if changed := [name for name, path in untracked.items() if path.stat().st_mtime > began]:
+            self._tell(
+                f"warning: the model's code names {some(changed)}, changed since this job began. If the model reads "
+                "that, these runs are out of date: list it as files in the model's entry, which starts anew."
+            )
