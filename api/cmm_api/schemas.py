@@ -27,7 +27,7 @@ def json_body(name: str, example: object, *, required: bool = True) -> dict[str,
 def complete(schemas: dict[str, Any]) -> None:
     """Add the bodies to the schemas that FastAPI found."""
     job = Job.model_json_schema(ref_template="#/components/schemas/{model}")
-    job["properties"]["rule"] = {"type": "string", "enum": list(RULES), "default": Job.model_fields["rule"].default}
+    job["properties"]["rule"] |= {"enum": list(RULES)}
     job["required"] = ["model"]  # a model may bring its own factors
     schemas |= job.pop("$defs") | {"Job": job, "Resume": Resume.model_json_schema()}
     schemas["Status"]["properties"]["spec"] = {"$ref": "#/components/schemas/Job"}

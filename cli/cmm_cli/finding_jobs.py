@@ -2,11 +2,10 @@
 
 import os
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cmm.client import Client, ServiceError
 from cmm.method.arrays import Json
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     from cmm.service.queries import Queries
 
 ID_LENGTH = 16
-PAGE = 1000
 
 
 def client_of(options: Namespace) -> Client:
@@ -47,22 +45,10 @@ def folder_of(options: Namespace) -> Iterator["Queries | None"]:
         database.close()
 
 
-def _all(page_after: Callable[[int | None], Any]) -> list[Json]:
-    found = (page := page_after(None))["items"]
-    while page["next"] is not None:
-        found += (page := page_after(page["next"]))["items"]
-    return list(found)
-
-
 def in_folder(options: Namespace) -> list[Json]:
     """Newest first."""
     with folder_of(options) as folder:
-        return _all(partial(folder.jobs, PAGE)) if folder else []
-
-
-def on_service(options: Namespace) -> list[Json]:
-    client = client_of(options)
-    return _all(lambda after: client._json("GET", "/v1/jobs", params={"limit": PAGE, "after": after or 2**61}))
+        return [dict(job) for job in folder.all_jobs()] if folder else []
 
 
 def whole_id(options: Namespace, given: str) -> str:
@@ -74,7 +60,7 @@ def whole_id(options: Namespace, given: str) -> str:
 
     if not (found := among(local := in_folder(options))):
         try:
-            found = among(on_service(options))
+            found = among(client_of(options).jobs())
         except ServiceError:
             if not local:
                 raise

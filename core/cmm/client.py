@@ -13,6 +13,7 @@ from urllib.parse import quote
 import httpx
 
 from cmm.files.jobs import read_job, with_factor_list
+from cmm.job import Job
 from cmm.method.arrays import Json
 from cmm.method.engine.accept import plain
 from cmm.method.job.errors import InputError, Problem
@@ -24,12 +25,27 @@ CONNECT_SECONDS, ANSWER_SECONDS = 5, 120
 QUIET_SECONDS = 5  # for which a request is retried before the log says so
 LONGEST_WAIT = 600  # that the service keeps a request for a status
 DEFAULT_URL = "http://127.0.0.1:8000"
+PAGE = 1000
 MOVING = ("queued", "running")
 JobRef = str | Mapping[str, Any]  # a job's id, or a status that holds it
 
 
 class ServiceError(RuntimeError):
-    """The service could not be reached, or refused a request. `status_code` is None for the first."""
+    """The service could not be reached, or refused a request.
+
+    Attributes
+    ----------
+    status_code
+        The HTTP status of the refusal, or None if no service answered.
+
+    Examples
+    --------
+    >>> try:
+    ...     cmm.Client().status("no such job")
+    ... except cmm.ServiceError as error:
+    ...     print(error.status_code)
+    404
+    """
 
     def __init__(self, message: str, status_code: int | None = None) -> None:
         super().__init__(message)
@@ -37,10 +53,39 @@ class ServiceError(RuntimeError):
 
 
 class Client:
-    """Talks to a running service. `url` and `token` default to CMM_URL and CMM_TOKEN.
+    """Talks to a service that ``cmm serve`` has started.
 
-    A request is retried for `patience` seconds while the service is away, so a restart does not
-    end a wait. A bad job raises ValueError, and any other refusal ServiceError.
+    A bad job raises ValueError, and any other refusal `ServiceError`. Wherever a method takes a job that has been
+    submitted, its id or any of its statuses will do.
+
+    Parameters
+    ----------
+    url
+        The service's address. By default it is CMM_URL, or else http://127.0.0.1:8000.
+    token
+        The service's token, if it has one. By default it is CMM_TOKEN.
+    patience
+        The seconds for which a request is retried while the service is away, so that a restart ends no wait.
+
+    Examples
+    --------
+    >>> client = cmm.Client()
+    >>> job = client.submit(cmm.Job(model="morris20", rule="fixed", rounds=2, seed=1))
+    >>> client.wait(job).state
+    'done'
+    >>> client.status(job)["runs"]["done"], len(list(client.runs(job))), len(client.results(job)["results"])
+    (42, 42, 20)
+    >>> client.jobs()[0]["id"] == job["id"]
+    True
+
+    A long job can be steered:
+
+    >>> job = client.submit({"model": "morris20", "rule": "fixed", "rounds": 1000})
+    >>> client.pause(job)["state"]
+    'paused'
+    >>> client.cancel(client.resume(job))["state"]
+    'cancelled'
+    >>> client.delete(job)
     """
 
     def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = 120) -> None:
@@ -65,21 +110,77 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self._http.close()
 
-    def submit(self, job: Mapping[str, Any] | str | Path, *, idempotency_key: str | None = None) -> Json:
-        """Send a job, as a dict or a file, and return its first status. A retry never makes a second job."""
+    def submit(self, job: Job | Mapping[str, Any] | str | Path, *, idempotency_key: str | None = None) -> Json:
+        """Send a job to the service. A retry never makes a second job.
+
+        Parameters
+        ----------
+        job
+            A `Job`, a dict with its keys, or a job file's path.
+        idempotency_key
+            Submitting the same job with the same key again gives the first one.
+
+        Returns
+        -------
+        dict
+            Its first status, with its ``id``.
+        """
+        job = job.model_dump() if isinstance(job, Job) else job
         document = with_factor_list(job) if isinstance(job, Mapping) else read_job(Path(job))
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex, "Content-Type": "application/json"}
         return self._json("POST", "/v1/jobs", content=json.dumps(plain(document), default=str), headers=headers)
 
+    def jobs(self) -> list[Json]:
+        """Every job of the service, newest first.
+
+        Returns
+        -------
+        list of dict
+            Each with its ``id``, ``name``, ``model``, ``state``, ``created_at`` and counts of ``runs``.
+        """
+        return list(self._items("/v1/jobs", {}))
+
     def status(self, job: JobRef, *, wait: float = 0) -> Json:
-        """The status document, after waiting up to `wait` seconds for the job to come to rest."""
+        """How a job stands.
+
+        Parameters
+        ----------
+        job
+            Its id, or a status of it.
+        wait
+            The most seconds to wait for it to come to rest first, up to 600.
+
+        Returns
+        -------
+        dict
+            Its status document.
+        """
         timeout = httpx.Timeout(ANSWER_SECONDS + min(wait, LONGEST_WAIT), connect=CONNECT_SECONDS)
         return self._json("GET", _path(job), params={"wait": wait}, timeout=timeout)
 
     def wait(
         self, job: JobRef, *, progress: bool | Callable[[Json], object] = False, timeout: float | None = None
     ) -> Result:
-        """The result once the job is at rest or paused. `progress` is True for a bar, or is called with each status."""
+        """Wait until a job is at rest or paused.
+
+        Parameters
+        ----------
+        job
+            Its id, or a status of it.
+        progress
+            True for a bar, or a function to call with each status.
+        timeout
+            The most seconds to wait. By default there is no limit.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        TimeoutError
+            After `timeout`. The job carries on.
+        """
         if progress is True:
             from cmm.views.progress import progress_display
 
@@ -97,28 +198,100 @@ class Client:
             gap = 0.5 + len(status["results"]) / 1000 if progress else 5
 
     def results(self, job: JobRef) -> Result:
-        """The result so far."""
+        """What a job has found so far.
+
+        Parameters
+        ----------
+        job
+            Its id, or a status of it.
+
+        Returns
+        -------
+        Result
+        """
         return self._result(self.status(job))
 
     def runs(self, job: JobRef, *, state: str | None = None) -> Iterator[Json]:
-        """Every run, with its inputs, outputs and error."""
-        page: Json = {"next": 0}
-        while page["next"] is not None:
-            query = {"after": page["next"], "limit": 1000} | ({"state": state} if state else {})
-            page = self._json("GET", f"{_path(job)}/runs", params=query)
-            yield from page["items"]
+        """A job's runs, oldest first.
+
+        Parameters
+        ----------
+        job
+            Its id, or a status of it.
+        state
+            Only the runs in this state, such as ``done`` or ``failed``.
+
+        Yields
+        ------
+        dict
+            A run, with its ``inputs``, ``outputs`` and ``error``.
+        """
+        return self._items(f"{_path(job)}/runs", {"state": state} if state else {})
 
     def cancel(self, job: JobRef) -> Json:
+        """Stop a job and its simulators. What it has found stays readable.
+
+        Parameters
+        ----------
+        job
+            Its id, or a status of it.
+
+        Returns
+        -------
+        dict
+            Its status after that.
+        """
         return self._json("POST", f"{_path(job)}/cancel")
 
     def pause(self, job: JobRef) -> Json:
+        """Start no more runs of a job. Those under way finish and are kept.
+
+        Parameters
+        ----------
+        job
+            Its id, or a status of it.
+
+        Returns
+        -------
+        dict
+            Its status after that.
+        """
         return self._json("POST", f"{_path(job)}/pause")
 
     def resume(self, job: JobRef, *, max_runs: int | None = None) -> Json:
+        """Carry on a paused job, or one that its budget cut short.
+
+        Parameters
+        ----------
+        job
+            Its id, or a status of it.
+        max_runs
+            A higher budget.
+
+        Returns
+        -------
+        dict
+            Its status after that.
+        """
         return self._json("POST", f"{_path(job)}/resume", json={} if max_runs is None else {"max_runs": max_runs})
 
     def delete(self, job: JobRef) -> None:
+        """Remove a job and all its runs.
+
+        Parameters
+        ----------
+        job
+            Its id, or a status of it.
+        """
         self._request("DELETE", _path(job))
+
+    def _items(self, path: str, query: Json) -> Iterator[Json]:
+        """Those of every page."""
+        page = self._json("GET", path, params=query | {"limit": PAGE})
+        yield from page["items"]
+        while page["next"] is not None:
+            page = self._json("GET", path, params=query | {"limit": PAGE, "after": page["next"]})
+            yield from page["items"]
 
     def _result(self, status: Json) -> Result:
         return Result(status, lambda name: self._json("GET", f"{_path(status)}/factors/{_segment(name)}"))

@@ -12,6 +12,7 @@ from typing import Any
 from cmm.calling.interrupts import HeldInterrupts
 from cmm.calling.model import Call, Model, Vectorized, code_of
 from cmm.calling.pools import Again, Borrowed, Crashed, Pending, Pool, own_processes
+from cmm.job import Job
 from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, shown
 from cmm.method.job.outputs import Outcome
@@ -30,7 +31,27 @@ ANOTHER_FUNCTION = (
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `screen`. Its `result` holds every finished run; pass that as `reuse=` to carry on."""
+    """Ctrl-C during `screen`.
+
+    Attributes
+    ----------
+    result
+        It holds every finished run. Pass it as `reuse=` to carry on.
+
+    Examples
+    --------
+    >>> def model(x):
+    ...     if next(calls) == 10:
+    ...         raise KeyboardInterrupt  # as Ctrl-C does
+    ...     return x["a"]
+    >>> calls, job = iter(range(1000)), {"factors": [{"name": "a", "low": 0, "high": 1}], "rule": "variance"}
+    >>> try:
+    ...     result = cmm.screen(model, job)
+    ... except cmm.Interrupted as stop:
+    ...     result = cmm.screen(model, job, reuse=stop.result)
+    >>> result.state, result["reused_runs"]
+    ('done', 10)
+    """
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
@@ -43,7 +64,7 @@ class Interrupted(KeyboardInterrupt):
 
 def screen(
     simulate: Callable[..., object],
-    job: Mapping[str, Any],
+    job: Job | Mapping[str, Any],
     *,
     reuse: Result | None = None,
     workers: int | None = None,
@@ -51,14 +72,61 @@ def screen(
     vectorized: bool = False,
     progress: bool | Callable[[Json], object] | None = None,
 ) -> Result:
-    """Screen `simulate(x)`, where `x` maps factor names to values.
+    """Find which inputs of a function matter, running it only until the answer holds at the job's error rates.
 
-    The model returns a number, a sequence or a mapping of numbers. In a stochastic job it is also
-    passed `seed=`. An exception or a non-finite output is a failed run; a bad job raises ValueError.
+    Parameters
+    ----------
+    simulate
+        The model. It takes a dict of the factors' values by their names, and in a stochastic job also ``seed=``. It
+        returns a number, a sequence or a mapping of numbers. An exception or a non-finite output is a failed run.
+    job
+        A `Job`, or a dict with its keys, all of which ``help(cmm.Job)`` describes. Only ``factors`` is required: a
+        list of `Factor` or of dicts such as ``{"name": "a", "low": 0, "high": 1}``, a table's path, or a SALib
+        problem. ``rule`` chooses the method, ``alpha`` and ``beta`` the error rates, ``share`` how much of the
+        variance the fixed factors may account for, ``max_runs`` the budget, and ``seed`` the random choices.
+    reuse
+        An earlier result from this process, for the same model, whose runs stand in wherever they fit.
+    workers
+        Make the runs in so many processes. By default they are made here, one after another.
+    executor
+        Make them with this `concurrent.futures` executor instead.
+    vectorized
+        Whether the model takes and returns arrays, with an entry for each run.
+    progress
+        Whether to show a bar, as it does by default in a notebook or a terminal, or a function to call with each
+        status.
 
-    Runs are made here, or in so many `workers` processes, or by any `concurrent.futures` `executor`.
-    A `vectorized` model takes and returns arrays, with an entry for each run. `progress` shows a bar,
-    by default in a notebook or a terminal, or is called with each status. Ctrl-C raises `Interrupted`.
+    Returns
+    -------
+    Result
+        Its `kept` and `fixed` are the answer, and printing it gives that in words.
+
+    Raises
+    ------
+    ValueError
+        If the job is bad.
+    Interrupted
+        On Ctrl-C, with the runs that have finished.
+
+    Notes
+    -----
+    The default rule, ``calibrated``, tests each factor's elementary effects sequentially, after the Controlled Morris
+    Method [1]_, and then certifies that the negligible factors can be fixed together. ``variance`` seeks only such a
+    certificate, which is an upper confidence bound on the total Sobol' index of the fixed factors as a group.
+
+    References
+    ----------
+    .. [1] W. Shi and X. Chen, "Controlled Morris method: a new distribution-free sequential testing procedure for
+       factor screening", Proceedings of the 2017 Winter Simulation Conference.
+
+    Examples
+    --------
+    >>> factors = [{"name": name, "low": 1, "high": 2} for name in ("load", "length", "paint")]
+    >>> def sag(x):
+    ...     return x["load"] * x["length"] ** 3 + 0.1 * x["paint"]
+    >>> result = cmm.screen(sag, {"factors": factors, "rule": "variance", "seed": 1})
+    >>> result.kept, result.fixed
+    (['load', 'length'], ['paint'])
     """
     _check(simulate, workers, executor)
     screening = Screening(job, reuse=reuse)

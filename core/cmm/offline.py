@@ -80,6 +80,21 @@ def analyze(
         A column, each of whose values has its rows analysed apart. Outputs are then named `NAME[VALUE]`.
     unit_scale
         Whether the inputs are positions from 0 to 1 in the factors' ranges, and not values.
+
+    Returns
+    -------
+    Result
+        As under the rule ``fixed``: estimates with bootstrap intervals, and no verdicts.
+
+    Examples
+    --------
+    Two trajectories, on the model y = a + 10 b:
+
+    >>> factors = [cmm.Factor(name="a", low=0, high=3), cmm.Factor(name="b", low=0, high=3)]
+    >>> inputs = [[0, 0], [2, 0], [2, 2], [3, 3], [3, 1], [1, 1]]
+    >>> result = cmm.analyze(factors, inputs, [a + 10 * b for a, b in inputs])
+    >>> [round(row["mu_star"]) for row in result["results"]]
+    [3, 30]
     """
     if (table is None) == (inputs is None) or (table is not None and outputs is not None):
         raise InputError("give inputs and outputs, or one table that holds both")

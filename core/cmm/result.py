@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, KeysView
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from cmm.method.arrays import Json
 from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import with_forecast
 from cmm.method.job.errors import InputError, nearest
+from cmm.method.job.factors import varies
 from cmm.method.job.spec import Job
 from cmm.method.sampling.space import Space
 from cmm.method.status.document import LocalStatus, RunCounts, State
@@ -28,28 +29,101 @@ MAIN_PLOT = _Default("mu-star-sigma")
 
 
 class Result:
-    """The status document, with ways to read it. Effects are per whole range of a factor."""
+    """What a screening has found: its status document, with ways to read it.
+
+    ``result["key"]``, ``in``, `keys` and ``dict(result)`` read the document as a dict. Its ``results`` has a row for
+    each output and factor, in which elementary effects are per whole range of the factor. Printing a result gives
+    the answer in words.
+
+    Examples
+    --------
+    >>> factors = [cmm.Factor(name="a", low=0, high=1), cmm.Factor(name="b", low=0, high=4)]
+    >>> result = cmm.screen(lambda x: 3 * x["a"], cmm.Job(factors=factors, seed=1))
+    >>> result.state, result.kept, result.fixed
+    ('done', ['a'], ['b'])
+    >>> "joint" in result, "results" in result.keys(), dict(result) == result.to_dict()
+    (True, True, True)
+    >>> result.to_dataframe()["mu_star"].round(6).tolist()
+    [3.0, 0.0]
+    >>> round(result.factor("a")["outputs"][0]["effects"][0], 6)
+    3.0
+
+    For the next study:
+
+    >>> result.reduced()["factors"][1]
+    {'name': 'b', 'low': 2.0, 'high': 2.0}
+    >>> result.to_salib()["names"], result.nominal_inputs()
+    (['a'], {'a': 0.5, 'b': 2.0})
+    >>> result.plot("ranking").savefig("ranking.png")
+    >>> result.save_report("report.html")
+    """
 
     def __init__(self, document: Json, detail: Callable[[str], Json], source: object = None) -> None:
         self._document, self._detail, self._source = document, detail, source
 
     def to_dict(self) -> Json:
-        """The same document as `GET /v1/jobs/{id}` and `cmm run --json`."""
+        """The status document.
+
+        Returns
+        -------
+        dict
+            A copy of what ``GET /v1/jobs/{id}`` and ``cmm run --json`` give.
+        """
         return copy.deepcopy(self._document)
 
     def __getitem__(self, key: str) -> Any:
         return copy.deepcopy(self._document[key])
 
+    def __contains__(self, key: object) -> bool:
+        return key in self._document
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._document)
+
+    def keys(self) -> KeysView[str]:
+        """The keys of the status document."""
+        return self._document.keys()
+
     @property
     def state(self) -> str:
+        """``queued``, ``running``, ``paused``, or at rest ``done``, ``exhausted``, ``failed`` or ``cancelled``."""
         return str(self._document["state"])
 
+    @property
+    def fixed(self) -> list[str]:
+        """The factors, or groups, that are certified to be safe to fix together. Without a certificate it is empty."""
+        return list((self._document["joint"] or {}).get("fixed") or ())
+
+    @property
+    def kept(self) -> list[str]:
+        """All the other factors or groups that the job varies, in the job's order."""
+        fixed = set(self.fixed)
+        varied = (factor.get("group", factor["name"]) for factor in self._document["spec"]["factors"] if varies(factor))
+        return [name for name in dict.fromkeys(varied) if name not in fixed]
+
     def factor(self, name: str) -> Json:
-        """A factor's effects, online KDE and paths of evidence, for each output."""
+        """What lies behind one factor's rows.
+
+        Parameters
+        ----------
+        name
+            That of a factor or a group that the job varies.
+
+        Returns
+        -------
+        dict
+            Its ``outputs`` has, for each, the elementary ``effects``, their online ``kde``, and each test's ``path``.
+        """
         return self._detail(name)
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """A row for every output and factor. Needs pandas."""
+        """The results as a table. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for every output and factor.
+        """
         import pandas
 
         from cmm.views.exports import flat_results
@@ -57,7 +131,13 @@ class Result:
         return pandas.DataFrame(flat_results(self._document))
 
     def to_salib(self) -> Json:
-        """The factors that are not negligible, as a SALib problem."""
+        """The factors that are not negligible, for a study with SALib.
+
+        Returns
+        -------
+        dict
+            A SALib problem. A warning says where it cannot describe a factor exactly.
+        """
         from cmm.views.exports import problem_caveats, remaining_problem
 
         for caveat in problem_caveats(self._document):
@@ -65,26 +145,59 @@ class Result:
         return remaining_problem(self._document)
 
     def reduced(self) -> Json:
-        """The job for the next study, with the fixed factors as constants. ValueError if none were shown to be safe."""
+        """The job for the next study.
+
+        Returns
+        -------
+        dict
+            The same job, with the fixed factors as constants.
+
+        Raises
+        ------
+        ValueError
+            If there is no certificate, or no factor would be left.
+        """
         from cmm.views.reduced import reduced_job
 
         return copy.deepcopy(reduced_job(self._document))
 
     def nominal_inputs(self) -> Json:
-        """Every factor at the value where it is held once fixed, as the model takes them."""
+        """Every factor at the value where it is held once it is fixed.
+
+        Returns
+        -------
+        dict
+            The values by the factors' names, as the model takes them.
+        """
         return Space(Job.parse(self._document["spec"])).nominal_inputs()
 
     def plot(self, kind: str = MAIN_PLOT, output: str | None = None) -> "Figure":
-        """A matplotlib figure: `mu-star-sigma`, `mu-sigma`, `ranking` or `runs`.
+        """Draw the result.
 
-        Under rule variance it is `shares`, which is then the default, or `certificate`.
+        Parameters
+        ----------
+        kind
+            ``mu-star-sigma``, ``mu-sigma``, ``ranking`` or ``runs``. Under the rule ``variance`` it is ``shares``,
+            which is then the default, or ``certificate``.
+        output
+            The output to draw. By default it is the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         from cmm.views.figures import draw
 
         return draw(self._document, None if kind is MAIN_PLOT else kind, output)
 
     def save_report(self, path: str | Path) -> None:
-        """Write the self-contained HTML report."""
+        """Write the report, as one HTML file that needs no other.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         from cmm.views.pages import report
 
         Path(path).write_text(report(self._document), encoding="utf-8")

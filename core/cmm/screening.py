@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cmm.files.jobs import with_factor_list
+from cmm.job import Job
 from cmm.method.engine import schedule
 from cmm.method.engine.accept import inherit, resolve
 from cmm.method.engine.machine import Machine
@@ -21,7 +22,23 @@ NEAR_THE_END = 500  # runs
 
 @dataclass(frozen=True)
 class Run:
-    """One call of the model. `seed` is None unless the job is stochastic."""
+    """One call of the model, as `Screening.ask` hands it out.
+
+    Attributes
+    ----------
+    id
+        What `Screening.tell` knows it by. The same inputs and seed always have the same id.
+    inputs
+        Each factor's value, by its name.
+    seed
+        For the model's random numbers, or None unless the job is stochastic.
+
+    Examples
+    --------
+    >>> run = cmm.Screening({"factors": [{"name": "a", "low": 0, "high": 1}]}).ask()[0]
+    >>> list(run.inputs), run.seed
+    (['a'], None)
+    """
 
     id: int
     inputs: dict[str, Value]
@@ -29,16 +46,33 @@ class Run:
 
 
 class Screening:
-    """A screening that hands out runs with `ask` and takes their outcomes with `tell`.
+    """A screening that hands out runs with `ask` and takes their outcomes with `tell`, for a scheduler of your own.
 
-    `job` is a dict of the job's keys; a bad one raises ValueError. `reuse` is an earlier result
-    from this process, for the same model, whose runs stand in wherever they fit.
+    Parameters
+    ----------
+    job
+        A `Job`, or a dict with its keys. A bad one raises ValueError.
+    reuse
+        An earlier result from this process, for the same model, whose runs stand in wherever they fit.
+
+    Examples
+    --------
+    >>> factors = [cmm.Factor(name="a", low=0, high=1), cmm.Factor(name="b", low=0, high=1)]
+    >>> screening = cmm.Screening(cmm.Job(factors=factors, seed=1))
+    >>> while not screening.finished:
+    ...     for run in screening.ask():
+    ...         screening.tell(run, run.inputs["a"] ** 2)
+    >>> screening.result().fixed
+    ['b']
     """
 
-    def __init__(self, job: Mapping[str, Any], *, reuse: Result | None = None) -> None:
+    def __init__(self, job: Job | Mapping[str, Any], *, reuse: Result | None = None) -> None:
+        job = job.model_dump() if isinstance(job, Job) else job
         earlier = _reusable(reuse)
         if not isinstance(job, Mapping):
-            raise InputError(f"a job is a dict of keys such as factors and tests, not a {type(job).__name__}")
+            raise InputError(
+                f"a job is a cmm.Job or a dict of keys such as factors and tests, not a {type(job).__name__}"
+            )
         if job.get("reuse") is not None:
             raise InputError("job ids belong to the service; in the library pass reuse=earlier_result", "reuse")
         document = with_factor_list(job)
@@ -59,7 +93,10 @@ class Screening:
     def ask(self) -> list[Run]:
         """The runs to make now, in any order. Each is handed out once.
 
-        The list is empty when the screening has finished, or waits for runs that are still out.
+        Returns
+        -------
+        list of Run
+            It is empty when the screening has finished, or waits for runs that are still out.
         """
         return self._hand_out(self._next()[1])
 
@@ -82,7 +119,17 @@ class Screening:
         return [Run(p.key, self._inputs(p.box, p.moved), p.box.seed) for p in points]
 
     def tell(self, run: Run | int, outputs: object = None, *, error: str | BaseException | None = None) -> None:
-        """Report what the model returned for a run (or its id), or its error. Telling twice is harmless."""
+        """Report how a run ended. Telling twice is harmless.
+
+        Parameters
+        ----------
+        run
+            One that `ask` handed out, or its id.
+        outputs
+            What the model returned: a number, a sequence or a mapping of numbers.
+        error
+            Why the run failed, in place of `outputs`.
+        """
         key = run.id if isinstance(run, Run) else run
         if key in self._outcomes:
             return
@@ -98,7 +145,12 @@ class Screening:
         self._asked.remove(key)
 
     def result(self) -> Result:
-        """The findings so far."""
+        """The findings so far.
+
+        Returns
+        -------
+        Result
+        """
         return self._result(self._next()[0], len(self._asked))
 
     def _stopped(self) -> Result:

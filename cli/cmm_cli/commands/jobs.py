@@ -11,7 +11,7 @@ from rich.text import Text
 
 from cmm.client import ServiceError
 from cmm_cli.arguments import USUAL_DATA
-from cmm_cli.finding_jobs import folder_of, in_folder, named_service, on_service
+from cmm_cli.finding_jobs import client_of, folder_of, in_folder, named_service
 from cmm_cli.printing import note
 
 
@@ -21,7 +21,7 @@ def main(options: Namespace) -> int:
     found = {job["id"]: job for job in local}
     url, only_folder = named_service(options), options.data is not USUAL_DATA and not options.url
     try:
-        found |= {} if only_folder else {job["id"]: job for job in on_service(options)}
+        found |= {} if only_folder else {job["id"]: job for job in client_of(options).jobs()}
     except ServiceError as error:
         if url or (error.status_code and not found):
             raise

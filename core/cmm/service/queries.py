@@ -148,6 +148,11 @@ class Queries:
             rows = connection.execute(query if after is None else query.where(jobs.c.number < after)).all()
         return {"items": [*map(_brief, rows[:limit])], "next": rows[limit - 1].number if len(rows) > limit else None}
 
+    def all_jobs(self) -> Iterator[JobBrief]:
+        yield from (page := self.jobs(1000))["items"]
+        while page["next"] is not None:
+            yield from (page := self.jobs(1000, page["next"]))["items"]
+
     def runs(self, job_id: str, limit: int, after: int | None = None, state: str | None = None) -> RunPage:
         with self._database.connect() as connection:
             number = find(connection, job_id).number

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from cmm.method.job import limits
 from cmm.method.job.constraints import check_constraints
@@ -54,9 +55,11 @@ def _sampled(job: Job) -> list[dict[str, Any]]:
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """Jobs written in Python hold tuples and numpy numbers; the checks want JSON's types."""
+    """Jobs written in Python hold tuples, numpy numbers and models; the checks want JSON's types."""
     if depth > 5:
         return value
+    if isinstance(value, BaseModel):
+        return value.model_dump(exclude_unset=True)
     if isinstance(value, Mapping):
         return {key: plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,6 +1,8 @@
 """Documents that pydantic checks, with its errors put in our words."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -48,11 +50,24 @@ class Checked(BaseModel):
 
     @classmethod
     def parse(cls, data: object) -> Self:
-        try:
+        with in_our_words():
             return cls.model_validate(data)
-        except ValidationError as error:
-            first, *more = [_problem(details) for details in error.errors()[:MOST_PROBLEMS]]
-            raise InputError(first.message, *first.location, more=more) from None
+
+
+class Described(Checked):
+    """The text under each field is that key's one description. The schema, the help and the reference come from it."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+@contextmanager
+def in_our_words() -> Iterator[None]:
+    """Raises pydantic's errors as an InputError."""
+    try:
+        yield
+    except ValidationError as error:
+        first, *more = [_problem(details) for details in error.errors()[:MOST_PROBLEMS]]
+        raise InputError(first.message, *first.location, more=more) from None
 
 
 def _problem(details: ErrorDetails) -> Problem:

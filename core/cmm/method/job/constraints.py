@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from cmm.method.job import limits
-from cmm.method.job.checked import Checked, Name
+from cmm.method.job.checked import Described, Name
 from cmm.method.job.errors import InputError, nearest
 from cmm.method.job.factors import Factor
 
@@ -16,12 +16,15 @@ Names = Annotated[list[Name], Field(min_length=2, max_length=limits.CONSTRAINED)
 EXACT = 1e-9  # relative: a total that is so close to a bound is at it
 
 
-class Constraint(Checked):
+class Constraint(Described):
     """Factors that add up `to` a number, or that never decrease from one to the next."""
 
     sum: Names | None = None
+    """The factors that add up."""
     to: float | None = None
+    """What they add up to."""
     increasing: Names | None = None
+    """Factors from the least to the greatest. Neighbours may be equal."""
 
     @property
     def names(self) -> list[str]:

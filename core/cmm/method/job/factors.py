@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from cmm.method.arrays import Floats, Json
 from cmm.method.job import limits
-from cmm.method.job.checked import Checked, Name, Prose, Whole
+from cmm.method.job.checked import Described, Name, Prose, Whole
 from cmm.method.job.errors import nearest, shown
 
 Value = float | int | str | bool
@@ -31,24 +31,43 @@ Jump = Annotated[Whole, Field(ge=1, lt=limits.LEVELS)]
 Label = Annotated[Prose, Field(max_length=limits.LABEL_LENGTH)]
 
 
-class Factor(Checked):
+class Factor(Described):
     """One uncertain input: a range, a list of choices or a distribution."""
 
     name: Name
+    """The key under which the model gets its value."""
     low: float | None = None
+    """The lower end of a uniform range. Its levels are evenly spaced, with both ends. `low` = `high` is a constant."""
     high: float | None = None
+    """The upper end of that range."""
     scale: Literal["linear", "log"] = "linear"
+    """`log` makes the range uniform in the logarithm. The bounds and the model's values stay as they are."""
     integer: bool = False
+    """The model gets whole numbers from the range: every one, if there are fewer than levels."""
     choices: Annotated[list[Choice], Field(min_length=1, max_length=limits.CHOICES)] | None = None
+    """Texts, numbers or booleans, of which the model gets one. A single choice is a constant. Choices have only μ* and
+    the `total` test."""
     distribution: Name | None = None
+    """A continuous distribution of `scipy.stats`, whose levels are evenly spaced quantiles. An unbounded side is cut
+    at 2.5%."""
     parameters: Annotated[dict[Name, float], Field(max_length=10)] | None = None
+    """Those of the distribution, by SciPy's names, such as `loc` and `scale`."""
     levels: Levels | None = None
+    """In place of the job's `levels`."""
     jump: Jump | None = None
+    """In place of the job's `jump`."""
     group: Name | None = None
+    """The members of a group step together, and have one row of results under its name. A group has only μ* and the
+    `total` test."""
     nominal: Choice | None = None
-    percent: float | None = Field(None, description="With nominal, in place of low and high: that much either side")
-    unit: Label | None = Field(None, description="Shown in tables and figures. No value is converted")
-    description: Label | None = Field(None, description="What the factor is, shown in tables")
+    """Where `cmm try` runs it, and where it is held once it is fixed. By default that is the middle of its range,
+    scale or covered quantiles."""
+    percent: float | None = None
+    """With `nominal`, in place of `low` and `high`: that much either side."""
+    unit: Label | None = None
+    """Shown in tables and figures. No value is converted."""
+    description: Label | None = None
+    """What the factor is, shown in tables."""
 
     @model_validator(mode="before")
     @classmethod

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from cmm.method.arrays import Json
 from cmm.method.job import limits
-from cmm.method.job.checked import Checked, Name, Prose, Whole
+from cmm.method.job.checked import Described, Name, Prose, Whole
 from cmm.method.job.constraints import Constraint
 from cmm.method.job.errors import shown
 from cmm.method.job.factors import Factor, Jump, Levels, unlabelled
@@ -26,12 +26,15 @@ RunCount = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
 Sentence = Annotated[Prose, Field(min_length=1, max_length=limits.WARNING_LENGTH)]
 
 
-class Thresholds(Checked):
+class Thresholds(Described):
     """At or below `negligible` an effect does not matter; at or above `important` it does."""
 
     negligible: float = Field(ge=0, le=limits.MAGNITUDE)
+    """The largest size that does not matter."""
     important: float = Field(ge=1 / limits.MAGNITUDE, le=limits.MAGNITUDE)
+    """The smallest size that does. Between the two, either verdict is right."""
     unit: Literal["output", "sd"] = "output"
+    """That of both: the output's own, or its standard deviation."""
 
     @model_validator(mode="before")
     @classmethod
@@ -47,49 +50,86 @@ class Thresholds(Checked):
         return self
 
 
-class Tests(Checked):
-    """`main` tests |μ|, `interaction` σ, and `total` μ*."""
+class Tests(Described):
+    """The sequential tests on each factor's elementary effects."""
 
     main: Thresholds | None = None
+    """On |μ|, the size of their mean."""
     interaction: Thresholds | None = None
+    """On σ, their standard deviation."""
     total: Thresholds | None = None
+    """On μ*, the mean of their sizes."""
 
     def chosen(self) -> dict[str, Thresholds]:
         return {name: getattr(self, name) for name in TEST_NAMES if getattr(self, name)}
 
 
-class Job(Checked):
+class Job(Described):
     """A screening. Defaults that depend on other keys are filled in when it is accepted."""
 
     model: Name | None = None
+    """A model of the models file. The library does not need one."""
     name: Name | None = None
+    """A label for the job."""
     factors: list[Factor] = Field(min_length=1, max_length=limits.FACTORS)
+    """A list of factors, or a SALib problem. On the client's side also a table's path, a data frame, or
+    `{table, columns, sheet}`. By default they are the model's own."""
     constraints: Annotated[list[Constraint], Field(max_length=limits.CONSTRAINTS)] | None = None
+    """Sums and orderings that every run keeps, each as `{sum: [NAMES], to: TOTAL}` or `{increasing: [NAMES]}`."""
     tests: Tests = Tests()
+    """Any of `total` (on μ*), `main` (on the size of μ) and `interaction` (on σ). Each has the thresholds `negligible`
+    and `important`, in the `unit` `output` (the default) or `sd`; `{}` means 0.1 and 0.3 `sd`. By default they are
+    `total` and `interaction`, and under `published` they are `main` and `interaction`."""
     alpha: Rate = 0.05
+    """The chance of any false `important`."""
     beta: Rate = 0.05
+    """The chance of any false `negligible`, and that of a wrong certificate."""
     share: Rate | None = None
+    """The most of each output's variance that the fixed factors may account for together. By default it is 0.1, and
+    0.05 under `variance`. Under `calibrated`, `null` keeps every run on the grid, and certifies nothing."""
     rule: Name = "calibrated"
+    """How runs are chosen and judged: `calibrated`, `variance`, `published`, `fixed` or `linearity`."""
     design: Literal["star", "trajectory", "radial", "simplex"] | None = None
+    """How a round's steps lie: `star` (the default under `calibrated`) or `trajectory` (the default under the other
+    rules), and under `fixed` also `radial` or `simplex`."""
     levels: Levels = 4
+    """How many values each factor has on the grid."""
     jump: Jump | None = None
-    pilot: Whole = Field(20, ge=2, le=limits.PILOT)
+    """The step of an elementary effect, in levels. By default it is half of `levels`."""
+    pilot: Whole = Field(default=20, ge=2, le=limits.PILOT)
+    """The fewest elementary effects before a verdict, and pick-freeze pairs before a certificate, of which
+    `calibrated` takes at least 40. Under `variance` the default is 50."""
     rounds: Annotated[Whole, Field(ge=1, le=limits.ROUNDS)] | None = None
+    """How many elementary effects each factor gets. It is required under `fixed` and `linearity`."""
     starts: Literal["random", "lhs", "sobol", "spread"] | None = None
+    """How base points are drawn: `random`, and without sequential tests also `lhs`, `sobol` or `spread`. By default
+    it is `random`, and `lhs` under `linearity`."""
     candidates: Annotated[Whole, Field(ge=2, le=limits.CANDIDATES)] | None = None
+    """How many rounds `spread` chooses among. By default it is 10 × `rounds`, and at least 100."""
     tolerance: Annotated[float, Field(ge=0, le=limits.MAGNITUDE)] | None = None
+    """The variance of the output about a line that still counts as linear. It is required under `linearity`."""
     outputs: Annotated[list[Name], Field(min_length=1, max_length=limits.OUTPUTS)] | None = None
+    """The outputs to screen. By default they all are."""
     stochastic: bool = False
+    """Whether the model is given a seed."""
     pooling: bool | None = None
+    """Whether factors that look negligible are screened in groups. Under `calibrated` they are by default."""
     control_variates: bool | None = None
+    """Whether a regression on the base points is used to shorten the tests. Under `calibrated` it is by default."""
     reuse: Name | None = None
+    """The id of an earlier job of the service, whose runs are taken wherever they fit."""
     seed: Annotated[Whole, Field(ge=0, le=limits.SEED)] | None = None
+    """It settles every random choice. By default one is drawn and recorded."""
     max_runs: RunCount = 100_000
-    max_failure_rate: float = Field(0.5, ge=0, le=1)
+    """The budget. A run counts once, whatever its attempts, and a round that would not fit is not begun."""
+    max_failure_rate: float = Field(default=0.5, ge=0, le=1)
+    """The share of base points that may fail before the job does."""
     parallelism: Annotated[Whole, Field(ge=1, le=limits.PARALLELISM)] | None = None
-    reading_warnings: Annotated[list[Sentence], Field(max_length=limits.READING_WARNINGS)] | None = Field(
-        None, description="What was assumed in reading the job's files. The status repeats it among its warnings"
-    )
+    """The most runs queued or under way. It never changes a verdict. By default the service allows 5 for each live
+    slot, and the library fewer."""
+    reading_warnings: Annotated[list[Sentence], Field(max_length=limits.READING_WARNINGS)] | None = None
+    """What was assumed in reading the factor table, which the status repeats in `warnings`. Whatever reads the table
+    fills it in; after `POST /v1/factors`, pass on its `warnings`. It is cut to 50 sentences of 2,000 characters."""
 
     def screened(self) -> list[str]:
         """What gets a verdict: each varied factor, or its group."""

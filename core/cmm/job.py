@@ -1,0 +1,103 @@
+"""A job and its factors as classes, which an editor can complete and explain. They work wherever a dict does."""
+
+import inspect
+import textwrap
+from collections.abc import Generator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pydantic import BaseModel, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+
+from cmm.files.jobs import with_factor_list
+from cmm.method.arrays import Json
+from cmm.method.engine.accept import plain
+from cmm.method.job import factors, limits, spec
+from cmm.method.job.checked import Checked, in_our_words
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def _with_parameters(model: type[Model]) -> type[Model]:
+    """Put its fields into its docstring, from their descriptions."""
+    lines = ["Parameters", "----------"]
+    for name, field in model.model_fields.items():
+        lines.append(name if field.is_required() or field.default is None else f"{name} : default {field.default!r}")
+        lines += textwrap.wrap(field.description or "", 100, initial_indent="    ", subsequent_indent="    ")
+    opening, heading, examples = inspect.cleandoc(model.__doc__ or "").partition("Examples\n")
+    model.__doc__ = opening + "\n".join(lines) + "\n\n" + heading + examples
+    return model
+
+
+class _AsGiven(Checked):
+    """It gives back only the keys that it was given, since the defaults of the others depend on the rule."""
+
+    if not TYPE_CHECKING:  # an editor makes the signature from the fields
+
+        def __init__(self, /, **keys: Any) -> None:
+            with in_our_words():
+                super().__init__(**keys)
+
+        __init__.__pydantic_base_init__ = True  # so that a Job does not call it for each of its factors
+
+    @model_serializer(mode="wrap")
+    def _only_given(self, serialize: SerializerFunctionWrapHandler) -> Json:
+        return {key: value for key, value in serialize(self).items() if key in self.model_fields_set}
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        return ((key, value) for key, value in super().__iter__() if key in self.model_fields_set)
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return [(key, value) for key, value in self if value is not None or key == "share"]
+
+
+@_with_parameters
+class Factor(_AsGiven, factors.Factor):
+    """One uncertain input of a model.
+
+    It has a name and exactly one form: `low` and `high`, `nominal` and `percent`, `choices`, or a `distribution`.
+    A bad one raises ValueError.
+
+    Examples
+    --------
+    >>> cmm.Factor(name="conductivity", low=1e-6, high=1e-3, scale="log", unit="m/s").high
+    0.001
+    >>> cmm.Factor(name="load", nominal=10, percent=20).low
+    8.0
+    >>> cmm.Factor(name="yield", distribution="norm", parameters={"loc": 355, "scale": 20}).distribution
+    'norm'
+    """
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_what_a_dict_may_hold(cls, data: Any) -> Any:
+        return plain(data)
+
+
+@_with_parameters
+class Job(_AsGiven, spec.Job):
+    """What to screen, under which rule, and at which error rates.
+
+    A dict with the same keys does as well. A key that is left out gets the default of the job's rule once the job
+    is screened, and the result's ``spec`` shows them all. A bad value raises ValueError here, and keys that do not
+    fit together do so then.
+
+    Examples
+    --------
+    >>> factors = [cmm.Factor(name=name, low=1, high=2) for name in ("a", "b", "c")]
+    >>> job = cmm.Job(factors=factors, rule="variance", share=0.02, seed=1)
+    >>> cmm.screen(lambda x: x["a"] * x["b"] + 0.01 * x["c"], job).kept
+    ['a', 'b']
+    >>> cmm.Job(model="morris20", max_runs=500).model_dump()
+    {'model': 'morris20', 'max_runs': 500}
+    """
+
+    factors: list[Factor] | None = Field(  # type: ignore[assignment]
+        default=None, min_length=1, max_length=limits.FACTORS, description=spec.Job.model_fields["factors"].description
+    )
+    if TYPE_CHECKING:  # these have no public classes, and are given as dicts
+        tests: Mapping[str, Mapping[str, Any]] = Field(default={})  # type: ignore[assignment]
+        constraints: Sequence[Mapping[str, Any]] | None = None  # type: ignore[assignment]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_what_a_dict_may_hold(cls, data: Any) -> Any:
+        return plain(with_factor_list(data)) if isinstance(data, Mapping) else data
