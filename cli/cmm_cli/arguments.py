@@ -46,7 +46,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--json": {"action": "store_true", "help": "print the status document"},
     "--url": {"help": "the service (default: CMM_URL, or http://127.0.0.1:8000)"},
     "--column": {"type": _column, "action": "append", "metavar": "MEANING=HEADING", "help": "such as low=From"},
-    "--sheet": {"metavar": "NAME", "help": "the workbook's sheet with the factors"},
+    "--sheet": {"metavar": "NAME", "help": "the workbook's sheet, or Dakota's variables block, to read"},
     "--wait": {"action": "store_true", "help": "follow the job until it stops"},
 }
 
@@ -112,7 +112,7 @@ def parser() -> argparse.ArgumentParser:
     reduce.add_argument("-o", "--output", type=Path, metavar="FILE", help="YAML or JSON (default: print JSON)")
 
     factors = command("factors", "print a factor table as a job's list of factors", "--column", "--sheet")
-    factors.add_argument("file", type=Path, help="CSV, TSV, xlsx, or a file of SALib's, PEST's or Dakota's")
+    factors.add_argument("file", type=Path, help="CSV, TSV, xlsx, or a file of PEtab, PEST, Dakota or SALib")
     design = command("design", "write the runs of a fixed job, to make them elsewhere", "job", "--models")
     design.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="CSV, or SALib's format for .txt (default: print)"
