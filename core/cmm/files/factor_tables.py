@@ -86,7 +86,7 @@ def _from_rows(readings: list[Reading], columns: Columns, label: str) -> list[Js
     if table:
         check_count(sum(not row.empty and not text_of(row.cells[0]).startswith("#") for row in table.rows) - 2, label)
         check_quotes([table.header, *table.rows], table.delimiter, label)
-        return checked(factors_of(table, columns, label), "row", Faults(label))
+        return factors_of(table, columns, label)
     readings = [*map(salib.without_title, readings)]
     if unclear := unclear_header(readings, columns):
         raise header.unclear(unclear, label, columns)

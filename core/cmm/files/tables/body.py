@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cmm.files.formats.factor_list import FactorList, Faults
+from cmm.files.formats.factor_list import FactorList, Faults, check_count
 from cmm.files.notices import notify
 from cmm.files.tables.contents import Contents, may_be_citations
 from cmm.files.tables.header import Columns, Table, how_to_settle
@@ -15,8 +15,8 @@ from cmm.method.job.factors import varies
 from cmm.method.status.phrases import count, some
 
 
-def factors_of(table: Table, columns: Columns, label: str) -> list[tuple[int, Json]]:
-    """Each with its row's number. Raises InputError with the first several faults, and then gives no notices."""
+def factors_of(table: Table, columns: Columns, label: str) -> list[Json]:
+    """Raises InputError with the first several faults, and then gives no notices."""
     contents, checked, remedies = Contents(table, columns, label), FactorList(Faults(label)), set()
     for row, cells in contents.rows:
         with checked.faults.at(place := f"row {row.number}"):
@@ -30,8 +30,9 @@ def factors_of(table: Table, columns: Columns, label: str) -> list[tuple[int, Js
     factors = checked.finish()
     for notice in (*about_unused(contents, factors), *_about_groups(contents, factors), *_assumptions(contents)):
         notify(f"{label}: {notice}")
-    numbered = [(row.number, factor) for (row, _), factor in zip(contents.rows, factors, strict=True)]
-    return numbered[:-1] if ends_in_totals(factors) else numbered
+    factors = factors[:-1] if ends_in_totals(factors) else factors
+    check_count(len(factors), label)
+    return factors
 
 
 def _about_groups(contents: Contents, factors: list[Json]) -> Iterator[str]:
