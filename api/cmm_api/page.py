@@ -42,9 +42,13 @@ def job_part(service: Service, job_id: str, output: str | None = None) -> dict[s
 
     status = service.queries.status(job_id)
     outputs = words.output_names(status)
-    own = {"title": status["name"] or status["model"], "state": status["state"], "max_runs": status["spec"]["max_runs"]}
-    own["reducible"] = 0 < len(wording_of(status).fixed() or ()) < len(status["results"]) / len(outputs)
-    return own | {"outputs": outputs, "html": pages.job_part(status, output if output in outputs else None)}
+    part = {
+        "title": status["name"] or status["model"],
+        "state": status["state"],
+        "max_runs": status["spec"]["max_runs"],
+    }
+    part["reducible"] = 0 < len(wording_of(status).fixed() or ()) < len(status["results"]) / len(outputs)
+    return part | {"outputs": outputs, "html": pages.job_part(status, output if output in outputs else None)}
 
 
 @router.get("/v1/jobs/{job_id}/parts/mark")

@@ -57,7 +57,9 @@ def read_factor_table(
     body: Body, column: Annotated[list[str] | None, Query()] = None, sheet: str | None = None
 ) -> Response:
     """Turn a table, sent as the body, into a job's list of factors. Each `column` is like `low=From`."""
-    columns = check_columns({key.strip(): heading for key, _, heading in (own.partition("=") for own in column or ())})
+    columns = check_columns(
+        {key.strip(): heading for key, _, heading in (setting.partition("=") for setting in column or ())}
+    )
     with collecting() as notices:
         factors = parse_factors(body, "the table", columns, sheet or None)
     return JSONResponse({"factors": factors, "understood": understood(factors), "warnings": notices})

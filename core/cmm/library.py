@@ -196,7 +196,7 @@ class _SideBySide:
                 for future in interrupts.allowing(wait, self._out, LOOK_SECONDS, FIRST_COMPLETED).done:
                     self._collect(future)
         finally:
-            for future in [own for own in self._out if own.done() and not own.cancelled() and not own.exception()]:
+            for future in [task for task in self._out if task.done() and not task.cancelled() and not task.exception()]:
                 self._collect(future)
 
     def _fill(self) -> bool:

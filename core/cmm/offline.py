@@ -99,9 +99,9 @@ def analyze(
     if (table is None) == (inputs is None) or (table is not None and outputs is not None):
         raise InputError("give inputs and outputs, or one table that holds both")
     markers = [
-        own if isinstance(own, str) else float(own)
-        for own in np.atleast_1d(np.array(missing, dtype=object))
-        if own is not None
+        marker if isinstance(marker, str) else float(marker)
+        for marker in np.atleast_1d(np.array(missing, dtype=object))
+        if marker is not None
     ]
     wanted = None if only is None else [only] if isinstance(only, str) else [*map(str, only)]
     if wanted == []:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from cmm.files.jobs import as_sentence
 from cmm.files.runs.gather import Gathered
 from cmm.method.analysis import Analysis
 from cmm.method.arrays import Bools, Json
@@ -50,7 +51,7 @@ def combined(designs: list[tuple[Analysis, Gathered]], names: list[str], notices
     status = _summed([results[0]._document for results in by_design])
     status |= {"analysed": True, "runs": counts, "results": merged(documents, "results", "output")}
     status["outputs"] = merged(documents, "outputs", "name")
-    status["warnings"] += [*map(_sentence, notices), *_about_gaps(documents, incomplete), *dict.fromkeys(warnings)]
+    status["warnings"] += [*map(as_sentence, notices), *_about_gaps(documents, incomplete), *dict.fromkeys(warnings)]
     if pending := counts["pending"]:
         status["timing"] |= {"runs_remaining": pending, "runs_remaining_range": [pending, pending]}
     return Result(
@@ -80,15 +81,10 @@ def _summed(documents: list[Json]) -> Json:
     return status
 
 
-def _sentence(notice: str) -> str:
-    """A notice may begin with a file's name, whose case is kept."""
-    return f"T{notice[1:]}." if notice.startswith("the ") else f"{notice}."
-
-
 def _about_design(analysis: Analysis, runs: Gathered, left: Bools) -> Iterator[str]:
     yield from analysis.warnings
     if runs.repeats:
-        yield _sentence(f"{runs.repeats.finding}, and their effects were pooled. {runs.repeats.remedy}")
+        yield as_sentence(f"{runs.repeats.finding}, and their effects were pooled. {runs.repeats.remedy}")
     if left.any():
         design = "The design" if runs.value is None else f"The design of {runs.value}"
         yield f"{design} is unfinished. Left to run: {left.sum()} of {len(left)}, {spans(left)}."

@@ -22,14 +22,16 @@ def run(job: str, *flags: str) -> str:
 def main() -> None:
     statuses = [json.loads(run(job, "--json", "--fresh")) for job in JOBS.values()]
     table = Table("Reaction", "μ", "σ", *JOBS, box=box.SIMPLE_HEAD, title="The largest effects, under each rule")
-    reactions = sorted(zip(*(own["results"] for own in statuses), strict=True), key=lambda rows: -rows[1]["mu_star"])
+    reactions = sorted(
+        zip(*(status["results"] for status in statuses), strict=True), key=lambda rows: -rows[1]["mu_star"]
+    )
     for kept, tested, published in reactions[:SHOWN]:
         verdicts = "keep" if kept["class"] == "influential" else "fix", tested["class"], published["class"]
         table.add_row(tested["factor"], f"{tested['mu']:.3f}", f"{tested['sigma']:.3f}", *verdicts)
     table.add_section()
-    fixed = [(own["joint"] or {}).get("fixed") for own in statuses]
-    table.add_row("Certified to be fixed together", "", "", *(str(len(own)) if own else "none" for own in fixed))
-    table.add_row("Runs", "", "", *(str(own["runs"]["done"]) for own in statuses))
+    fixed = [(status["joint"] or {}).get("fixed") for status in statuses]
+    table.add_row("Certified to be fixed together", "", "", *(str(len(names)) if names else "none" for names in fixed))
+    table.add_row("Runs", "", "", *(str(status["runs"]["done"]) for status in statuses))
     answer = run(JOBS["variance"])  # it has finished, so this only shows it
     console = Console(width=None if sys.stdout.isatty() else 110, highlight=False)
     console.print(table)

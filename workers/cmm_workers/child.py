@@ -26,7 +26,7 @@ def load(folder: Path, target: str) -> Callable[..., object]:
     if source.endswith(".py"):
         path = folder / source
         if not path.is_file():
-            others = ", ".join(sorted(own.name for own in path.parent.glob("*.py"))[:10]) or "no Python file"
+            others = ", ".join(sorted(file.name for file in path.parent.glob("*.py"))[:10]) or "no Python file"
             raise FileNotFoundError(f"{path.parent} has {others}; correct python in the models file")
         sys.path.insert(0, str(path.parent))
         spec = importlib.util.spec_from_file_location(path.stem, path)

@@ -54,10 +54,14 @@ def read_outputs(folder: Path, patterns: Mapping[str, OutputPattern], missing: S
         except (ValueError, RecursionError) as error:
             raise RunFailed(f"outputs.json is not valid JSON: {error}") from None
     tables = {pattern.file for pattern in patterns.values() if pattern.column}
-    texts = {file: _read(folder / file, whole=file in tables) for file in {own.file for own in patterns.values()}}
+    texts = {
+        file: _read(folder / file, whole=file in tables) for file in {pattern.file for pattern in patterns.values()}
+    }
     return {
-        name: _reduce(own, texts[own.file], missing) if own.column else _find(name, own, texts[own.file])
-        for name, own in patterns.items()
+        name: _reduce(pattern, texts[pattern.file], missing)
+        if pattern.column
+        else _find(name, pattern, texts[pattern.file])
+        for name, pattern in patterns.items()
     }
 
 

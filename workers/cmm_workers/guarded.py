@@ -71,7 +71,7 @@ class Guarded:
 
 def readable(sockets: Sequence[socket.socket], timeout: float | None) -> list[socket.socket]:
     poller = select.poll()  # select.select fails on high descriptors, which a worker with many slots has
-    for own in sockets:
-        poller.register(own, select.POLLIN)
+    for line in sockets:
+        poller.register(line, select.POLLIN)
     ready = {fd for fd, _ in poller.poll(None if timeout is None else max(timeout, 0) * 1000)}
-    return [own for own in sockets if own.fileno() in ready]
+    return [line for line in sockets if line.fileno() in ready]

@@ -17,7 +17,7 @@ from cmm.service import stored
 from cmm.service.database import Database
 from cmm.service.leases import Proof
 from cmm.service.tables import jobs
-from cmm_workers.clerk import Clerk, Held, WorkerSettings
+from cmm_workers.result_writer import Held, ResultWriter, WorkerSettings
 from cmm_workers.runner import Call
 from cmm_workers.slots import Slots, Task
 
@@ -33,8 +33,8 @@ class KnownJob(NamedTuple):
 class Intake:
     """What it remembers of a job is found by the job's id, which no restore of the database gives to another."""
 
-    def __init__(self, database: Database, settings: WorkerSettings, clerk: Clerk, slots: Slots) -> None:
-        self._database, self._settings, self._clerk, self._slots = database, settings, clerk, slots
+    def __init__(self, database: Database, settings: WorkerSettings, writer: ResultWriter, slots: Slots) -> None:
+        self._database, self._settings, self._writer, self._slots = database, settings, writer, slots
         self._sources = {name: Sources(model) for name, model in settings.models.items()}
         self._met: set[str] = set()  # the models for which a message has come
         self._job = lru_cache(maxsize=64)(self._read_job)
@@ -42,9 +42,9 @@ class Intake:
 
     def take(self, runs: list[int], model_name: str) -> None:
         """It returns once a slot is free, so that no message is taken that an idle worker could have had."""
-        clerk = self._clerk
-        if (model := self._settings.models.get(model_name)) and not clerk.leaving:
-            held = [*map(clerk.hold, clerk.patiently(partial(clerk.leases.claim, runs, model_name)))]
+        writer = self._writer
+        if (model := self._settings.models.get(model_name)) and not writer.leaving:
+            held = [*map(writer.hold, writer.patiently(partial(writer.leases.claim, runs, model_name)))]
             # A message from before a restore may name runs of several jobs.
             for _, of_one_job in groupby(held, key=lambda run: run.claim.job_id):
                 self._slots.add(self._tasks(list(of_one_job), model))
@@ -59,33 +59,33 @@ class Intake:
             with self._database.connect() as connection:
                 return connection.scalar(select(jobs.c.number).where(jobs.c.model == model).limit(1))
 
-        if self._clerk.patiently(any_job) is None:
+        if self._writer.patiently(any_job) is None:
             message = "worker=%s gets runs of %s, of which its database has no job; check CMM_DATABASE_URL"
             log.warning(message, self._settings.name, model)
 
     def _tasks(self, held: list[Held], model: Model) -> list[Task]:
         """For runs of one job. If this worker cannot make them, it hands them back."""
-        clerk, first = self._clerk, held[0].claim
+        writer, first = self._writer, held[0].claim
         try:
             with suppress(stored.NotFound):
                 version = self._sources[model.name].digest()
                 if first.model_version == version or self._may_begin(first.job_id, model, version):
-                    return [clerk.patiently(partial(self._task, run, model, version)) for run in held]
+                    return [writer.patiently(partial(self._task, run, model, version)) for run in held]
         except Exception as error:
             why = f"worker {self._settings.name} cannot prepare its runs ({type(error).__name__}: {error})"
             self._pause(first.job_id, f"{why}; mend or upgrade that worker, and resume")
         for run in held:
-            clerk.hand_in(run, partial(clerk.leases.release, run.claim))
+            writer.hand_in(run, partial(writer.leases.release, run.claim))
         time.sleep(BUNDLE_SECONDS)  # the next message should go to another worker
         return []
 
     def _may_begin(self, job_id: str, model: Model, version: str) -> bool:
         """Whether this worker has the model's files, in the version that the job began with if it has begun."""
         missing = self._sources[model.name].missing()
-        if missing and self._clerk.others_may_run(job_id, model.name):
-            self._clerk.set_trouble(model.name, f"{model.folder / missing[0]} is missing; copy it there")
+        if missing and self._writer.others_may_run(job_id, model.name):
+            self._writer.set_trouble(model.name, f"{model.folder / missing[0]} is missing; copy it there")
             return False
-        if self._clerk.patiently(partial(self._clerk.leases.agree_on_version, job_id, version)):
+        if self._writer.patiently(partial(self._writer.leases.agree_on_version, job_id, version)):
             return True
         self._pause(
             job_id,
@@ -96,7 +96,7 @@ class Intake:
 
     def _pause(self, job_id: str, why: str) -> None:
         log.error("job=%s was paused: %s", job_id, why)
-        self._clerk.patiently(partial(self._clerk.leases.pause, job_id, why))
+        self._writer.patiently(partial(self._writer.leases.pause, job_id, why))
 
     def _task(self, held: Held, model: Model, version: str) -> Task:
         claim = held.claim

@@ -13,9 +13,9 @@ from typing import NamedTuple
 from cmm.files.models import Model
 from cmm.service.leases import Proof, Success
 from cmm_workers import machine
-from cmm_workers.clerk import TROUBLE_SECONDS, Clerk, Held, WorkerSettings
 from cmm_workers.command_runner import CommandRunner
 from cmm_workers.python_runner import PythonRunner
+from cmm_workers.result_writer import TROUBLE_SECONDS, Held, ResultWriter, WorkerSettings
 from cmm_workers.runner import Call, CannotRun, RunFailed, RunLost, Runner, RunUnwanted, ServerDown, Watch
 from cmm_workers.umbridge_runner import UmBridgeRunner
 
@@ -40,17 +40,19 @@ def runner_for(model: Model, failed_runs: Path) -> Runner:
 
 
 class Slots:
-    def __init__(self, settings: WorkerSettings, clerk: Clerk) -> None:
-        self._settings, self._clerk, self._leases = settings, clerk, clerk.leases
+    def __init__(self, settings: WorkerSettings, writer: ResultWriter) -> None:
+        self._settings, self._writer, self._leases = settings, writer, writer.leases
         lock = threading.Lock()
         self._work, self._room = threading.Condition(lock), threading.Condition(lock)
         self._waiting: deque[Task] = deque()
         self._threads = self._busy = 0
         entries = {name: model.entry for name, model in settings.models.items()}
         self._servers = {
-            name: runner_for(settings.models[name], Path()) for name, own in entries.items() if own.umbridge
+            name: runner_for(settings.models[name], Path()) for name, entry in entries.items() if entry.umbridge
         }
-        self._turns = {name: threading.Semaphore(own.concurrency) for name, own in entries.items() if own.concurrency}
+        self._turns = {
+            name: threading.Semaphore(entry.concurrency) for name, entry in entries.items() if entry.concurrency
+        }
         self._proven: set[tuple[str, str]] = set()  # the models and versions that have worked here
         self._silent: dict[str, tuple[float, float, int | None]] = {}  # by job: from when to when, and its runs then
 
@@ -71,7 +73,7 @@ class Slots:
         with self._work:
             tasks, self._waiting = self._waiting, deque()
         for task in tasks:
-            self._clerk.hand_in(task.held, partial(self._leases.release, task.held.claim))
+            self._writer.hand_in(task.held, partial(self._leases.release, task.held.claim))
 
     def _serve(self) -> None:
         runners: dict[str, tuple[str, Runner]] = {}  # by model, with its version
@@ -81,7 +83,7 @@ class Slots:
                 task = self._waiting.popleft()
                 self._busy += 1
             outcome, rest = self._attempt(task, runners)
-            self._clerk.hand_in(task.held, outcome)
+            self._writer.hand_in(task.held, outcome)
             if rest:
                 time.sleep(rest)
             with self._room:
@@ -103,7 +105,7 @@ class Slots:
         """What is to be stored, and for how long the slot should rest."""
         claim, entry, leases = task.held.claim, task.model.entry, self._leases
         release = partial(leases.release, claim)
-        watch = Watch(entry.timeout, lambda: task.held.wanted, partial(self._clerk.set_trouble, task.model.name))
+        watch = Watch(entry.timeout, lambda: task.held.wanted, partial(self._writer.set_trouble, task.model.name))
         turn: AbstractContextManager[object] = self._turns.get(task.model.name) or nullcontext()
         outcome: Outcome
         try:
@@ -115,24 +117,26 @@ class Slots:
             self._proven.add((task.model.name, task.proof.model_version))
             log.info("job=%s run=%s done in %.3g s", claim.job_id, claim.id, outcome.seconds)
         except RunUnwanted:
-            how = "handed back" if self._clerk.leaving else "no longer wanted"
+            how = "handed back" if self._writer.leaving else "no longer wanted"
             log.info("job=%s run=%s stopped: %s", claim.job_id, claim.id, how)
             return release, 0
         except (CannotRun, OSError) as error:
             why = machine.trouble(error) if isinstance(error, OSError) else error
-            self._clerk.set_trouble(task.model.name, str(why))
+            self._writer.set_trouble(task.model.name, str(why))
             if isinstance(why, ServerDown):
                 return partial(self._wait_for_server, task, why), RETRY_SECONDS
             return release, RETRY_SECONDS
         except RunLost as error:
             time.sleep(SIGNAL_SECONDS)
             log.warning("job=%s run=%s lost: %s", claim.job_id, claim.id, error)
-            return release if self._clerk.leaving else partial(leases.lose, claim, str(error), entry.attempts), 0
+            return release if self._writer.leaving else partial(leases.lose, claim, str(error), entry.attempts), 0
         except RunFailed as error:
             untried = (task.model.name, task.proof.model_version) not in self._proven
-            if untried and error.may_be_the_machine and self._clerk.others_may_run(claim.job_id, task.model.name):
+            if untried and error.may_be_the_machine and self._writer.others_may_run(claim.job_id, task.model.name):
                 lacking = str(error).partition("\n")[0]
-                self._clerk.set_trouble(task.model.name, f"{lacking}; set this worker up as the others are, or stop it")
+                self._writer.set_trouble(
+                    task.model.name, f"{lacking}; set this worker up as the others are, or stop it"
+                )
                 return release, UNFIT_SECONDS
             log.warning("job=%s run=%s failed: %s", claim.job_id, claim.id, str(error).partition("\n")[0])
             outcome = partial(leases.fail, claim, str(error), watch.seconds(), entry.attempts)
@@ -141,7 +145,7 @@ class Slots:
             why_not = f"its worker met an internal error, {type(error).__name__}: {error}"
             return partial(leases.lose, claim, why_not, entry.attempts), RETRY_SECONDS
         self._silent.pop(claim.job_id, None)
-        self._clerk.set_trouble(task.model.name, None)
+        self._writer.set_trouble(task.model.name, None)
         return outcome, 0
 
     def _wait_for_server(self, task: Task, why: ServerDown) -> None:

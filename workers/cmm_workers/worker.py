@@ -12,8 +12,8 @@ from cmm.service.background import try_briefly
 from cmm.service.database import Database
 from cmm_workers import machine
 from cmm_workers.broker import TASK, celery_app, on_the_wire
-from cmm_workers.clerk import Clerk, WorkerSettings
 from cmm_workers.intake import Intake
+from cmm_workers.result_writer import ResultWriter, WorkerSettings
 from cmm_workers.slots import Slots
 
 log = logging.getLogger("cmm.worker")
@@ -32,17 +32,17 @@ class _OneLine(logging.Handler):
             log.log(record.levelno, "%s", line)
 
 
-def _consume(intake: Intake, clerk: Clerk, settings: WorkerSettings, broker_url: str) -> threading.Thread:
+def _consume(intake: Intake, writer: ResultWriter, settings: WorkerSettings, broker_url: str) -> threading.Thread:
     """Celery runs in a thread, so that it forks nothing and leaves the signals alone."""
     app = celery_app(broker_url)
     for name in ("celery", "kombu"):
-        own = logging.getLogger(name)
-        own.handlers, own.propagate = [_OneLine(logging.WARNING)], False
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [_OneLine(logging.WARNING)], False
 
     @app.task(name=TASK)
     def make(runs: list[int], model: str) -> None:
         intake.take(runs, model)
-        if clerk.leaving:
+        if writer.leaving:
             threading.Event().wait()  # it takes no more messages
 
     consumer = app.WorkController(
@@ -65,24 +65,24 @@ def work(settings: WorkerSettings, database_url: str, broker_url: str) -> int:
     database, signals = Database(database_url, connections=2), list[int]()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: signals.append(number))
-    clerk = Clerk(database, settings)
-    slots = Slots(settings, clerk)
-    consumer = _consume(Intake(database, settings, clerk, slots), clerk, settings, broker_url)
-    clerk.start()
-    while consumer.is_alive() and not (signals or clerk.outdated):
+    writer = ResultWriter(database, settings)
+    slots = Slots(settings, writer)
+    consumer = _consume(Intake(database, settings, writer, slots), writer, settings, broker_url)
+    writer.start()
+    while consumer.is_alive() and not (signals or writer.outdated):
         time.sleep(0.05)
-    clerk.leaving = True
+    writer.leaving = True
     log.info("worker=%s is finishing its runs; signal again to stop at once", settings.name)
     slots.hand_back_waiting()
     retire = partial(try_briefly, partial(roster.retire, database, settings.id), "take this worker off its list")
     retire()
-    while not clerk.wait_until_empty(0.05) and len(signals) < 2:
+    while not writer.wait_until_empty(0.05) and len(signals) < 2:
         pass
-    clerk.give_up_all()
-    if clerk.wait_until_empty(LAST_SECONDS):
+    writer.give_up_all()
+    if writer.wait_until_empty(LAST_SECONDS):
         retire()
     else:
         log.warning("worker=%s leaves without the database; its runs are made again", settings.name)
-    if clerk.outdated:
-        raise InputError(clerk.outdated)
+    if writer.outdated:
+        raise InputError(writer.outdated)
     return 0 if signals else 1

@@ -14,9 +14,9 @@ export function offerModels(offered) {
 }
 
 function adapt() {
-  const own = models.find(({ name }) => name === field("model").value)?.factors;
-  field("factors").placeholder = own
-    ? `Leave empty for the model's own ${own.length} factors`
+  const listed = models.find(({ name }) => name === field("model").value)?.factors;
+  field("factors").placeholder = listed
+    ? `Leave empty for the model's own ${listed.length} factors`
     : "name,low,high\nradius,0.05,0.15";
   $("#fixed-only").hidden = field("rule").value !== "fixed";
   $("#variance-only").hidden = field("rule").value !== "variance";

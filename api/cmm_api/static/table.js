@@ -13,7 +13,7 @@ function show({ understood, warnings }) {
   const row = (tag, cells) => element("tr", {}, ...cells.map((text) => element(tag, {}, text)));
   const headings = Object.keys(understood[0]).map((key) => HEADINGS[key]);
   const body = element("tbody", {});
-  for (const own of understood) body.append(row("td", Object.values(own)));
+  for (const factor of understood) body.append(row("td", Object.values(factor)));
   $("#understood").replaceChildren(
     ...warnings.map((text) => element("p", { className: "notice" }, text)),
     element("div", { className: "scroll", tabIndex: 0 }, element("table", {}, element("thead", {}, row("th", headings)), body)),
@@ -27,7 +27,7 @@ export async function readTable() {
     $("#understood").replaceChildren();
     return {};
   }
-  const columns = field("columns").value.split(";").filter((own) => own.trim()).map((own) => ["column", own.trim()]);
+  const columns = field("columns").value.split(";").filter((setting) => setting.trim()).map((setting) => ["column", setting.trim()]);
   const query = new URLSearchParams([...columns, ["sheet", field("sheet").value.trim()]]);
   const read = await json(`/v1/factors?${query}`, { method: "POST", body: table }).catch((error) => {
     if (asked === latest) $("#understood").replaceChildren();

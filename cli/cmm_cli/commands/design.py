@@ -17,7 +17,7 @@ def main(options: Namespace) -> int:
     seed, document = secrets.randbits(31), read_job(options.job)
     job = resolve(document, seed) if "factors" in document else LocalJob.read(options).resolved(seed)
     size = design_size(job)
-    names = [factor.name for factor in job.factors] + ["seed"] * job.stochastic
+    names = [factor.name for factor in job.factors] + (["seed"] if job.stochastic else [])
     bare = options.output is not None and options.output.suffix == ".txt"
     if bare and (job.stochastic or any(factor.choices for factor in job.factors)):
         raise InputError("SALib's format has no place for seeds or choices; write a .csv file")

@@ -7,7 +7,7 @@ from argparse import Namespace
 
 from cmm.files.models import read_models
 from cmm_cli.settings import JOINING_PATIENCE, Settings, log, models_path, start_logging
-from cmm_workers.clerk import WorkerSettings
+from cmm_workers.result_writer import WorkerSettings
 from cmm_workers.worker import work
 
 

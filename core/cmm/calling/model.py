@@ -28,7 +28,7 @@ def code_of(simulate: object) -> object:
         return (
             code.co_code,
             code.co_names,
-            [content(own) if isinstance(own, CodeType) else own for own in code.co_consts],
+            [content(constant) if isinstance(constant, CodeType) else constant for constant in code.co_consts],
         )
 
     return content(simulate.__code__) if hasattr(simulate, "__code__") else None
@@ -62,7 +62,7 @@ class Vectorized(Model):
         self._runs_first: dict[tuple[object, ...], bool] = {}  # of each table that it returns, by its keys
 
     def __call__(self, calls: Sequence[Call]) -> list[Outcome]:
-        inputs = {name: _array([own[name] for own, _ in calls]) for name in calls[0][0]}
+        inputs = {name: _array([values[name] for values, _ in calls]) for name in calls[0][0]}
         seeds = {} if calls[0][1] is None else {"seed": np.array([seed for _, seed in calls])}
         try:
             returned = self.simulate(inputs, **seeds)
@@ -70,7 +70,7 @@ class Vectorized(Model):
             # Halving finds the runs that are to blame.
             return [failure(error, inputs)] if len(calls) == 1 else self._halves(calls)
         try:
-            return [outcome_of(own, self.wanted) for own in self._by_run(returned, len(calls))]
+            return [outcome_of(of_run, self.wanted) for of_run in self._by_run(returned, len(calls))]
         except _Square:
             return self._halves(calls)
 

@@ -31,15 +31,17 @@ def check_deck(model: Model, job: Job) -> list[str]:
         except ValueError as error:
             raise InputError(f"{where} has ${{{placeholder}}}, but {error}") from None
     warnings = []
-    if (model.entry.templates or used) and (unused := [own.name for own in job.factors if own.name not in used]):
+    if (model.entry.templates or used) and (
+        unused := [factor.name for factor in job.factors if factor.name not in used]
+    ):
         remedy = "Unless the simulator reads inputs.json, that looks like no effect; write ${name} in a template."
         warnings.append(f"No template or argument uses {some(unused)}. {remedy}")
     if rounded:
         warnings.append(f"The format of {some(rounded)} rounds values by over a tenth of a step. Give it more digits.")
     coarse = {
-        name for name, spec in (parts(own, nominal) for own in found) if spec and isinstance(nominal[name], float)
+        name for name, spec in (parts(field, nominal) for field in found) if spec and isinstance(nominal[name], float)
     }
-    if summed := [name for own in job.constraints or () for name in own.sum or () if name in coarse]:
+    if summed := [name for constraint in job.constraints or () for name in constraint.sum or () if name in coarse]:
         warnings.append(f"The deck rounds {some(summed)}, so their sum holds there only to that rounding.")
     return warnings
 

@@ -26,7 +26,7 @@ def with_factor_list(job: Mapping[str, Any], folder: Path | None = Path()) -> Js
 def as_sentence(notice: str) -> str:
     """A notice as a job carries it. A file's name at its start keeps its case."""
     text = one_line(notice.removesuffix("."), limits.WARNING_LENGTH - 1)
-    text = text[0].upper() + text[1:] if text.startswith(("the table", "the data frame")) else text
+    text = text[0].upper() + text[1:] if text.startswith("the ") else text
     return text if text.endswith("?") else f"{text}."
 
 

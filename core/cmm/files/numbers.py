@@ -37,7 +37,7 @@ class Numbers:
 
     def __init__(self, cells: Iterable[Cell], delimiter: str | None, others: Iterable[Cell] = ()) -> None:
         """`others` are cells that settle only what the first ones leave open."""
-        texts, more = ({cell for cell in own if isinstance(cell, str)} for own in (cells, others))
+        texts, more = ({cell for cell in listed if isinstance(cell, str)} for listed in (cells, others))
         self._wider = Numbers(texts | more, delimiter) if more else None
         self._plain = not any("," in text for text in texts) and delimiter != ";"
         ways = [] if self._plain else [_both_ways(text) for text in texts]

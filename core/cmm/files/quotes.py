@@ -24,7 +24,7 @@ def _check_row(row: Row, above: Row, delimiter: str, where: str) -> None:
     like = row.cells if any(map(is_number, row.cells)) else above.cells
     numeric, doubts = [at for at, cell in enumerate(like) if is_number(cell)], []
     for line in (line for cell in row.cells for line in text_of(cell).split("\n")[1:]):
-        cells = [own.strip() for own in line.split(delimiter)]
+        cells = [cell.strip() for cell in line.split(delimiter)]
         as_wide = len(cells) == len(like) > 1
         same_numbers = bool(numeric) and all(at < len(cells) and is_number(cells[at]) for at in numeric)
         if as_wide and same_numbers:

@@ -22,27 +22,27 @@ BOUNDS = {
 }
 
 
-def factor_of(name: str, bounds: Sequence[float], group: str | None, law: str) -> Json:
-    if law not in BOUNDS:
-        raise ValueError(f"unknown distribution {law!r}; {nearest(law, BOUNDS)}")
-    if len(bounds) not in BOUNDS[law]:
-        raise ValueError(f"{law} takes {' or '.join(map(str, BOUNDS[law]))} bounds, not {len(bounds)}")
-    first, second, *rest = [0.0, *bounds] if law == "triang" and len(bounds) == 2 else bounds
+def factor_of(name: str, bounds: Sequence[float], group: str | None, family: str) -> Json:
+    if family not in BOUNDS:
+        raise ValueError(f"unknown distribution {family!r}; {nearest(family, BOUNDS)}")
+    if len(bounds) not in BOUNDS[family]:
+        raise ValueError(f"{family} takes {' or '.join(map(str, BOUNDS[family]))} bounds, not {len(bounds)}")
+    first, second, *rest = [0.0, *bounds] if family == "triang" and len(bounds) == 2 else bounds
     factor: Json = {"name": name} | ({"group": group} if group and group != "NA" else {})
-    if law in ("unif", "logunif"):
-        return factor | {"low": first, "high": second} | ({"scale": "log"} if law == "logunif" else {})
-    if law == "norm":
+    if family in ("unif", "logunif"):
+        return factor | {"low": first, "high": second} | ({"scale": "log"} if family == "logunif" else {})
+    if family == "norm":
         parameters = {"loc": first, "scale": second}
-    elif law == "lognorm":
+    elif family == "lognorm":
         parameters = {"s": second, "scale": math.exp(first)}
-    elif law == "triang":
+    elif family == "triang":
         parameters = {"c": rest[0], "loc": first, "scale": second - first}
-    elif law == "weibull":
-        law, parameters = "weibull_min", {"c": first, "scale": second} | ({"loc": rest[0]} if rest else {})
+    elif family == "weibull":
+        family, parameters = "weibull_min", {"c": first, "scale": second} | ({"loc": rest[0]} if rest else {})
     else:
         mean, sd = rest
         parameters = {"a": (first - mean) / sd, "b": (second - mean) / sd, "loc": mean, "scale": sd}
-    return factor | {"distribution": law, "parameters": parameters}
+    return factor | {"distribution": family, "parameters": parameters}
 
 
 def without_own_groups(factors: list[Json]) -> list[Json]:
@@ -63,7 +63,7 @@ def from_problem(problem: Mapping[str, Any]) -> list[Json]:
         if problem.get("num_vars", len(names)) != len(names) or any(len(c) != len(names) for c in columns):
             raise ValueError(f"it has {len(names)} names, so num_vars, bounds, groups and dists must match that")
         rows = zip(names, *columns, strict=True)
-        return without_own_groups([factor_of(n, [*map(float, b)], g, law) for n, b, g, law in rows])
+        return without_own_groups([factor_of(n, [*map(float, b)], g, family) for n, b, g, family in rows])
     except KeyError:
         raise InputError("give a list of factors, or a SALib problem with names and bounds", "factors") from None
     except (TypeError, ValueError, ArithmeticError) as error:
@@ -88,39 +88,39 @@ def without_comment(row: Row) -> Row:
 def to_problem(factors: list[Json]) -> Json:
     """A problem for SALib. Factors that it cannot describe are listed under `unsupported`."""
     described = [(factor, _describe(factor)) for factor in factors]
-    kept = [(factor, law) for factor, law in described if law]
+    kept = [(factor, *in_salib) for factor, in_salib in described if in_salib]
     problem: Json = {
         "num_vars": len(kept),
-        "names": [factor["name"] for factor, _ in kept],
-        "bounds": [law[1] for _, law in kept],
-        "dists": [law[0] for _, law in kept],
+        "names": [factor["name"] for factor, _, _ in kept],
+        "bounds": [bounds for _, _, bounds in kept],
+        "dists": [family for _, family, _ in kept],
     }
-    if any("group" in factor for factor, _ in kept):
-        problem["groups"] = [factor.get("group", factor["name"]) for factor, _ in kept]
-    unsupported = [factor for factor, law in described if not law]
+    if any("group" in factor for factor, _, _ in kept):
+        problem["groups"] = [factor.get("group", factor["name"]) for factor, _, _ in kept]
+    unsupported = [factor for factor, in_salib in described if not in_salib]
     return problem | ({"unsupported": unsupported} if unsupported else {})
 
 
 def _describe(factor: Json) -> tuple[str, list[float]] | None:
     if "low" in factor:
         return "logunif" if factor.get("scale") == "log" else "unif", [factor["low"], factor["high"]]
-    law, given = factor.get("distribution"), factor.get("parameters", {})
+    family, given = factor.get("distribution"), factor.get("parameters", {})
     loc, scale = given.get("loc", 0.0), given.get("scale", 1.0)
     if "choices" in factor:
         return "unif", [0.0, float(len(factor["choices"]))]
-    if law == "uniform":
+    if family == "uniform":
         return "unif", [loc, loc + scale]
-    if law == "norm":
-        return law, [loc, scale]
-    if law == "lognorm" and loc == 0:
-        return law, [math.log(scale), given["s"]]
-    if law == "triang":
+    if family == "norm":
+        return family, [loc, scale]
+    if family == "lognorm" and loc == 0:
+        return family, [math.log(scale), given["s"]]
+    if family == "triang":
         # SALib takes no triangle that ends below zero, and no peak at the very end.
-        return (law, [loc, loc + scale, min(given["c"], 1 - 1e-12)]) if loc + scale >= 0 else None
-    if law in ("weibull_min", "expon"):
+        return (family, [loc, loc + scale, min(given["c"], 1 - 1e-12)]) if loc + scale >= 0 else None
+    if family in ("weibull_min", "expon"):
         return "weibull", [given.get("c", 1.0), scale, loc]
-    if law in ("loguniform", "reciprocal") and loc == 0:
+    if family in ("loguniform", "reciprocal") and loc == 0:
         return "logunif", [given["a"] * scale, given["b"] * scale]
-    if law == "truncnorm":
-        return law, [loc + given["a"] * scale, loc + given["b"] * scale, loc, scale]
+    if family == "truncnorm":
+        return family, [loc + given["a"] * scale, loc + given["b"] * scale, loc, scale]
     return None

@@ -22,8 +22,10 @@ def _portable(model: Model) -> str:
     """The entry without what may differ between workers' machines: where programs and servers are."""
     entry = model.entry.model_dump(mode="json", include={"outputs": True, "umbridge": {"name", "config"}})
     # Keys that format 1 lacked count only where they are used.
-    for name, own in model.entry.outputs.items():
-        entry["outputs"][name] = entry["outputs"][name] if own.column else {"file": own.file, "regex": own.regex}
+    for name, pattern in model.entry.outputs.items():
+        entry["outputs"][name] = (
+            entry["outputs"][name] if pattern.column else {"file": pattern.file, "regex": pattern.regex}
+        )
     entry |= {"missing": model.entry.missing} if model.entry.missing else {}
     program, *arguments = model.entry.command or [model.entry.python or ""]
     return json.dumps([entry, program.rpartition("/")[2], arguments, model.entry.templates], sort_keys=True)
@@ -54,9 +56,9 @@ class Sources:
         """The files that its entry names, and that are not here."""
         entry = self._model.entry
         names = [*entry.files, *entry.templates.values()]
-        names += [own for own in [(entry.python or "").rpartition(":")[0]] if own.endswith(".py")]
-        made = {Path(name) for name in (*entry.templates, *(Path(own).name for own in entry.files))}
-        names += [own for own in (entry.command or [])[:1] if "/" in own and Path(own) not in made]
+        names += [source for source in [(entry.python or "").rpartition(":")[0]] if source.endswith(".py")]
+        made = {Path(name) for name in (*entry.templates, *(Path(file).name for file in entry.files))}
+        names += [program for program in (entry.command or [])[:1] if "/" in program and Path(program) not in made]
         return [name for name in names if not (self._model.folder / name).exists()]
 
     def untracked(self) -> dict[str, Path]:

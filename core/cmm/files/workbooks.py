@@ -119,7 +119,7 @@ def _as_shown(rows: dict[int, list[Cell]], xml: bytes, uncomputed: list[Formula]
         put(rows.get(formula.row, []), column_index_from_string(formula.column) - 1, f"={formula.text}{UNCOMPUTED}")
     filled: dict[int, int] = {}  # the last row, by column: ranges that overlap would take long
     numeric = {number for number, cells in rows.items() if any(isinstance(cell, float) for cell in cells)}
-    for letters, first, last in sorted((own, int(a), int(b)) for own, a, b in MERGED_DOWN.findall(xml)):
+    for letters, first, last in sorted((column, int(a), int(b)) for column, a, b in MERGED_DOWN.findall(xml)):
         place, top = column_index_from_string(letters.decode()) - 1, rows.get(first, [])
         if first in numeric and place < len(top) and first > filled.get(place, 0):
             filled[place] = min(last, len(rows))

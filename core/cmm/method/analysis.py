@@ -94,7 +94,7 @@ class Analysis:
         ):
             box = Box(round, 0, base, other, None)
             self._steps.append(Steps(round, factors, before, after, self._lengths(base, other)[factors], box))
-        self._steps = sorted([*self._steps, *self._of_broken_rounds(before, after)], key=lambda own: own.round)
+        self._steps = sorted([*self._steps, *self._of_broken_rounds(before, after)], key=lambda taken: taken.round)
         self._check_lengths()
         lengths = np.abs(others - bases)[:, ~space.unordered]
         if levels and lengths.size and np.ptp(lengths) < 1e-9:
@@ -147,10 +147,12 @@ class Analysis:
             # Two positions that round to one integer are still a step.
             given = self._rounds[round] if self._unit_scale else points
             moved = [np.unique(space.factor_of[changed]) for changed in given[before[seen]] != given[after[seen]]]
-            if any(len(own) != 1 for own in moved) or len({int(own[0]) for own in moved}) < len(moved):
+            if any(len(changed) != 1 for changed in moved) or len({int(changed[0]) for changed in moved}) < len(moved):
                 raise self._no_design()
             if pairs:
-                lengths = np.array([self._lengths(*pair)[own[0]] for pair, own in zip(pairs, moved, strict=True)])
+                lengths = np.array(
+                    [self._lengths(*pair)[changed[0]] for pair, changed in zip(pairs, moved, strict=True)]
+                )
                 yield Steps(round, np.concatenate(moved), before[seen], after[seen], lengths, None)
 
     def machine(self, names: list[str], values: Floats, made: Bools) -> Machine:
@@ -174,9 +176,9 @@ class Analysis:
         return machine
 
     def _take(self, rule: Fixed, steps: Steps, outputs: Floats, done: Bools) -> None:
-        own = done[steps.before] & done[steps.after] & (steps.lengths != 0)
-        before, after = outputs[steps.before[own]], outputs[steps.after[own]]
-        rule.effects.add_steps(steps.round, steps.factors[own], before, after, steps.lengths[own])
+        usable = done[steps.before] & done[steps.after] & (steps.lengths != 0)
+        before, after = outputs[steps.before[usable]], outputs[steps.after[usable]]
+        rule.effects.add_steps(steps.round, steps.factors[usable], before, after, steps.lengths[usable])
         if steps.box:
             if not np.isnan(outputs[0, 0]):
                 rule.input_moments.add(steps.box.base[None])

@@ -22,7 +22,7 @@ from cmm.service.windows import Window
 log = logging.getLogger("cmm.controller")
 Record = Row[Any]
 STEP_SECONDS = 0.2  # after which a job that is catching up lets other jobs have their turn
-LAST_RUNS_SECONDS = 1.0  # that a finished job waits for guessed runs that are already under way
+LAST_RUNS_SECONDS = 1.0  # that a finished job waits for speculative runs that are already under way
 SUMMARY_SECONDS = 0.5
 SUMMARY_TIME_SHARE = 0.05
 
@@ -185,5 +185,7 @@ class Driver:
         fresh = [stored.round_row(self.number, box) for at, box in boxes.items() if at not in self._boxes]
         self._database.upsert(connection, rounds, fresh)
         self._boxes.update(boxes)
-        ids = stored.insert_runs(connection, [stored.run_row(self.number, point) | own for point, own in planned])
+        ids = stored.insert_runs(
+            connection, [stored.run_row(self.number, point) | columns for point, columns in planned]
+        )
         return [ids[point.key] for point, _ in planned]

@@ -43,10 +43,10 @@ def _with_open_runs() -> Select[Any]:
     states = {"done": ("done",), "failed": ("failed",), "pending": ACTIVE}
     counts = [
         select(func.count())
-        .where(runs.c.job == jobs.c.number, IS_OPEN, runs.c.state.in_(own))
+        .where(runs.c.job == jobs.c.number, IS_OPEN, runs.c.state.in_(counted))
         .scalar_subquery()
         .label(f"open_{name}")
-        for name, own in states.items()
+        for name, counted in states.items()
     ]
     return select(jobs, *counts)
 
@@ -108,8 +108,8 @@ class Queries:
             raise NotFound("the job has been deleted")
         workers = roster.live(self._database, connection)
         alone = job.now > max(job.controller_until, job.created_at) + UNATTENDED_SECONDS
-        own = self._database.trouble or (NO_CONTROLLER if alone else job.waiting)
-        waiting = [*filter(None, [own]), *roster.waiting_for(workers, job.model)]
+        trouble = self._database.trouble or (NO_CONTROLLER if alone else job.waiting)
+        waiting = [*filter(None, [trouble]), *roster.waiting_for(workers, job.model)]
         return job, roster.slots_by_model(workers)[job.model], waiting if job.state in ACTIVE else []
 
     def mark(self, job_id: str) -> str:
@@ -196,8 +196,8 @@ class Queries:
                 for row in stored.require_document(connection, number, "summary")["results"]
                 if row["factor"] == name
             ]
-            own = (factor_states.c.job == number) & (factor_states.c.position == names.index(name))
-            body = connection.scalar(select(factor_states.c.body).where(own))
+            of_factor = (factor_states.c.job == number) & (factor_states.c.position == names.index(name))
+            body = connection.scalar(select(factor_states.c.body).where(of_factor))
         return {"factor": name, "outputs": rule_of(spec).history(spec, rows, stored.decode(body) if body else None)}
 
     def workers(self) -> list[Json]:

@@ -70,14 +70,14 @@ def current(listed: list[Json]) -> list[Json]:
 
 def waiting_for(listed: list[Json], model: str) -> list[str]:
     """What keeps workers from running this model, in sentences."""
-    own, reasons = [worker for worker in listed if model in worker["models"]], defaultdict(list)
-    for worker in own:
+    having, reasons = [worker for worker in listed if model in worker["models"]], defaultdict(list)
+    for worker in having:
         if model in worker["troubles"]:
             reasons[worker["troubles"][model]].append(worker["id"])
     found = [f"Waiting, on {count(len(names), 'worker')} ({some(names[:3])}): {why}." for why, names in reasons.items()]
-    if outdated := [worker["id"] for worker in own if worker["outdated"]]:
+    if outdated := [worker["id"] for worker in having if worker["outdated"]]:
         found.append(f"Workers of an earlier version get no runs: {some(outdated)}. Upgrade them.")
-    if not current(own):
+    if not current(having):
         remedy = "Start one with cmm worker, or if cmm run began the job, repeat that."
         found.insert(0, f"Waiting for a worker: none has the model {model!r}. {remedy}")
     return found[:5]

@@ -20,7 +20,7 @@ STEP_SECONDS = 0.06  # from a run's end until its successor is queued, at least
 
 @dataclass(frozen=True)
 class Window:
-    ahead: int  # how far to guess
+    ahead: int  # how far to plan speculative runs
     most: int  # runs queued or running
     spread: int | None = None  # slots to share out bundles among, where a message costs more than a run
 

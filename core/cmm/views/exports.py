@@ -20,15 +20,15 @@ def flat_results(status: Json) -> list[Json]:
     flat, labels = [], Labels(status)
     given = [key for key in LABELS if any(key in factor for factor in status["spec"]["factors"])]
     for row in status["results"]:
-        own = {key: row.get(key) for key in ("output", "factor", "class", "rank", "n", *MEASURES)}
+        cells = {key: row.get(key) for key in ("output", "factor", "class", "rank", "n", *MEASURES)}
         for name in MEASURES:
-            own[f"{name}_low"], own[f"{name}_high"] = row.get("intervals", {}).get(name) or (None, None)
-        own["mu_star_standardised"] = row.get("standardised", {}).get("mu_star")
-        own |= {key: row.get(key) for key in ("outside_wedge", "lost", "pooled", "bound", "unseen_share")}
-        own |= {"variance_share": row["variance_share"]} if "variance_share" in row else {}
+            cells[f"{name}_low"], cells[f"{name}_high"] = row.get("intervals", {}).get(name) or (None, None)
+        cells["mu_star_standardised"] = row.get("standardised", {}).get("mu_star")
+        cells |= {key: row.get(key) for key in ("outside_wedge", "lost", "pooled", "bound", "unseen_share")}
+        cells |= {"variance_share": row["variance_share"]} if "variance_share" in row else {}
         for name, test in row["tests"].items():
-            own |= {f"{name}_{key}": test[key] for key in ("verdict", "n", "negligible", "important") if key in test}
-        flat.append(own | {key: labels.of(row["factor"])[key] for key in given})
+            cells |= {f"{name}_{key}": test[key] for key in ("verdict", "n", "negligible", "important") if key in test}
+        flat.append(cells | {key: labels.of(row["factor"])[key] for key in given})
     return flat
 
 
@@ -52,14 +52,14 @@ def results_csv(status: Json) -> Iterator[str]:
 
 def runs_csv(status: Json, runs: Iterable[StoredRun]) -> Iterator[str]:
     factors, outputs = [factor["name"] for factor in status["spec"]["factors"]], output_names(status)
-    own = ("id", "round", "state", "seed", "seconds", "error")
+    keys = ("id", "round", "state", "seed", "seconds", "error")
 
     def rows() -> Iterator[list[object]]:
         # The prefixes keep a factor that is named "state" or "y" apart from the column of that name.
         taken = set(factors)
-        yield [*factors, *(f"output.{n}" if n in taken else n for n in outputs), *(f"run.{key}" for key in own)]
+        yield [*factors, *(f"output.{n}" if n in taken else n for n in outputs), *(f"run.{key}" for key in keys)]
         for run in runs:
-            yield [*run["inputs"].values(), *map((run["outputs"] or {}).get, outputs), *map(run.get, own)]
+            yield [*run["inputs"].values(), *map((run["outputs"] or {}).get, outputs), *map(run.get, keys)]
 
     return _lines(rows())
 

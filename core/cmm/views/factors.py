@@ -30,24 +30,25 @@ def _cells(factor: Factor) -> tuple[str, str, str, str]:
     if factor.constant:
         return factor.name, "held constant", "–", _text(factor.choices[0] if factor.choices else factor.low or 0.0)
     axis = Axis(factor.model_copy(update={"levels": None, "jump": None}), 2, 1)
-    if factor.distribution:
-        kind = f"{factor.distribution}({', '.join(f'{k}={_text(v)}' for k, v in (factor.parameters or {}).items())})"
-        kind += ", tails cut" * (factor.covered() != (0, 1))
-    else:
-        kind = (
-            "choices"
-            if factor.choices
-            else "integer"
-            if factor.integer
-            else {"log": "log scale"}.get(factor.scale, "uniform")
-        )
+    kind = _kind(factor)
     covered = " | ".join(map(_text, axis.values)) if factor.choices else " to ".join(map(_text, axis.values))
-    nominal = _text(axis.value(axis.nominal)) + " (centre)" * (factor.nominal is None)
+    nominal = _text(axis.value(axis.nominal)) + (" (centre)" if factor.nominal is None else "")
     return factor.name, kind + (f", in group {factor.group}" if factor.group else ""), covered, nominal
+
+
+def _kind(factor: Factor) -> str:
+    if factor.distribution:
+        parameters = ", ".join(f"{name}={_text(value)}" for name, value in (factor.parameters or {}).items())
+        return f"{factor.distribution}({parameters})" + (", tails cut" if factor.covered() != (0, 1) else "")
+    if factor.choices:
+        return "choices"
+    if factor.integer:
+        return "integer"
+    return "log scale" if factor.scale == "log" else "uniform"
 
 
 def as_lines(rows: list[dict[str, str]]) -> list[str]:
     headings = tuple("Factor" if key == "name" else key.capitalize() for key in rows[0])
     cells = [headings, *(tuple(row.values()) for row in rows)]
     widths = [min(max(map(len, column)), 44) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.ljust, own, widths)).rstrip() for own in cells]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

@@ -72,17 +72,17 @@ def _plane(
     kinds = defaultdict(list)
     for x, y, row in points:
         kinds[_look(row)].append((x, y))
-    for look, own in kinds.items():
+    for look, alike in kinds.items():
         axes.scatter(
-            [x for x, _ in own],
-            [y for _, y in own],
+            [x for x, _ in alike],
+            [y for _, y in alike],
             c=look.colour,
             marker=look.marker,
             s=30,
             label=look.label,
             zorder=2 + (look.marker != "x"),
             clip_on=False,
-            rasterized=len(own) > 500,
+            rasterized=len(alike) > 500,
         )
     sizes = limits.get("main" if across == "mu" else "total", ())
     for index, (style, word) in enumerate(((":", "negligible up to"), ("--", "important from"))):

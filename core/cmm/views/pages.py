@@ -83,8 +83,8 @@ def notebook_cell(status: Json) -> str:
 def report(status: Json) -> str:
     wording, outputs = wording_of(status), words.output_names(status)
     listed = outputs[: max(1, MOST_TABLE_ROWS * len(outputs) // len(status["results"]))]
-    own = [kind for kind in wording.plots if kind not in figures.OF_ALL_OUTPUTS]
-    drawn: Iterable[Sequence[str]] = chain([wording.plots], repeat(own, OUTPUTS_WITH_FIGURES - 1), repeat(()))
+    of_one_output = [kind for kind in wording.plots if kind not in figures.OF_ALL_OUTPUTS]
+    drawn: Iterable[Sequence[str]] = chain([wording.plots], repeat(of_one_output, OUTPUTS_WITH_FIGURES - 1), repeat(()))
     sections = [_section(wording, output, kinds) for output, kinds in zip(listed, drawn, strict=False)]
     versions = {"controlled-morris": __version__, "Python": platform.python_version()}
     script = (Path(__file__).with_name("templates") / "tables.js").read_text(encoding="utf-8")

@@ -22,8 +22,8 @@ def _describe(status: Json) -> tuple[str, int, int]:
     parts = [count(runs["done"], "run"), *([f"{runs['failed']} failed"] if runs["failed"] else [])]
     if status["state"] not in MOVING:
         return ", ".join([*parts, status["state"]]), int(status["state"] == "done"), 1
-    own, done, total = wording_of(status).progress()
-    parts += [own] if own else []
+    words, done, total = wording_of(status).progress()
+    parts += [words] if words else []
     if timing["runs_remaining"]:
         left = timing["seconds_remaining"] or 0
         parts.append(f"roughly {rough(timing['runs_remaining'])} to go" + (f" ({duration(left)})" if left > 2 else ""))

@@ -29,11 +29,15 @@ def reduced_job(status: Json) -> Json:
     if set(fixed) == {row["factor"] for row in status["results"]}:
         raise InputError("every factor can be fixed, so no study is left; lower share to keep some")
     names, nominal = set(fixed), Space(Job.parse(spec)).nominal_inputs()
-    held = {own["name"] for own in spec["factors"] if own.get("group", own["name"]) in names}
-    constrained = {name for own in spec.get("constraints", ()) for name in own.get("sum") or own["increasing"]}
+    held = {factor["name"] for factor in spec["factors"] if factor.get("group", factor["name"]) in names}
+    constrained = {
+        name for constraint in spec.get("constraints", ()) for name in constraint.get("sum") or constraint["increasing"]
+    }
     factors = [
-        _held(own, nominal[own["name"]], exact=own["name"] in constrained) if own["name"] in held else dict(own)
-        for own in spec["factors"]
+        _held(factor, nominal[factor["name"]], exact=factor["name"] in constrained)
+        if factor["name"] in held
+        else dict(factor)
+        for factor in spec["factors"]
     ]
     given = {key: value for key, value in spec.items() if (value is not None or key == "share") and key not in EARLIER}
     usual = resolve({"factors": factors, "rule": spec["rule"]}, 0).to_dict()

@@ -46,10 +46,12 @@ def enough(status: Json) -> int | None:
 def constraints(status: Json) -> list[Line]:
     """What an effect means under the job's constraints, and how the points lie."""
     listed = status["spec"].get("constraints", ())
-    sums = [f"{' + '.join(own['sum'])} = {own['to']:g}" for own in listed if "sum" in own]
-    orders = [" ≤ ".join(own["increasing"]) for own in listed if "increasing" in own]
+    sums = [f"{' + '.join(constraint['sum'])} = {constraint['to']:g}" for constraint in listed if "sum" in constraint]
+    orders = [" ≤ ".join(constraint["increasing"]) for constraint in listed if "increasing" in constraint]
     return [
-        ("Constraint", f"Every run keeps {some(own)}. {text}") for own, text in ((sums, SUMS), (orders, ORDERS)) if own
+        ("Constraint", f"Every run keeps {some(written)}. {text}")
+        for written, text in ((sums, SUMS), (orders, ORDERS))
+        if written
     ]
 
 

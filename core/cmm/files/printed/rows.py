@@ -80,10 +80,10 @@ def body(rows: list[Row], header: list[Cell], width: int, label: str, *, alone: 
         if row.cells == header or not _belongs(row, first, width):
             between.append(row)
             continue
-        if any(own.cells == header for own in between if header):
+        if any(other.cells == header for other in between if header):
             ours = True
         elif found and (other := _other_header(between, row)):
-            if alone or not (len(row.cells) != width or any(own.empty for own in between)):
+            if alone or not (len(row.cells) != width or any(other.empty for other in between)):
                 remedy = "name the column by its heading" if alone else "put an empty line before another table"
                 raise InputError(f"{label}, row {other.number} may head another table; {remedy}")
             ours = False

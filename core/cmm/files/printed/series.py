@@ -31,7 +31,9 @@ def read_column(text: str, column: str | int, label: str) -> list[float]:
         raise InputError(f"{label} has a common scale factor, as MATLAB displays it; write the table with fprintf")
     lines, delimiters = lines_of(re.sub(r"[][]", " ", text) if text.startswith("[[") else text, label, OUTPUT_TABLE)
     if isinstance(column, int):
-        delimiter = min(delimiters, key=lambda own: rank([*split(lines[-SAMPLE:], own, label, OUTPUT_TABLE)], own))
+        delimiter = min(
+            delimiters, key=lambda candidate: rank([*split(lines[-SAMPLE:], candidate, label, OUTPUT_TABLE)], candidate)
+        )
         header, rows = below_titles([*split(lines, delimiter, label, OUTPUT_TABLE)])
         rows = body(rows, header, len(rows[0].cells) if rows else 0, label, alone=True)
         place, width = column - 1, max([column, *(len(row.cells) for row in rows)])
@@ -40,7 +42,9 @@ def read_column(text: str, column: str | int, label: str) -> list[float]:
         top, *rows = list(split([*[""] * start, *lines[start:]], delimiter, label, OUTPUT_TABLE))[start:]
         rows = body(rows, top.cells, width, label, alone=False)
     for row in rows:
-        if len(row.cells) < (width if delimiter == " " else place + 1) or any(own != "" for own in row.cells[width:]):
+        if len(row.cells) < (width if delimiter == " " else place + 1) or any(
+            extra != "" for extra in row.cells[width:]
+        ):
             raise InputError(f"{label}, row {row.number} has {len(row.cells)} cells, where the table has {width}")
     cells = [FORTRAN_EXPONENT.sub("e", text_of(row.cells[place])) for row in rows]
     numbers = Numbers(cells, delimiter, (cell for row in rows[:SAMPLE] for cell in row.cells))
@@ -56,7 +60,7 @@ def _layout(lines: list[str], delimiters: list[str], column: str, label: str) ->
         for delimiter in delimiters:
             below = [*split(lines[start + 1 : start + 6], delimiter, label, OUTPUT_TABLE)]
             # A title may name the column too, above the header itself.
-            first = next((own for own in below if is_data(own) or column in own.cells), None)
+            first = next((later for later in below if is_data(later) or column in later.cells), None)
             for headings, plain in _headings(lines[start].lstrip("#@%! "), delimiter, label):
                 if headings.count(column) > 1:
                     raise InputError(f"{label} has several columns headed {column!r}; name one by its place, from 1")

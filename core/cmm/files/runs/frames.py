@@ -30,11 +30,11 @@ def table_of(given: Any, label: str) -> RunTable:
         )
     try:
         if isinstance(given, Mapping):
-            headings, columns = [*map(str, given)], [_column(own) for own in given.values()]
+            headings, columns = [*map(str, given)], [_column(values) for values in given.values()]
         else:
             values = _floats(given)
             headings, columns = None, [*(values[:, None] if values.ndim == 1 else values).T]
-        if len({np.shape(own) for own in columns}) != 1 or np.ndim(columns[0]) != 1:
+        if len({np.shape(column) for column in columns}) != 1 or np.ndim(columns[0]) != 1:
             raise ValueError("every column needs one value for each run; write NaN for a run that failed")
     except (TypeError, ValueError) as error:
         raise InputError(f"{label} must be a table of numbers: {error}") from None
@@ -46,9 +46,9 @@ def table_of(given: Any, label: str) -> RunTable:
 
 def _share_labels(columns: list[Any]) -> bool:
     """Whether they are pandas series with the same row labels, in any order."""
-    if not all(hasattr(own, "to_frame") and hasattr(own, "index") for own in columns):
+    if not all(hasattr(column, "to_frame") and hasattr(column, "index") for column in columns):
         return False
-    return all(own.index.is_unique and set(own.index) == set(columns[0].index) for own in columns)
+    return all(column.index.is_unique and set(column.index) == set(columns[0].index) for column in columns)
 
 
 def _floats(values: Any) -> Floats:
@@ -59,13 +59,17 @@ def _column(values: Any) -> Column:
     try:
         return _floats(values)
     except (TypeError, ValueError):
-        return [own if isinstance(own, float) else str(own).strip() for own in values]
+        return [value if isinstance(value, float) else str(value).strip() for value in values]
 
 
 def _of_frame(frame: Any, label: str) -> RunTable:
-    series = [own for _, own in frame.items()] if hasattr(frame, "items") else [frame[own] for own in frame.columns]
-    columns, headings = [*map(_column, series)], [own if isinstance(own, str) else "" for own in frame.columns]
-    index = {name: _column(own) for name, own in _row_labels(frame).items() if name not in headings}
+    series = (
+        [column for _, column in frame.items()]
+        if hasattr(frame, "items")
+        else [frame[label] for label in frame.columns]
+    )
+    columns, headings = [*map(_column, series)], [label if isinstance(label, str) else "" for label in frame.columns]
+    index = {name: _column(values) for name, values in _row_labels(frame).items() if name not in headings}
     headings, columns = [*index, *headings], [*index.values(), *columns]
     rows = range(1, len(frame) + 1)
     return RunTable(label, headings if any(headings) else None, columns, rows, flat=False, index=len(index))
@@ -76,6 +80,10 @@ def _row_labels(frame: Any) -> dict[str, list[Any]]:
     index = getattr(frame, "index", None)
     if named := [name for name in getattr(index, "names", ()) if name is not None]:
         return {str(name): list(index.get_level_values(name)) for name in named}  # type: ignore[union-attr]
-    own = list(() if index is None else index)
-    telling = own != list(range(len(own))) and len(set(own)) == len(own) and not isinstance(own[0], tuple)
-    return {"row labels": own} if telling else {}
+    row_labels = list(() if index is None else index)
+    telling = (
+        row_labels != list(range(len(row_labels)))
+        and len(set(row_labels)) == len(row_labels)
+        and not isinstance(row_labels[0], tuple)
+    )
+    return {"row labels": row_labels} if telling else {}

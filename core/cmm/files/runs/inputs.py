@@ -41,16 +41,16 @@ def by_name(table: RunTable, factors: list[Json]) -> dict[int, int]:
         places.setdefault(heading if heading in exact else _loose(heading), []).append(at)
     found: dict[int, int] = {}
     for number, factor in enumerate(factors):
-        own = places.get(name if (name := factor["name"]) in exact else _loose(name), [])
-        if len(own) > 1:
-            raise InputError(f"{table.label} has {len(own)} columns headed {name!r}; rename all but one")
-        found |= {number: own[0]} if own and own[0] not in found.values() else {}
+        candidates = places.get(name if (name := factor["name"]) in exact else _loose(name), [])
+        if len(candidates) > 1:
+            raise InputError(f"{table.label} has {len(candidates)} columns headed {name!r}; rename all but one")
+        found |= {number: candidates[0]} if candidates and candidates[0] not in found.values() else {}
     return found
 
 
 def _loose(name: str) -> str:
     """R turns signs and spaces into points, and PEST changes the case."""
-    return "\0" + "".join(own if own.isalnum() else "." for own in name.casefold())
+    return "\0" + "".join(character if character.isalnum() else "." for character in name.casefold())
 
 
 def column_of(table: RunTable, index: int, factor: Json) -> Floats:
@@ -96,7 +96,9 @@ def read_inputs(table: RunTable, factors: list[Json], id: str | None, *, alone: 
     ]
     usable = [at for at in usual if not labels.repeated(labels.labels(table, at)) and _is_label(table, at)]
     # Where rows were saved as they finished, a frame's own row labels are in order and say nothing.
-    telling = [at for at in usable if (own := labels.numbers(table, at)) is not None and (np.diff(own) < 0).any()]
+    telling = [
+        at for at in usable if (numbered := labels.numbers(table, at)) is not None and (np.diff(numbered) < 0).any()
+    ]
     return Inputs(table, places, values, next(iter(telling + usable[::-1]), None))
 
 
@@ -123,8 +125,8 @@ def _by_position(
     while width - first > len(varied) and first < 2 and _labels_rows(table, first, id):
         first += 1
     headings = [table.heading(at) for at in range(first, width)]
-    generic = [own.lstrip("VXx") for own in headings[: len(varied)]] == [str(n + 1) for n in range(len(varied))]
-    order = next((own for own in (range(len(factors)), varied) if len(own) == width - first), None)
+    generic = [heading.lstrip("VXx") for heading in headings[: len(varied)]] == [str(n + 1) for n in range(len(varied))]
+    order = next((subset for subset in (range(len(factors)), varied) if len(subset) == width - first), None)
     if any(headings) and (named or (table.is_file and not generic) or not (alone or generic)):
         lacking = some([factors[at]["name"] for at in varied if at not in named])
         raise InputError(

@@ -49,7 +49,7 @@ def numbers(table: RunTable, index: int) -> Ints | None:
     if any(re.fullmatch(r"[-+.\d]*[.,-]\d+(e[-+]?\d+)?", text) or len(text) > 300 for text in texts):
         return None
     found = [NUMBERED.fullmatch(text) for text in texts]
-    whole = [int(own[1]) for own in found if own]
+    whole = [int(match[1]) for match in found if match]
     return np.array(whole) if all(found) and len(set(whole)) == len(set(texts)) else None
 
 
@@ -65,10 +65,10 @@ def named(table: RunTable, heading: str, purpose: str = "for the id") -> int:
 
 def looks_like_one(table: RunTable, index: int, runs: int) -> bool:
     """Whole numbers up to the number of runs, none of which repeats."""
-    own = numbers(table, index) if len(table) >= FEWEST else None
-    if own is None or own.max() > runs or len(set(own.tolist())) < len(own):
+    values = numbers(table, index) if len(table) >= FEWEST else None
+    if values is None or values.max() > runs or len(set(values.tolist())) < len(values):
         return False
-    return index == 0 or len(own) == runs
+    return index == 0 or len(values) == runs
 
 
 def repeated(texts: list[str]) -> str | None:

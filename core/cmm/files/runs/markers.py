@@ -22,11 +22,15 @@ def marked(values: Floats, markers: Iterable[float]) -> Bools:
 def suspects(values: Floats) -> list[float]:
     """The least and the greatest value, if they look like markers."""
     distinct, found = np.unique(values[np.abs(values) < 1e300]), []
-    usual = [own for own in distinct[[0, -1]].tolist() if USUAL.fullmatch(f"{own:.10g}")] if len(distinct) > 2 else []
-    for own in distinct[[0, -1]].tolist() if len(distinct) > 2 else ():
-        others = distinct[~np.isin(distinct, [own, *usual])]
-        gap = np.abs(others - own).min(initial=np.inf)
-        alone = own in usual and own < 0 <= others.min(initial=0)
-        if len(others) > 1 and (alone or gap > (CLEAR if own in usual else FAR) * np.ptp(others)):
-            found.append(own)
+    usual = (
+        [extreme for extreme in distinct[[0, -1]].tolist() if USUAL.fullmatch(f"{extreme:.10g}")]
+        if len(distinct) > 2
+        else []
+    )
+    for extreme in distinct[[0, -1]].tolist() if len(distinct) > 2 else ():
+        others = distinct[~np.isin(distinct, [extreme, *usual])]
+        gap = np.abs(others - extreme).min(initial=np.inf)
+        alone = extreme in usual and extreme < 0 <= others.min(initial=0)
+        if len(others) > 1 and (alone or gap > (CLEAR if extreme in usual else FAR) * np.ptp(others)):
+            found.append(extreme)
     return found

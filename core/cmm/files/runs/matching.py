@@ -28,9 +28,9 @@ class Matcher:
         self._find_copies()
 
     def _alike(self, factor: int, one: Floats, other: Floats) -> Bools:
-        own = self._inputs.values[:, factor]
+        given = self._inputs.values[:, factor]
         exact = "choices" in self._factors[factor]
-        return np.asarray(np.abs(one - other) <= (0 if exact else ROUNDED * np.maximum(np.abs(one), np.ptp(own))))
+        return np.asarray(np.abs(one - other) <= (0 if exact else ROUNDED * np.maximum(np.abs(one), np.ptp(given))))
 
     def _copy(self, factor: int, column: int) -> Floats | None:
         with suppress(InputError):
@@ -50,13 +50,16 @@ class Matcher:
             )
         for factor in strangers:
             notify(f"{table.label}: {table.name(named.pop(factor))} is no copy of that factor, so it is an output")
-        self._copies, self.taken = {f: own for f, own in copies.items() if own is not None}, set(named.values())
+        self._copies, self.taken = (
+            {f: column for f, column in copies.items() if column is not None},
+            set(named.values()),
+        )
         count = len(self._varied)
         # Copies under other names, or none, stand together and in order.
         for first in range(min(3, len(table.columns) - count)) if not self._copies and count > 1 else ():
             block = {factor: self._copy(factor, first + at) for at, factor in enumerate(self._varied)}
-            if all(own is not None for own in block.values()) and (table.is_file or table.headings):
-                self._copies = {factor: own for factor, own in block.items() if own is not None}
+            if all(column is not None for column in block.values()) and (table.is_file or table.headings):
+                self._copies = {factor: column for factor, column in block.items() if column is not None}
                 self.taken = set(range(first, first + count))
                 notify(f"{table.label}: columns {first + 1} to {first + count} were taken as copies of the inputs")
                 break
@@ -110,10 +113,10 @@ class Matcher:
 
     def _checked(self, column: int) -> Ints:
         """Row labels outlast a sorting, and a scheduler's numbers need not follow the design."""
-        table, as_given, own = self._table, np.arange(len(self._table)), labels.numbers(self._table, column)
+        table, as_given, numbered = self._table, np.arange(len(self._table)), labels.numbers(self._table, column)
         whole = len(table) == self._runs
-        foreign = whole and own is not None and own.max() > self._runs and self._shared(column) is None
-        found = own.argsort(kind="stable").argsort() if foreign and own is not None else self._by_id(column)
+        foreign = whole and numbered is not None and numbered.max() > self._runs and self._shared(column) is None
+        found = numbered.argsort(kind="stable").argsort() if foreign and numbered is not None else self._by_id(column)
         if (foreign or labels.labels_rows(table, column)) and whole and (found != as_given).any():
             outputs = [at for at in range(len(table.columns)) if at not in self.taken]
             right = order.clearly_right([found, as_given], self._inputs.values, table, outputs)
@@ -139,8 +142,8 @@ class Matcher:
         wrong = np.zeros(len(rows), dtype=bool)
         for factor, values in self._copies.items():
             known = np.unique(values)
-            own = self._inputs.values[rows, factor]
-            wrong |= ~self._alike(factor, values, own) | (known[_nearest(known, own)] != values)
+            given = self._inputs.values[rows, factor]
+            wrong |= ~self._alike(factor, values, given) | (known[_nearest(known, given)] != values)
         return int(wrong.argmax()) if wrong.any() else None
 
     def _take_labels(self) -> tuple[list[int], list[int]]:
@@ -180,21 +183,21 @@ class Matcher:
 
     def _counts_up(self, column: int) -> bool:
         """Whether it says no more than the rows' order does."""
-        own = labels.numbers(self._table, column)
-        if own is None:
+        numbered = labels.numbers(self._table, column)
+        if numbered is None:
             return self._shared(column) is None
-        whole = len(own) == self._runs and (np.diff(own) > 0).all()
-        return bool(whole or (own[0] <= 1 and (np.diff(own) == 1).all()))
+        whole = len(numbered) == self._runs and (np.diff(numbered) > 0).all()
+        return bool(whole or (numbered[0] <= 1 and (np.diff(numbered) == 1).all()))
 
     def _shared(self, column: int) -> int | None:
         """The inputs' column with the same labels. Two frames' own row labels need not count alike."""
         table, inputs = self._table, self._inputs
         same = inputs.table.place(table.heading(column)) if table.heading(column) else None
-        for own in [at for at in (same, inputs.id) if at is not None]:
-            known = labels.labels(inputs.table, own)
-            alike = inputs.table.heading(own) == table.heading(column) or labels.numbers(table, column) is None
+        for of_inputs in [at for at in (same, inputs.id) if at is not None]:
+            known = labels.labels(inputs.table, of_inputs)
+            alike = inputs.table.heading(of_inputs) == table.heading(column) or labels.numbers(table, column) is None
             if (alike or len(table) == self._runs) and set(labels.labels(table, column)) <= set(known):
-                return None if labels.repeated(known) else own
+                return None if labels.repeated(known) else of_inputs
         return None
 
     def _by_id(self, column: int) -> Ints:
@@ -202,31 +205,33 @@ class Matcher:
         if (shared := self._shared(column)) is not None:
             rows = {label: row for row, label in enumerate(labels.labels(inputs.table, shared))}
             return np.array([rows[label] for label in texts])
-        own, where = labels.numbers(table, column), f"{table.label}: column {table.name(column)}"
-        if own is None or own.max() > self._runs or (own.min() == 0 and own.max() == self._runs):
-            odd = texts[0] if own is None else texts[own.argmax()]
+        numbered, where = labels.numbers(table, column), f"{table.label}: column {table.name(column)}"
+        if numbered is None or numbered.max() > self._runs or (numbered.min() == 0 and numbered.max() == self._runs):
+            odd = texts[0] if numbered is None else texts[numbered.argmax()]
             raise InputError(
                 f"{where} has {odd!r}; it must number the {self._runs} runs from 0 or from 1, or be removed"
             )
         rows_of = np.argsort(inputs.order())
-        if own.min() == 0 or own.max() == self._runs:
-            return np.asarray(rows_of[own - (own.min() > 0)])
-        fitting = [rows_of[own - first] for first in (1, 0) if self._disagreement(rows_of[own - first]) is None]
+        if numbered.min() == 0 or numbered.max() == self._runs:
+            return np.asarray(rows_of[numbered - (numbered.min() > 0)])
+        fitting = [
+            rows_of[numbered - first] for first in (1, 0) if self._disagreement(rows_of[numbered - first]) is None
+        ]
         if len(fitting) == 1:
             return fitting[0]
-        if own.min() > 1 or own.max() == self._runs - 1:
+        if numbered.min() > 1 or numbered.max() == self._runs - 1:
             raise InputError(f"{where} could count from 0 or from 1; add a row for the first or last run, with NaN")
         notify(f"{where} has no 0, so it was taken to count from 1")
-        return rows_of[own - 1]
+        return rows_of[numbered - 1]
 
     def _by_copies(self) -> Ints:
         table, inputs, keys = self._table, self._inputs, []
         for factor, copy in self._copies.items():
-            own = inputs.values[:, factor]
+            given = inputs.values[:, factor]
             # Whichever side was rounded has the fewer digits. Both are put on the copies' values.
             known = np.unique(copy)
-            at = _nearest(known, own)
-            keys.append(np.append(np.where(self._alike(factor, known[at], own), at, -1), _nearest(known, copy)))
+            at = _nearest(known, given)
+            keys.append(np.append(np.where(self._alike(factor, known[at], given), at, -1), _nearest(known, copy)))
         if (seeds := inputs.table.place("seed")) is not None and (own_seeds := table.place("seed")) is not None:
             keys.append(np.append(inputs.table.numbers(seeds), table.numbers(own_seeds)))
         points, waiting = [row.tobytes() for row in np.column_stack(keys).astype(float)], defaultdict(list)

@@ -58,7 +58,7 @@ def _marks(table: RunTable, at: int) -> Iterator[tuple[Bools, list[str], bool]]:
     kinds = [kind for kind in KINDS if re.fullmatch(kind[0], heading)]
     if not (kinds or CODES.fullmatch(heading)):
         return
-    texts = ["" if is_gap(own) else text_of(own).lower()[:200] for own in table.columns[at]]
+    texts = ["" if is_gap(cell) else text_of(cell).lower()[:200] for cell in table.columns[at]]
     counts = Counter(texts)
     if CODES.fullmatch(heading) and 1 < len(counts) < 5 and all(re.fullmatch(r"-?\d+", text) for text in counts):
         yield np.array(texts) != counts.most_common(1)[0][0], texts, False

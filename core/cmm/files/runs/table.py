@@ -68,9 +68,9 @@ class RunTable:
 
     def place(self, heading: str) -> int | None:
         """In any letter case, if that leaves one."""
-        own = self.headings or []
-        found = [at for at, text in enumerate(own) if text == heading]
-        found = found or [at for at, text in enumerate(own) if text.casefold() == heading.casefold()]
+        texts = self.headings or []
+        found = [at for at, text in enumerate(texts) if text == heading]
+        found = found or [at for at, text in enumerate(texts) if text.casefold() == heading.casefold()]
         if len(found) > 1:
             raise InputError(f"{self.label} has {len(found)} columns headed {heading!r}; rename all but one")
         return found[0] if found else None
@@ -80,7 +80,7 @@ class RunTable:
         if self.whole is not None:
             return self.whole._numbers
         return Numbers(
-            (cell for own in self.columns if not isinstance(own, np.ndarray) for cell in own), self.delimiter
+            (cell for column in self.columns if not isinstance(column, np.ndarray) for cell in column), self.delimiter
         )
 
     @cached_property
@@ -90,8 +90,10 @@ class RunTable:
     def has_numbers(self, index: int) -> bool:
         if self.whole is not None:
             return index in self.whole._columns_with_numbers
-        own = self.columns[index]
-        return isinstance(own, np.ndarray) or any(is_number(cell) and not is_gap(cell) for cell in dict.fromkeys(own))
+        column = self.columns[index]
+        return isinstance(column, np.ndarray) or any(
+            is_number(cell) and not is_gap(cell) for cell in dict.fromkeys(column)
+        )
 
     def truths(self, index: int) -> dict[Cell, float]:
         """The column's ways of writing TRUE and FALSE, as 1 and 0."""
@@ -137,7 +139,7 @@ class RunTable:
         if not (len(self) < runs == len(every) and every[-1] >= self.rows[-1]):
             return self
         cells = [dict(zip(self.rows, column, strict=True)) for column in self.columns]
-        columns: list[Column] = [[own.get(row, "") for row in every] for own in cells]
+        columns: list[Column] = [[by_row.get(row, "") for row in every] for by_row in cells]
         return RunTable(self.label, self.headings, columns, every, self.delimiter, is_file=True)
 
 
@@ -149,7 +151,9 @@ def read_table(path: Path) -> RunTable:
         lines, delimiters = lines_of(decode(data, label), label, RUN_TABLE)
         del data
         sample = lines if len(lines) <= 2 * SAMPLE else lines[:SAMPLE] + lines[-SAMPLE:]
-        delimiter = min(delimiters, key=lambda own: rank(list(split(sample, own, label, RUN_TABLE)), own))
+        delimiter = min(
+            delimiters, key=lambda candidate: rank(list(split(sample, candidate, label, RUN_TABLE)), candidate)
+        )
         rows = list(split(lines, delimiter, label, RUN_TABLE))
     check_quotes(rows, delimiter, label)
     return _of_rows(rows, delimiter, label)
@@ -198,7 +202,9 @@ def _of_rows(rows: list[Row], delimiter: str | None, label: str) -> RunTable:
         _require_even(filled, width, label)
     columns: list[Column] = list(zip(*(row.cells + [""] * (width - len(row.cells)) for row in filled), strict=True))
     headings = _headings([text_of(cell) for cell in header], columns, delimiter, label)
-    used = [at for at, own in enumerate(columns) if any(cell != "" for cell in own) or (headings and headings[at])]
+    used = [
+        at for at, column in enumerate(columns) if any(cell != "" for cell in column) or (headings and headings[at])
+    ]
     numbers, blank = [row.number for row in filled], [row.number for row in body if row.empty]
     named = [headings[at] for at in used] if headings else None
     return RunTable(label, named, [columns[at] for at in used], numbers, delimiter, blank, is_file=True)

@@ -4,8 +4,8 @@ from cmm.files.cells import UNCOMPUTED, Cell, Row, one_line, text_of
 from cmm.files.numbers import Numbers, is_number
 from cmm.files.tables import brightway
 from cmm.files.tables.cells import ABSENT, Given, word_of
+from cmm.files.tables.distributions import LOG, UNIFORM
 from cmm.files.tables.header import Columns, Table, places
-from cmm.files.tables.laws import LOG, UNIFORM
 from cmm.files.tables.relative import Relative
 from cmm.files.tables.row import CONTINUOUS, COUNTED, FIXED, ON, VARIED, WORDS, YES, factor_of
 from cmm.files.tables.rows import TELLING, Rows, factor_rows

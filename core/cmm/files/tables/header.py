@@ -98,7 +98,7 @@ def _unheaded_names(table: Table) -> int | None:
     for index, cell in enumerate(table.header.cells[:2]):
         if text_of(cell).lower() in ("", "unnamed: 0", "parameters"):
             cells = table.column(index)
-            if cells and not any(is_number(own) or "=" in text_of(own) for own in cells):
+            if cells and not any(is_number(label) or "=" in text_of(label) for label in cells):
                 return index
     return None
 
@@ -117,11 +117,13 @@ def transposed(reading: Reading) -> Reading:
 def places(table: Table, columns: Columns, label: str) -> dict[str, int]:
     """The column that has each meaning."""
     headings = table.headings
-    found = {key: place for key, own in columns.items() if own and (place := _place(own, headings)) is not None}
+    found = {
+        key: place for key, heading in columns.items() if heading and (place := _place(heading, headings)) is not None
+    }
     ranked: dict[str, list[tuple[int, int]]] = {}
     for index, cell in enumerate(table.header.cells):
-        if (own := meaning(cell)) and own[0] not in columns and index not in found.values():
-            ranked.setdefault(own[0], []).append((own[1], index))
+        if (meant := meaning(cell)) and meant[0] not in columns and index not in found.values():
+            ranked.setdefault(meant[0], []).append((meant[1], index))
     for key, own_places in ranked.items():
         (rank, index), *others = sorted(own_places)
         if not (others and others[0][0] == rank):

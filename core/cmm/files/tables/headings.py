@@ -76,7 +76,9 @@ MEANINGS: dict[str, tuple[str, ...]] = {
         for place, (key, letter) in enumerate((("first", "a"), ("second", "b"), ("third", "c")), start=1)
     },
 }
-_PATTERNS = [(key, rank, re.compile(own)) for key, patterns in MEANINGS.items() for rank, own in enumerate(patterns)]
+_PATTERNS = [
+    (key, rank, re.compile(pattern)) for key, patterns in MEANINGS.items() for rank, pattern in enumerate(patterns)
+]
 # Words that point to a meaning, besides its own headings.
 _STEMS = {
     "name": r"\w*nam\w*|code|alias|abb?rev\w*",

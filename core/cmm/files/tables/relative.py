@@ -18,7 +18,7 @@ VALUES = ("low", "high", "range", "nominal", "mean", "sd", "gsd", "mode")
 def unit_of(heading: str) -> str:
     """What stands in brackets, or a % that stands anywhere."""
     inner = "".join(re.split(r"[(\[]", heading, maxsplit=1)[1:]).rstrip(")] ").lower()
-    return inner or "%" * ("%" in heading)
+    return inner or ("%" if "%" in heading else "")
 
 
 def doubts_of_units(headings: dict[str, str]) -> list[str]:
@@ -26,8 +26,8 @@ def doubts_of_units(headings: dict[str, str]) -> list[str]:
     units = {headings[key]: unit for key in VALUES if key in headings and (unit := unit_of(headings[key]))}
     ends = {units.get(headings.get(key, "")) for key in ("low", "high")} - {None}
     doubtful = [
-        own
-        for own, unit in units.items()
+        heading
+        for heading, unit in units.items()
         if MULTIPLIER.search(unit) or QUALIFIER.search(unit) or (len(ends) > 1 and unit in ends)
     ]
     listed = " and ".join(map(repr, doubtful))
@@ -38,7 +38,7 @@ def doubts_of_units(headings: dict[str, str]) -> list[str]:
 
 class Relative:
     def __init__(self, headings: dict[str, str], numbers: Numbers, note: Note) -> None:
-        self._units, self._numbers, self._note = {k: unit_of(own) for k, own in headings.items()}, numbers, note
+        self._units, self._numbers, self._note = {k: unit_of(heading) for k, heading in headings.items()}, numbers, note
 
     def _is_percent(self, cells: Cells, key: str) -> bool:
         cell = cells[key]
@@ -75,8 +75,8 @@ class Relative:
         for cells, ends in around:
             if relative:
                 nominal = read(cells["nominal"])
-                values = [nominal + abs(nominal) * own if ends[0] < 0 else nominal * own for own in ends]
-                cells["low"], cells["high"] = sorted(float(f"{own:.15g}") for own in values)
+                values = [nominal + abs(nominal) * end if ends[0] < 0 else nominal * end for end in ends]
+                cells["low"], cells["high"] = sorted(float(f"{value:.15g}") for value in values)
             meant = (
                 'of the nominal value, unless you say --column nominal= or columns: {nominal: ""}'
                 if relative

@@ -3,9 +3,9 @@
 from cmm.files.cells import Row, text_of
 from cmm.files.numbers import is_number
 from cmm.files.tables.contents import Contents
+from cmm.files.tables.distributions import Unclear
 from cmm.files.tables.header import how_to_settle, proposal
 from cmm.files.tables.headings import key_of, resembles
-from cmm.files.tables.laws import Unclear
 from cmm.files.tables.row import NoRange, UnknownWord
 
 

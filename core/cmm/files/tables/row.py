@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from cmm.files.cells import UNCOMPUTED, Cell, text_of
 from cmm.files.numbers import is_number
-from cmm.files.tables import laws
+from cmm.files.tables import distributions
 from cmm.files.tables.cells import Given, word_of
-from cmm.files.tables.laws import LOG, UNIFORM, Unclear
+from cmm.files.tables.distributions import LOG, UNIFORM, Unclear
 from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Factor
@@ -28,7 +28,7 @@ WORDS = {
     "vary": (*YES, *NO, *ON, *OFF),
 }
 COUNTED = ("discrete", "bool", "boolean", "binary", "logical", "flag", "switch", "categorical", "ordinal", "count")
-CONTINUOUS = ("real", "float", "double", "continuous", "number", "numeric", *laws.SCIPY)
+CONTINUOUS = ("real", "float", "double", "continuous", "number", "numeric", *distributions.SCIPY)
 HELD_AT = ("nominal", "mean", "first")
 BETWEEN = re.compile(r"\s*(?:\.\.+|…|[-–—~;:,]|\bto\b)\s*|\s+")
 
@@ -129,21 +129,25 @@ def _form(given: Given, *, log: bool) -> Json:
     """Its choices, its range or its distribution. The factor's own check refuses a row with several."""
     form: Json = {"choices": _choices(given)} if given.has("choices") else {}
     ends = {key: given.number(key) for key in ("low", "high") if given.has(key)} or _range(given)
-    law = laws.plain(given.word("distribution")) if given.has("distribution") and given.text("distribution") else ""
-    if given.word("type") in LOG or (not law and _is_law(given.word("type"), given, ranged=bool(ends))):
+    family = (
+        distributions.plain(given.word("distribution"))
+        if given.has("distribution") and given.text("distribution")
+        else ""
+    )
+    if given.word("type") in LOG or (not family and _is_distribution(given.word("type"), given, ranged=bool(ends))):
         given.used.add("type")
-        log, law = log or given.word("type") in LOG, law or given.word("type")
-    if not (law or ends or form) and given.has("mean", "sd"):
+        log, family = log or given.word("type") in LOG, family or given.word("type")
+    if not (family or ends or form) and given.has("mean", "sd"):
         given.note("a mean and sd with no distribution were read as a normal one")
-        law = "normal"
-    if law in (*UNIFORM, *LOG, "") and not (ends or form or given.has("parameters")):
-        ends = _other_ends(given, law)
-    if law and not (law in (*UNIFORM, *LOG) and ends):
+        family = "normal"
+    if family in (*UNIFORM, *LOG, "") and not (ends or form or given.has("parameters")):
+        ends = _other_ends(given, family)
+    if family and not (family in (*UNIFORM, *LOG) and ends):
         if len(ends) == 1:
-            raise ValueError(f"{law} has only its {next(iter(ends))}; give both ends, or neither")
-        if law in (*UNIFORM, *LOG) and not given.has("parameters") and not given.has("loc", "scale"):
-            raise Unclear(f"{law} needs low and high, and has no default numbers", "low", "high")
-        form, ends = form | laws.distribution(law, given, (ends["low"], ends["high"]) if ends else None), {}
+            raise ValueError(f"{family} has only its {next(iter(ends))}; give both ends, or neither")
+        if family in (*UNIFORM, *LOG) and not given.has("parameters") and not given.has("loc", "scale"):
+            raise Unclear(f"{family} needs low and high, and has no default numbers", "low", "high")
+        form, ends = form | distributions.distribution(family, given, (ends["low"], ends["high"]) if ends else None), {}
     elif given.has("parameters"):
         raise ValueError("parameters belong to a distribution; name one with no low and high, or remove them")
     if given.has("scale") and not ("distribution" in form and given.has_numbers("scale")):
@@ -152,14 +156,16 @@ def _form(given: Given, *, log: bool) -> Json:
     if log and ends.get("low", 0) < 0:
         log = False
         given.note("a range below 0 was taken to be of logarithms already, and goes to the model as it is")
-    on_log = (log and form.get("distribution") != "lognorm") or (bool(ends) and law in LOG)
+    on_log = (log and form.get("distribution") != "lognorm") or (bool(ends) and family in LOG)
     return form | ends | ({"scale": "log"} if on_log else {})
 
 
-def _is_law(word: str, given: Given, *, ranged: bool) -> bool:
+def _is_distribution(word: str, given: Given, *, ranged: bool) -> bool:
     """Under "type", beside a range, "normal" or "beta" may be a mere label."""
     numbers = any(given.has(key) for key in ("sd", "sigma", "mode", "alpha", "shape"))
-    return (word in laws.SCIPY and len(word) > 3 and (numbers or not ranged)) or (word in UNIFORM and not ranged)
+    return (word in distributions.SCIPY and len(word) > 3 and (numbers or not ranged)) or (
+        word in UNIFORM and not ranged
+    )
 
 
 def _range(given: Given) -> dict[str, float]:
@@ -172,12 +178,13 @@ def _range(given: Given) -> dict[str, float]:
         raise ValueError(f"the range {text!r} is not two numbers; write it like 0.5 to 2")
     low, high = pairs[0]
     given.note_percent("range")
-    low += "%" * (high.endswith("%") and not low.endswith("%"))
+    if high.endswith("%") and not low.endswith("%"):
+        low += "%"
     return {"low": given.numbers.read(low), "high": given.numbers.read(high)}
 
 
-def _other_ends(given: Given, law: str) -> dict[str, float]:
-    if law and given.has("first", "second") and not given.has("third"):
+def _other_ends(given: Given, family: str) -> dict[str, float]:
+    if family and given.has("first", "second") and not given.has("third"):
         given.note("the two numbers of a uniform distribution were read as its low and high")
         return {"low": given.number("first"), "high": given.number("second")}
     key = next((key for key in ("percent", "range") if given.has(key)), None)
@@ -187,8 +194,8 @@ def _other_ends(given: Given, law: str) -> dict[str, float]:
     percent = given.numbers.read(text.removesuffix("%").strip())
     if percent < 1 and "%" not in text:
         given.note("a percent below 1 was read as that, not as a fraction; write 20 or 20% for a fifth")
-    own = Factor.parse({"name": given.text("name"), "nominal": given.number("nominal"), "percent": percent})
-    return {"low": own.low or 0.0, "high": own.high or 0.0}
+    ranged = Factor.parse({"name": given.text("name"), "nominal": given.number("nominal"), "percent": percent})
+    return {"low": ranged.low or 0.0, "high": ranged.high or 0.0}
 
 
 def _choices(given: Given) -> list[str] | list[float]:
@@ -214,7 +221,11 @@ def _with_nominal(factor: Json, given: Given) -> Json:
         return factor
     with suppress(InputError, ValueError):
         text = given.text("nominal")
-        named = [own for own in factor.get("choices", ()) if isinstance(own, str) and own.casefold() == text.casefold()]
+        named = [
+            choice
+            for choice in factor.get("choices", ())
+            if isinstance(choice, str) and choice.casefold() == text.casefold()
+        ]
         nominal = text if text in named else named[0] if len(named) == 1 else given.number("nominal")
         return Factor.parse(factor | {"nominal": nominal}).to_dict()
     with suppress(InputError):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from cmm.files.cells import UNCOMPUTED, Cell, Row, text_of
 from cmm.files.numbers import is_number
-from cmm.files.tables import laws
+from cmm.files.tables import distributions
 from cmm.files.tables.cells import ABSENT, word_of
 from cmm.files.tables.contents import Contents
 from cmm.files.tables.header import how_to_settle
@@ -51,7 +51,9 @@ APPLYING = ("relative", "rel", "absolute", "abs", "percent", "multiplier", "mult
 KINDS = (
     SWITCH,
     Kind("a scale", (*WORDS["transform"], "logit", "sqrt"), ("scale", "transform")),
-    Kind("distributions", (*laws.SCIPY, *laws.UNIFORM, *laws.LOG, *FIXED), ("distribution",)),
+    Kind(
+        "distributions", (*distributions.SCIPY, *distributions.UNIFORM, *distributions.LOG, *FIXED), ("distribution",)
+    ),
     Kind("types", ("int", "integer", *COUNTED, *CONTINUOUS, *FIXED), ("type",)),
     Kind("ways to apply the numbers", APPLYING, (), "The model gets the numbers as they stand"),
 )
@@ -111,7 +113,9 @@ def _kind_of(heading: str, cells: list[Cell]) -> Kind | None:
     words = Counter(word_of(text).partition("(")[0] for text in texts if not is_number(text) or text in ("0", "1"))
 
     def known(kind: Kind) -> int:
-        return sum(count for word, count in words.items() if word in kind.words or laws.plain(word) in kind.words)
+        return sum(
+            count for word, count in words.items() if word in kind.words or distributions.plain(word) in kind.words
+        )
 
     kind = max(KINDS, key=known)
     return kind if known(kind) >= len(texts) * (1 if harmless else 0.5) else None

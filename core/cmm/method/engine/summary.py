@@ -66,7 +66,10 @@ def _about_job(machine: Machine) -> Iterator[str]:
 
 
 def _about_failures(failures: FailureSummary, machine: Machine, *, effects_lost: bool) -> Iterator[str]:
-    wording, constrained = machine.rule.wording, {name for own in machine.job.constraints or () for name in own.names}
+    wording, constrained = (
+        machine.rule.wording,
+        {name for constraint in machine.job.constraints or () for name in constraint.names},
+    )
     if not failures["count"]:
         return
     dropped = "Their effects were dropped" if effects_lost else "They were left out"
@@ -79,6 +82,7 @@ def _about_failures(failures: FailureSummary, machine: Machine, *, effects_lost:
         counts = f"{level['failed']} of {level['runs']} runs there"
         value = float(f"{level['value']:.6g}") if isinstance(level["value"], float) else level["value"]
         where = f"{wording.at_level} {level['factor']} = {value!r}"
-        where += ", as it was before its constraint moved it" * (level["factor"] in constrained)
+        if level["factor"] in constrained:
+            where += ", as it was before its constraint moved it"
         stretch = "part" if 0 < level["level"] < last[level["factor"]] else "end"
         yield f"Failures gather {where} ({counts}). Check that {stretch} of its range."

@@ -82,22 +82,24 @@ def check_constraints(constraints: list[Constraint], listed: list[Factor]) -> No
 
 def _sum_problem(members: list[Factor], total: float) -> str | None:
     least, most = (math.fsum(ends) for ends in zip(*map(bounds_of, members), strict=True))
-    varied, slack = [own for own in members if not own.constant], EXACT * max(abs(least), abs(most))
-    names = " + ".join(own.name for own in members[:8]) + " + …" * (len(members) > 8)
+    varied, slack = [member for member in members if not member.constant], EXACT * max(abs(least), abs(most))
+    names = " + ".join(member.name for member in members[:8]) + (" + …" if len(members) > 8 else "")
     if not least - slack <= total <= most + slack:
         return f"{names} lies between {least:g} and {most:g}, so no point makes it {total:g}; widen the ranges"
     if varied and (len(varied) == 1 or min(total - least, most - total) <= slack):
         return f"only one point makes {names} {total:g}; widen the ranges, or hold those factors constant"
-    rest = total - math.fsum(own.low or 0 for own in members if own.constant)
-    if any(own.integer for own in varied) and not (all(own.integer for own in varied) and rest == round(rest)):
+    rest = total - math.fsum(member.low or 0 for member in members if member.constant)
+    if any(member.integer for member in varied) and not (
+        all(member.integer for member in varied) and rest == round(rest)
+    ):
         return f"{names} has integers, so all that vary must be, and their sum must be whole; change the factors"
     return None
 
 
 def ordering(constraints: list[Constraint], factors: dict[str, Factor]) -> list[Ordered]:
     """Every factor of an ordering, each after those below it."""
-    below: dict[str, list[str]] = {name: [] for own in constraints for name in own.increasing or ()}
-    for lower, upper in (pair for own in constraints for pair in pairwise(own.increasing or ())):
+    below: dict[str, list[str]] = {name: [] for constraint in constraints for name in constraint.increasing or ()}
+    for lower, upper in (pair for constraint in constraints for pair in pairwise(constraint.increasing or ())):
         below[upper].append(lower)
     try:
         order = list(TopologicalSorter(below).static_order())

@@ -78,7 +78,7 @@ class Factor(Described):
         if any(data.get(key) is not None for key in ("low", "high", "choices", "distribution")):
             raise ValueError(f"factor {name}: percent stands in place of low and high; give one or the other")
         if (
-            not all(type(own) in (int, float) and abs(own or 0) < 1e300 for own in (nominal, percent))
+            not all(type(number) in (int, float) and abs(number or 0) < 1e300 for number in (nominal, percent))
             or not nominal
             or percent <= 0
         ):

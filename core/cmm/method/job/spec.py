@@ -138,7 +138,7 @@ class Job(Described):
     def to_dict(self) -> Json:
         document = self.model_dump(exclude={"factors", "constraints"})
         if self.constraints:
-            document["constraints"] = [own.model_dump(exclude_none=True) for own in self.constraints]
+            document["constraints"] = [constraint.model_dump(exclude_none=True) for constraint in self.constraints]
         if "share" not in self.model_fields_set:
             del document["share"]  # so that a job under a rule without it reads as it always has
         if not self.reading_warnings:

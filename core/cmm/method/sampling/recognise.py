@@ -102,11 +102,11 @@ def _rounding(factor: Factor, values: Floats) -> float:
     if len(distinct) > FEW_STEPS + 1:
         distinct = distinct[[0, -1]]
     written = [Decimal(repr(value)).normalize() for value in distinct.tolist() if math.isfinite(value)]
-    digits = max([3, *(len(own.as_tuple().digits) for own in written)])
-    decimals = max([0, *(-int(own.as_tuple().exponent) for own in written)])
+    digits = max([3, *(len(number.as_tuple().digits) for number in written)])
+    decimals = max([0, *(-int(number.as_tuple().exponent) for number in written)])
     errors = [
-        max(0.5 * 10.0 ** (own.adjusted() - digits + 1) * bool(own), 0.5 * 10.0**-decimals * (decimals > 1))
-        for own in written
+        max(0.5 * 10.0 ** (number.adjusted() - digits + 1) * bool(number), 0.5 * 10.0**-decimals * (decimals > 1))
+        for number in written
     ]
     if len(errors) < len(distinct):
         return 0.0

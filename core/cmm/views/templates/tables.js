@@ -20,30 +20,30 @@ function enhance(region) {
   const { tHead, tBodies: [body] } = region.querySelector("table");
   const [headings, rows] = [[...tHead.rows[0].cells], [...body.rows]];
   if (!chosen.has(region.id)) chosen.set(region.id, { words: "", column: null, sign: 1 });
-  const own = chosen.get(region.id);
-  const search = make("input", { type: "search", id: `${region.id}-search`, value: own.words, placeholder: "Search factors and verdicts" });
+  const view = chosen.get(region.id);
+  const search = make("input", { type: "search", id: `${region.id}-search`, value: view.words, placeholder: "Search factors and verdicts" });
   const tally = make("span", { className: "note" });
   const isNumeric = (column) => headings[column].classList.contains("number");
 
   function draw() {
-    const words = own.words.trim().toLowerCase();
+    const words = view.words.trim().toLowerCase();
     const found = rows.filter(({ cells }) => [0, 1].some((at) => cells[at].textContent.toLowerCase().includes(words)));
-    body.replaceChildren(...(own.column === null ? found : sorted(found, own.column, own.sign, isNumeric(own.column))));
+    body.replaceChildren(...(view.column === null ? found : sorted(found, view.column, view.sign, isNumeric(view.column))));
     tally.textContent = words ? `${found.length} of ${rows.length}` : `${rows.length} rows`;
-    headings.forEach((cell, at) => (cell.ariaSort = at !== own.column ? null : own.sign > 0 ? "ascending" : "descending"));
+    headings.forEach((cell, at) => (cell.ariaSort = at !== view.column ? null : view.sign > 0 ? "ascending" : "descending"));
   }
 
   headings.forEach((cell, at) => {
     const button = make("button", { className: "sort", id: `${region.id}-sort-${at}`, textContent: cell.textContent });
     cell.replaceChildren(button);
     button.addEventListener("click", () => {
-      Object.assign(own, { column: at, sign: own.column === at ? -own.sign : isNumeric(at) ? -1 : 1 });
+      Object.assign(view, { column: at, sign: view.column === at ? -view.sign : isNumeric(at) ? -1 : 1 });
       draw();
     });
   });
   search.ariaLabel = search.placeholder;
   search.addEventListener("input", () => {
-    own.words = search.value;
+    view.words = search.value;
     draw();
   });
   region.before(make("p", { className: "search" }));

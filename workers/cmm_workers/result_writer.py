@@ -52,7 +52,7 @@ def patiently(action: Callable[[], T], on_trouble: Callable[[Exception], None]) 
             delay = min(2 * delay, 1.0)
 
 
-class Clerk:
+class ResultWriter:
     """All writes about a run go through it in order, so a renewal never takes back one that has been handed in."""
 
     def __init__(self, database: Database, settings: WorkerSettings) -> None:

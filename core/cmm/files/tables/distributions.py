@@ -35,7 +35,7 @@ NEEDS = {
     "expon": "mean, scale or rate",
     "beta": "mean and sd, or alpha and beta",
 }
-Law = tuple[str, dict[str, float]]
+Parametrised = tuple[str, dict[str, float]]  # SciPy's name for a distribution, and its parameters
 
 
 class Unclear(ValueError):
@@ -52,18 +52,18 @@ def distribution(word: str, given: Given, bounds: tuple[float, float] | None) ->
         remedy = nearest(word, USUAL).replace("use one of:", "use any of scipy.stats, or one of:")
         raise ValueError(f"{given.text('distribution')!r} is no distribution known here; {remedy} {NONE}")
     if given.has("parameters"):
-        law: Law | None = name, _named(given)
+        found: Parametrised | None = name, _named(given)
     else:
-        law = READERS.get(name, _located)(name, given, bounds)
-    if law is None:
+        found = READERS.get(name, _located)(name, given, bounds)
+    if found is None:
         needs = NEEDS.get(name, "loc and scale, or parameters such as a=2 scale=3")
         keys = re.findall(r"\w+", re.split(r"[(]|,? or ", needs)[0].replace(" and", ""))
         raise Unclear(f"{word} needs {needs}, and has no default numbers", *(key for key in keys if not given.has(key)))
-    if (bounds and law[0] not in ("truncnorm", "triang", "beta")) or (bounds and given.has("parameters")):
+    if (bounds and found[0] not in ("truncnorm", "triang", "beta")) or (bounds and given.has("parameters")):
         raise ValueError(f"{word} cannot be cut at low and high; clear them, or use a normal or a triangle")
-    if law[0] in ("norm", "uniform") and len(law[1]) < 2:
+    if found[0] in ("norm", "uniform") and len(found[1]) < 2:
         raise ValueError(f"{word} needs both loc and scale, and has no default numbers")
-    return {"distribution": law[0], "parameters": law[1]}
+    return {"distribution": found[0], "parameters": found[1]}
 
 
 def plain(word: str) -> str:
@@ -89,7 +89,7 @@ def _named(given: Given) -> dict[str, float]:
 
 def _first(given: Given, *choices: str) -> list[float] | None:
     """The numbers of the first set of meanings that the row has whole."""
-    keys = next((own.split() for own in choices if given.has(*own.split())), None)
+    keys = next((choice.split() for choice in choices if given.has(*choice.split())), None)
     return [given.number(key) for key in keys] if keys else None
 
 
@@ -114,7 +114,7 @@ def _moments(given: Given, *, normal: bool = False) -> tuple[float, float] | Non
     return centre[0], spread[0]
 
 
-def _normal(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | None:
+def _normal(name: str, given: Given, bounds: tuple[float, float] | None) -> Parametrised | None:
     if not (moments := _moments(given, normal=True)) or (name == "truncnorm" and not bounds):
         return None
     mean, sd = moments
@@ -122,7 +122,7 @@ def _normal(name: str, given: Given, bounds: tuple[float, float] | None) -> Law 
     return "truncnorm" if cut else "norm", cut | {"loc": mean, "scale": sd}
 
 
-def _lognormal(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | None:
+def _lognormal(name: str, given: Given, bounds: tuple[float, float] | None) -> Parametrised | None:
     if both := _first(given, "meanlog sdlog", "mu sigma"):
         if not given.has("meanlog"):
             given.note("mu and sigma were read as those of the natural logarithm")
@@ -131,7 +131,7 @@ def _lognormal(name: str, given: Given, bounds: tuple[float, float] | None) -> L
     return (name, {"s": math.log(max(both[1], 1)) / power, "scale": both[0]}) if both else None
 
 
-def _peaked(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | None:
+def _peaked(name: str, given: Given, bounds: tuple[float, float] | None) -> Parametrised | None:
     if bounds and (mode := _first(given, "mode", *(["nominal"] if given.has_numbers("nominal") else []))):
         low, peak, high = bounds[0], mode[0], bounds[1]
         if not given.has("mode"):
@@ -154,7 +154,7 @@ def _peaked(name: str, given: Given, bounds: tuple[float, float] | None) -> Law 
     )
 
 
-def _shaped(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | None:
+def _shaped(name: str, given: Given, bounds: tuple[float, float] | None) -> Parametrised | None:
     scale = _first(given, "scale", *(["mean"] if name == "expon" and not given.has("loc") else []))
     if not scale and name != "weibull_min" and (rate := _first(given, "rate")):
         scale = [1 / rate[0]]
@@ -165,7 +165,7 @@ def _shaped(name: str, given: Given, bounds: tuple[float, float] | None) -> Law 
     return name, found | ({"loc": given.number("loc")} if given.has_numbers("loc") else {}) | {"scale": scale[0]}
 
 
-def _gamma_of_moments(given: Given) -> Law | None:
+def _gamma_of_moments(given: Given) -> Parametrised | None:
     if not (moments := _moments(given)):
         return None
     mean, sd = moments
@@ -174,7 +174,7 @@ def _gamma_of_moments(given: Given) -> Law | None:
     return "gamma", {"a": (mean / sd) ** 2, "scale": sd**2 / mean}
 
 
-def _beta(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | None:
+def _beta(name: str, given: Given, bounds: tuple[float, float] | None) -> Parametrised | None:
     shapes, (low, high) = _first(given, "alpha beta", "first second"), bounds or (0.0, 1.0)
     if not shapes and (moments := _moments(given)):
         mean, sd = moments
@@ -189,12 +189,12 @@ def _beta(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | 
     return (name, {"a": shapes[0], "b": shapes[1], "loc": low, "scale": high - low}) if shapes else None
 
 
-def _located(name: str, given: Given, bounds: tuple[float, float] | None) -> Law | None:
+def _located(name: str, given: Given, bounds: tuple[float, float] | None) -> Parametrised | None:
     both = _first(given, "loc scale")
     return (name, {"loc": both[0], "scale": both[1]}) if both else None
 
 
-READERS: dict[str, Callable[[str, Given, tuple[float, float] | None], Law | None]] = {
+READERS: dict[str, Callable[[str, Given, tuple[float, float] | None], Parametrised | None]] = {
     **dict.fromkeys(("norm", "truncnorm"), _normal),
     **dict.fromkeys(("triang", "pert"), _peaked),
     **dict.fromkeys(("weibull_min", "gamma", "expon"), _shaped),
