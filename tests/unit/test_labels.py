@@ -8,9 +8,9 @@ import pytest
 
 import cmm
 from cmm.method.job.spec import without_labels
+from cmm.service.starting_anew import _changes
 from cmm.views import exports, pages
 from cmm.views.factors import as_lines, understood
-from cmm_cli.anew import _changes
 from cmm_cli.local_job import LocalJob
 
 PLAIN = [{"name": "a", "low": 0, "high": 1}, {"name": "b", "low": 0, "high": 1}, {"name": "c", "choices": ["p", "q"]}]
