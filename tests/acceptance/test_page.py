@@ -59,7 +59,7 @@ def downloaded(page, button):
 
 
 def test_the_api_needs_its_token(cluster):
-    codes = [httpx.get(cluster.url + path).status_code for path in ("/v1/jobs", "/metrics", "/readyz")]
+    codes = [httpx.get(cluster.url + path, timeout=90).status_code for path in ("/v1/jobs", "/metrics", "/readyz")]
     assert codes == [401, 401, 200]
     assert httpx.get(f"{cluster.url}/v1/jobs", headers={"Authorization": "Bearer open"}).status_code == 401
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import httpx
 import psutil
 
 import cmm
@@ -55,6 +56,7 @@ class Cluster:
         self.start("api", "serve", "--port", self.port, *arguments)
         until(lambda: listening(self.port) or self.parts["api"].poll() is not None, what="the API")
         assert self.parts["api"].poll() is None, self.log()
+        httpx.get(f"{self.url}/healthz", timeout=90)  # it listens before it has loaded its routes
         return self
 
     def log(self):

@@ -61,8 +61,8 @@ class UmBridgeRunner:
         limit, reported = max(self._patience, LEAST_WAIT), False
         with self._lock:
             if self._sizes is None or (self._sizes[0].done() and self._sizes[0].exception()):
-                request = partial(post, self._server.url, "InputSizes", body, limit)
-                self._sizes = in_background(request), time.monotonic()
+                sent = time.monotonic()
+                self._sizes = in_background(partial(post, self._server.url, "InputSizes", body, limit)), sent
             answer, sent = self._sizes
         while not wait([answer], ASK_SECONDS).done:
             if reported := time.monotonic() > sent + QUIET_SECONDS:
