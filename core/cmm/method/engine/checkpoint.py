@@ -40,11 +40,18 @@ def restore(job: Job, state: Json | None, factors: Mapping[int, Json]) -> Machin
 
 
 def _rule_of_format_1(state: Json) -> Json:
-    """It kept the rule's state among the engine's."""
-    inputs, outputs = state["moments"]
+    """The rule's part as format 2 has it, from which today's rule carries on.
+
+    Format 1 kept that part among the engine's, and had nothing of what follows the sequential tests but an estimate.
+    """
+    input_moments, output_moments = state["moments"]
     return state | {
         "based": state["failures"]["bases"][0],
-        "input_moments": inputs,
-        "output_moments": outputs,
+        "input_moments": input_moments,
+        "output_moments": output_moments,
         "joint_bounds": None,
+        "pools_lost": 0,
+        "preview": None,
+        "crossing": {"shares": None, "runs": 0},
+        "ending": None,
     }

@@ -71,7 +71,7 @@ class Costs:
         """
         table, tails, outputs = self.table, self.tails, self.cells[1]
         borrowed, witnessed = tails.borrowed()[outputs] * borrowing, tails.witnessed[self.cells] * borrowing
-        forecast = Forecast(EffectSamples(sample, borrowed, witnessed, tails.tempered), SIZES)
+        forecast = Forecast(EffectSamples(sample, borrowed, witnessed, tempered=True), SIZES)
         found = np.zeros((len(SCENARIOS), len(outputs), len(table.tests)))
         for test, name in enumerate(table.tests):
             important, negligible = forecast.evidence(name, thresholds[outputs, test])

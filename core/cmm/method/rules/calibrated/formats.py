@@ -4,5 +4,5 @@ from cmm.method.job.spec import Job
 
 
 def first_format(job: Job) -> bool:
-    """Such a job has no `share`. Its unit is from the pilot, its pools have no stop-loss, and it certifies nothing."""
+    """Such a job has no `share`. Its unit is from the pilot, and it certifies nothing."""
     return "share" not in job.model_fields_set

@@ -83,7 +83,7 @@ class Looks:
         due = np.maximum(FIT_WAIT * self._tails.wait()[outputs], self.next_fit[factors, outputs])
         partners = cache(self._features.partners)
         # A fit knows nothing of an effect that was witnessed in a pool, until the factor has shown its like.
-        alike = 0 if self._first_format else ALIKE * np.abs(samples.sample.values).max(axis=1)
+        alike = ALIKE * np.abs(samples.sample.values).max(axis=1)
         for index in np.flatnonzero((samples.sample.n >= due) & (samples.witnessed <= alike)).tolist():
             factor, output = int(factors[index]), int(outputs[index])
             own = self._effects.factors[factor]

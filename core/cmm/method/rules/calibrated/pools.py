@@ -13,7 +13,6 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Ints, Json, pack, unpack
 from cmm.method.rules.calibrated.boundaries import POOLS_SHARE, SLACK
-from cmm.method.rules.calibrated.formats import first_format
 from cmm.method.rules.effects.effects import Effects
 from cmm.method.rules.effects.verdicts import NEGLIGIBLE, NOT_RUN, OPEN
 from cmm.method.rules.sequential.tails import Tails
@@ -78,7 +77,6 @@ class Pools:
         self.generation = np.zeros(len(effects.factors), dtype=np.int64)  # pools that each factor has been in
         self.pools: list[Pool] = []
         self.lost = 0  # runs of pools that did not clear, and of their searches
-        self.stops = not first_format(design.job)
         self.changes = 0  # counts those that alter the next runs
         self._live = np.flatnonzero(~self.table.unscaled)
         self.survey_rounds = survey_rounds(len(effects.factors))
@@ -156,8 +154,6 @@ class Pools:
 
     def _affordable(self, members: int) -> bool:
         """Whether a troubled pool is worth a search and a fresh start, which may well last as long and fail again."""
-        if not self.stops:
-            return True
         wait = int(self.tails.wait()[self._live].max())
         alone = np.maximum(self.effects.counts(), wait).sum()
         at_stake = sum(len(pool.swings) for pool in self.pools) + BRANCHES * math.log(members, BRANCHES)
@@ -184,7 +180,7 @@ class Pools:
     def _hopeless(self, pool: Pool, wait: int) -> bool:
         """Whether swings like these would not clear it in its time, or before its members could be tested alone."""
         n = len(pool.swings)
-        if not self.stops or n % FORESIGHT:
+        if n % FORESIGHT:
             return False
         horizon = max(n, int(min(PATIENCE * wait, n + len(pool.members) * wait / 2)))
         expected = self._evidence(pool, horizon)[0](np.ones(len(self._live))) * horizon / n

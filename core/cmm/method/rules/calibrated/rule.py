@@ -84,7 +84,6 @@ class Calibrated(SequentialRule):
 
     def begin(self, opening: Floats) -> None:
         super().begin(opening)
-        self.tails.tempered = not self._first_format
         self.looks = Looks(self.design, self.effects, self.table, self.tails, self.study.failures)
         self.pools = Pools(self.design, self.effects, self.table, self.tails, self.unsaved)
 
@@ -245,12 +244,11 @@ class Calibrated(SequentialRule):
         self.good_rounds = saved["good_rounds"]
         if self.begun:
             self.pools.pools = [Pool.restore(pool) for pool in saved["pools"]]
-            self.pools.lost = saved.get("pools_lost", 0)
+            self.pools.lost = saved["pools_lost"]
             self.next_round()
-        if saved.get("preview"):
+        if saved["preview"]:
             self._preview.restore(saved["preview"])
-        if "crossing" in saved:
-            self._crossing.restore(saved["crossing"])
+        self._crossing.restore(saved["crossing"])
         if self.ending:
             self.ending.restore(saved["ending"])
 

@@ -112,7 +112,7 @@ class SequentialRule(EffectsRule):
         """A sample for each pair of factor and output, after the job has taken note of their tails."""
         sample, tails = self.effects.samples(factors, outputs), self.tails
         tails.update(factors, outputs, sample, self.table.thresholds[outputs, :, 1].min(axis=1))
-        return EffectSamples(sample, tails.borrowed()[outputs], tails.witnessed[factors, outputs], tails.tempered)
+        return EffectSamples(sample, tails.borrowed()[outputs], tails.witnessed[factors, outputs], tempered=True)
 
     # The joint check
 

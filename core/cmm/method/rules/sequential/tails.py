@@ -17,7 +17,7 @@ class Tails:
     """What each factor has shown of its tails. A spike in one is rarely its alone. Arrays are factors × outputs."""
 
     def __init__(self, job: Job, factors: int, outputs: int) -> None:
-        self.job, self.tempered = job, False
+        self.job = job
         self.kurtosis = np.zeros((factors, outputs))  # 0 unless the effects vary by enough to matter
         self.seen = np.ones((factors, outputs))  # the effects behind that kurtosis
         self.jumped = np.zeros((factors, outputs), dtype=bool)
