@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from benchmarks.functions import function
 from benchmarks.harness import DOCS, drive, in_parallel, publish, rate, table, unit_factors
 from benchmarks.trials import errors
-from cmm.method.rules.effects.verdicts import IMPORTANT
+from cmm.method.morris.verdicts import IMPORTANT
 
 TESTS = {"main": {"negligible": 20, "important": 30}, "interaction": {"negligible": 40, "important": 60}}
 JOB = {"factors": unit_factors(20), "tests": TESTS, "alpha": 0.1, "beta": 0.1}

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.functions import Function, function
 from benchmarks.harness import drive, unit_factors
 from cmm.method.engine.machine import Machine
-from cmm.method.rules.effects.verdicts import IMPORTANT, NEGLIGIBLE
+from cmm.method.morris.verdicts import IMPORTANT, NEGLIGIBLE
 
 ON_THRESHOLD = 1e-9
 

@@ -7,9 +7,8 @@ import pytest
 from benchmarks import certificates
 from benchmarks.calibration import too_often
 from benchmarks.trials import Case, trial
-from cmm.method.rules.calibrated import boundaries
+from cmm.method.morris import boundaries, measures
 from cmm.method.sobol.e_process import EProcess
-from cmm.method.stats import measures
 
 SLICE = {
     "important": (Case("exponential × 20", ("total",), "negligible"), 40),

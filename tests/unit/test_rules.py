@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from cmm.method.rules.calibrated import variates
-from cmm.method.rules.published import ratio as published
-from cmm.method.stats.evidence import Sample, evidence
+from cmm.method.morris import control_variates as variates
+from cmm.method.morris import kde_ratio as published
+from cmm.method.morris.measures import Sigma
+from cmm.method.stats.empirical_likelihood import Sample, evidence
 from cmm.method.stats.kde import OnlineKde
-from cmm.method.stats.measures import Sigma
 from tests.support.jobs import column, linear, screened, warns
 
 

@@ -6,9 +6,9 @@ from scipy.special import chdtri
 from cmm.method.arrays import Bools, Ints, Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
+from cmm.method.morris.verdicts import IMPORTANT, NEGLIGIBLE, VERDICTS
 from cmm.method.rules.effects import checks
-from cmm.method.rules.effects.results import TestsOf
-from cmm.method.rules.effects.verdicts import IMPORTANT, NEGLIGIBLE, VERDICTS
+from cmm.method.rules.effects.report import TestsOf
 from cmm.method.rules.effects.wording import SHAPE_LABELS
 from cmm.method.rules.planned import BOOTSTRAPPED, PlannedRule, PlannedWording
 from cmm.method.rules.wording import Line

@@ -8,13 +8,13 @@ from cmm.method.arrays import Bools, Floats, Ints, Json, pack, unpack
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
-from cmm.method.rules.effects.results import TestsOf, estimate, result_rows
-from cmm.method.rules.effects.rule import EffectsRule
+from cmm.method.morris.intervals import bootstrap
+from cmm.method.morris.stage import EffectsRule
+from cmm.method.rules.effects.report import TestsOf, estimate, result_rows
 from cmm.method.rules.effects.wording import EffectsWording
 from cmm.method.rules.wording import Line
 from cmm.method.sampling.points import Box
 from cmm.method.sampling.streams import Stream, generator
-from cmm.method.stats.intervals import bootstrap
 from cmm.method.stats.moments import Moments
 from cmm.method.status.results import ResultRow
 from cmm.method.study import Batch, Outlook, Study

@@ -9,20 +9,22 @@ from numpy.typing import NDArray
 
 from cmm.method.arrays import Bools, Floats, Ints, Json, listed
 from cmm.method.job.spec import Job
-from cmm.method.rules.calibrated import advice, cost, unit
-from cmm.method.rules.calibrated.boundaries import StepDownTests
+from cmm.method.morris import alternatives as advice
+from cmm.method.morris import forecast as cost
+from cmm.method.morris import output_scale as unit
+from cmm.method.morris.boundaries import StepDownTests
+from cmm.method.morris.elementary_effects import Effects
+from cmm.method.morris.group_screening import Pool, Pools, survey_rounds
+from cmm.method.morris.likelihood_ratio import Looks
+from cmm.method.morris.preview import Preview
+from cmm.method.morris.sequential_stage import SequentialRule
+from cmm.method.morris.sequential_tests import SequentialTests
+from cmm.method.morris.speculation import Guesser
 from cmm.method.rules.calibrated.formats import first_format
-from cmm.method.rules.calibrated.guesses import Guesser
-from cmm.method.rules.calibrated.looks import Looks
-from cmm.method.rules.calibrated.pools import Pool, Pools, survey_rounds
-from cmm.method.rules.calibrated.preview import Preview
 from cmm.method.rules.calibrated.report import add_certificate
 from cmm.method.rules.calibrated.wording import CalibratedWording
-from cmm.method.rules.effects.effects import Effects
-from cmm.method.rules.effects.results import Estimates
+from cmm.method.rules.effects.report import Estimates
 from cmm.method.rules.protocol import Report
-from cmm.method.rules.sequential.rule import SequentialRule
-from cmm.method.rules.sequential.tests import SequentialTests
 from cmm.method.sampling.design import Design
 from cmm.method.sobol import forecast, tuning
 from cmm.method.sobol.crossing import ON_GRID, Crossing

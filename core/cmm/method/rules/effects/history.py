@@ -3,8 +3,8 @@
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.rules.effects.factor_effects import FactorEffects
-from cmm.method.rules.effects.results import finite, sides
+from cmm.method.morris.factor_effects import FactorEffects
+from cmm.method.rules.effects.report import finite, sides
 from cmm.method.stats.kde import OnlineKde
 from cmm.method.status.results import HistoryRow, Kde, Look, ResultRow, TestResult
 

@@ -7,9 +7,9 @@ import numpy as np
 from cmm.method.arrays import Bools, Ints
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
-from cmm.method.rules.effects.verdicts import OPEN
-from cmm.method.rules.published.ratio import log_ratio
-from cmm.method.rules.sequential.rule import SequentialRule
+from cmm.method.morris.kde_ratio import log_ratio
+from cmm.method.morris.sequential_stage import SequentialRule
+from cmm.method.morris.verdicts import OPEN
 from cmm.method.rules.sequential.wording import SequentialWording
 from cmm.method.study import Outlook
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cmm.method.job.spec import Job
-from cmm.method.rules.sequential.tails import HEAVY, SEVERE, Tails
+from cmm.method.morris.tails import HEAVY, SEVERE, Tails
 from cmm.method.sampling.space import Space
 from cmm.method.status.document import Joint
 from cmm.method.status.phrases import some

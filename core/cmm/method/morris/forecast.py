@@ -9,14 +9,14 @@ import numpy as np
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.job import limits
 from cmm.method.job.spec import Job
-from cmm.method.rules.calibrated.pools import MANY_FACTORS, Pools
-from cmm.method.rules.effects.effects import Effects
-from cmm.method.rules.effects.verdicts import OPEN
-from cmm.method.rules.sequential.tails import Tails
-from cmm.method.rules.sequential.tests import SequentialTests
-from cmm.method.stats.evidence import Sample
-from cmm.method.stats.forecast import SCENARIOS, Forecast
-from cmm.method.stats.measures import EffectSamples
+from cmm.method.morris.elementary_effects import Effects
+from cmm.method.morris.evidence_forecast import SCENARIOS, Forecast
+from cmm.method.morris.group_screening import MANY_FACTORS, Pools
+from cmm.method.morris.measures import EffectSamples
+from cmm.method.morris.sequential_tests import SequentialTests
+from cmm.method.morris.tails import Tails
+from cmm.method.morris.verdicts import OPEN
+from cmm.method.stats.empirical_likelihood import Sample
 from cmm.method.study import Outlook, Study
 
 MOST_SAMPLES = 600  # pairs of factor and output that are forecast; the others are taken to be like them

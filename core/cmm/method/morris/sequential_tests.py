@@ -4,8 +4,8 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints, listed
 from cmm.method.job.spec import Job
-from cmm.method.rules.effects.results import TestsOf, finite, sides
-from cmm.method.rules.effects.verdicts import GIVEN_UP, IMPORTANT, NEGLIGIBLE, NOT_RUN, OPEN, VERDICTS, VerdictTable
+from cmm.method.morris.verdicts import GIVEN_UP, IMPORTANT, NEGLIGIBLE, NOT_RUN, OPEN, VERDICTS, VerdictTable
+from cmm.method.rules.effects.report import TestsOf, finite, sides
 from cmm.method.sampling.space import Space
 from cmm.method.status.results import TestResult
 

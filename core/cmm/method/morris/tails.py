@@ -6,7 +6,7 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.job.spec import Job
-from cmm.method.stats.evidence import Sample
+from cmm.method.stats.empirical_likelihood import Sample
 
 JUMP = 8.0  # a range of this many interquartile ranges
 HEAVY = 10.0  # kurtosis from which the job warns

@@ -5,16 +5,16 @@ from functools import cache
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.rules.calibrated import variates
+from cmm.method.morris import control_variates as variates
+from cmm.method.morris.elementary_effects import Effects
+from cmm.method.morris.measures import EffectSamples, Measure, corrected_measure
+from cmm.method.morris.sequential_tests import SequentialTests
+from cmm.method.morris.tails import Tails
+from cmm.method.morris.verdicts import OPEN
 from cmm.method.rules.calibrated.formats import first_format
-from cmm.method.rules.effects.effects import Effects
-from cmm.method.rules.effects.verdicts import OPEN
-from cmm.method.rules.sequential.tails import Tails
-from cmm.method.rules.sequential.tests import SequentialTests
 from cmm.method.sampling.design import Design
 from cmm.method.sampling.failures import Failures
-from cmm.method.stats.evidence import Sample
-from cmm.method.stats.measures import EffectSamples, Measure, corrected_measure
+from cmm.method.stats.empirical_likelihood import Sample
 
 FIT_WAIT = 1.5  # a fit can look perfect until a rare regime is met, so it waits longer than plain effects
 FIT_BACKOFF = 1.6  # how much a sample grows before a fit that did not help is tried again: runs against our own time

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.stats.evidence import Sample
-from cmm.method.stats.measures import EffectSamples, Magnitude, Mean, Sigma
+from cmm.method.morris.measures import EffectSamples, Magnitude, Mean, Sigma
+from cmm.method.stats.empirical_likelihood import Sample
 
 LEVEL = 0.95
 BOUNDARY = float(np.log(2 / (1 - LEVEL)))

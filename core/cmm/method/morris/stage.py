@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from cmm.method.arrays import Bools, Floats, Ints, Json, pack, unpack
 from cmm.method.job.spec import Job
+from cmm.method.morris.elementary_effects import Effects
+from cmm.method.morris.factor_effects import FactorEffects
+from cmm.method.morris.rounds import RoundsRule
+from cmm.method.morris.verdicts import GIVEN_UP, OPEN, VerdictTable
 from cmm.method.rules.effects import checks
-from cmm.method.rules.effects.effects import Effects
-from cmm.method.rules.effects.factor_effects import FactorEffects
 from cmm.method.rules.effects.history import history_row
-from cmm.method.rules.effects.rounds import RoundsRule
-from cmm.method.rules.effects.verdicts import GIVEN_UP, OPEN, VerdictTable
 from cmm.method.rules.protocol import Report
 from cmm.method.status.phrases import some
 from cmm.method.status.results import HistoryRow, ResultRow, TestResult, blank_row

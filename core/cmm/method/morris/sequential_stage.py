@@ -11,19 +11,19 @@ from cmm.method.arrays import Bools, Floats, Ints, Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job, Tests
+from cmm.method.morris import intervals
+from cmm.method.morris.measures import EffectSamples
+from cmm.method.morris.sequential_tests import SequentialTests
+from cmm.method.morris.stage import EffectsRule
+from cmm.method.morris.tails import Tails
 from cmm.method.rules.certificate.report import joint_of_estimate
 from cmm.method.rules.effects import checks
-from cmm.method.rules.effects.results import Estimates, estimate, result_rows
-from cmm.method.rules.effects.rule import EffectsRule
+from cmm.method.rules.effects.report import Estimates, estimate, result_rows
 from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential import warnings
-from cmm.method.rules.sequential.tails import Tails
-from cmm.method.rules.sequential.tests import SequentialTests
 from cmm.method.sobol.grid_index import GridIndex
 from cmm.method.sobol.indices import Estimate
-from cmm.method.stats import intervals
-from cmm.method.stats.evidence import Sample
-from cmm.method.stats.measures import EffectSamples
+from cmm.method.stats.empirical_likelihood import Sample
 from cmm.method.status.results import Lean, ResultRow
 from cmm.method.study import Batch, Hopeless, Study
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.rules.calibrated.cost import Costs
-from cmm.method.rules.calibrated.pools import survey_rounds
-from cmm.method.rules.effects.verdicts import NEGLIGIBLE, NOT_RUN, OPEN
+from cmm.method.morris.forecast import Costs
+from cmm.method.morris.group_screening import survey_rounds
+from cmm.method.morris.verdicts import NEGLIGIBLE, NOT_RUN, OPEN
 from cmm.method.sampling.design import Design
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point

@@ -13,7 +13,7 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Ints
 from cmm.method.job import limits
-from cmm.method.rules.effects.effects import Effects
+from cmm.method.morris.elementary_effects import Effects
 from cmm.method.sampling.design import Design
 from cmm.method.sampling.points import NOTHING
 

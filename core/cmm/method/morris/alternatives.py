@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.rules.calibrated.cost import Costs, closing
+from cmm.method.morris.forecast import Costs, closing
 from cmm.method.sampling.design import Design
 from cmm.method.sobol.forecast import runs_from_scratch
-from cmm.method.stats.evidence import Sample
+from cmm.method.stats.empirical_likelihood import Sample
 from cmm.method.stats.rounding import deviation
 from cmm.method.status.phrases import rough
 from cmm.method.study import Study

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.rules.sequential.tests import SequentialTests
+from cmm.method.morris.sequential_tests import SequentialTests
 
 POOLS_SHARE = 0.25  # of β, when pooling is on: more clears pools sooner, and single factors later
 # The evidence is a maximum over λ and is looked at many times. These factors pay for that:

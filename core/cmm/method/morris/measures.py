@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.stats.evidence import Sample, evidence, weigh
+from cmm.method.stats.empirical_likelihood import Sample, evidence, weigh
 
 MARGIN = 19.0  # higher means fewer misses on heavy tails, and more runs on all
 AMPLE, KIN = 30.0, 8.0  # a kurtosis, and a multiple of a factor's own; see `assumed`

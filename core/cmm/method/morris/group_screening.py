@@ -12,16 +12,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cmm.method.arrays import Floats, Ints, Json, pack, unpack
-from cmm.method.rules.calibrated.boundaries import POOLS_SHARE, SLACK
-from cmm.method.rules.effects.effects import Effects
-from cmm.method.rules.effects.verdicts import NEGLIGIBLE, NOT_RUN, OPEN
-from cmm.method.rules.sequential.tails import Tails
-from cmm.method.rules.sequential.tests import SequentialTests
+from cmm.method.morris.boundaries import POOLS_SHARE, SLACK
+from cmm.method.morris.elementary_effects import Effects
+from cmm.method.morris.intervals import invert
+from cmm.method.morris.measures import margin
+from cmm.method.morris.sequential_tests import SequentialTests
+from cmm.method.morris.tails import Tails
+from cmm.method.morris.verdicts import NEGLIGIBLE, NOT_RUN, OPEN
 from cmm.method.sampling.design import Design
 from cmm.method.sampling.points import Point
-from cmm.method.stats.evidence import Sample, evidence
-from cmm.method.stats.intervals import invert
-from cmm.method.stats.measures import margin
+from cmm.method.stats.empirical_likelihood import Sample, evidence
 
 CAPACITY = 0.04  # the sum of its members' surveyed squared effects: a fuller pool saves more, but clears later
 SMALLEST = 3  # members, below which a pool's double wait costs more than it saves

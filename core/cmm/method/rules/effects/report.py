@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cmm.method.arrays import Floats, Ints, listed
-from cmm.method.rules.effects.effects import Effects
-from cmm.method.stats.evidence import Sample
-from cmm.method.stats.intervals import Intervals
+from cmm.method.morris.elementary_effects import Effects
+from cmm.method.morris.intervals import Intervals
+from cmm.method.stats.empirical_likelihood import Sample
 from cmm.method.status.results import MEASURES, Class, Measure, ResultRow, Sides, TestResult
 from cmm.method.study import Study
 

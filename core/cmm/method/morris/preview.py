@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 
 from cmm.method.arrays import Floats, Ints
-from cmm.method.rules.calibrated.pools import survey_rounds
+from cmm.method.morris.group_screening import survey_rounds
 from cmm.method.sampling.design import Design
 from cmm.method.saved import Saved, saved_as
 from cmm.method.status.results import Lean

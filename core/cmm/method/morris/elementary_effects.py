@@ -3,9 +3,9 @@
 import numpy as np
 
 from cmm.method.arrays import Floats, Ints
-from cmm.method.rules.effects.factor_effects import FactorEffects
+from cmm.method.morris.factor_effects import FactorEffects
 from cmm.method.sampling.space import Space
-from cmm.method.stats.evidence import Sample
+from cmm.method.stats.empirical_likelihood import Sample
 from cmm.method.stats.rounding import Rounding, deviation
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import rel_entr
 
 from cmm.method.arrays import Floats
-from cmm.method.stats.evidence import Sample
-from cmm.method.stats.measures import EffectSamples, assumed, margin
+from cmm.method.morris.measures import EffectSamples, assumed, margin
+from cmm.method.stats.empirical_likelihood import Sample
 
 # Equally likely true values, in standard errors from the estimate.
 SCENARIOS = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])[:, None, None]
