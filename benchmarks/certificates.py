@@ -91,7 +91,7 @@ def closing_trial(name: str, seed: int) -> tuple[bool, bool, bool, bool, int]:
     kept = ~np.isin(machine.space.factor_names, report.joint["fixed"])
     others = np.array([row["class"] != "negligible" for row in report.results])
     low, high = report.joint["interval"]["y"]
-    culprits = np.flatnonzero(others & machine.rule.table.negligible())
+    culprits = np.flatnonzero(others & machine.rule.morris.table.negligible())
     idle = any(shares.left_out(name, factors != factor) < 1e-4 for factor in culprits)
     held = low - 1e-9 <= shares.left_out(name, others) <= high
     return True, shares.left_out(name, kept) > 2 * SHARE, held, idle, runs

@@ -19,7 +19,7 @@ RULES = {"published": "#8A8F98", "calibrated": "#0072B2"}
 def repeat(name: str, rule: str, seed: int) -> tuple:
     own = function(name)
     machine, runs = drive(own.model, JOB | {"rule": rule, "seed": seed})
-    tests = machine.rule.table
+    tests = machine.rule.morris.table
     return tests.verdicts[:, 0] == IMPORTANT, tests.n[:, 0], *errors(machine, own), runs
 
 

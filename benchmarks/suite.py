@@ -23,7 +23,15 @@ BUDGET = 20_000
 METHOD = Path(cmm.__file__).parent / "method"
 SOURCES = {
     "variance": ("rules/variance", "rules/certificate", "sobol", "stats"),
-    "calibrated": ("rules/calibrated", "rules/sequential", "rules/effects", "rules/certificate", "sobol", "stats"),
+    "calibrated": (
+        "rules/calibrated",
+        "rules/sequential",
+        "rules/effects",
+        "rules/certificate",
+        "morris",
+        "sobol",
+        "stats",
+    ),
 }
 LOOKS = 1.08  # growth in runs between two looks at the forecast
 

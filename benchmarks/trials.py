@@ -9,6 +9,7 @@ from benchmarks.functions import Function, function
 from benchmarks.harness import drive, unit_factors
 from cmm.method.engine.machine import Machine
 from cmm.method.morris.verdicts import IMPORTANT, NEGLIGIBLE
+from cmm.method.rules.sequential.wording import about_tails
 
 ON_THRESHOLD = 1e-9
 
@@ -50,7 +51,7 @@ class Tally:
 
 def errors(machine: Machine, own: Function) -> tuple[bool, bool]:
     """Whether any `important`, and any `negligible`, is false."""
-    table = machine.rule.table
+    table = machine.rule.morris.table
     truth, verdicts = np.column_stack([own.truth[test] for test in table.tests]), table.verdicts[:, 0]
     negligible, important = table.thresholds[0].T
     return (
@@ -65,7 +66,7 @@ def screen_many(name: str, job: dict[str, Any], seeds: range) -> Tally:
         machine, runs = drive(own.model, job | {"seed": seed})
         assert machine.state == "done", (name, seed, machine.state, machine.error)
         false_important, false_negligible = errors(machine, own)
-        said = " ".join(machine.rule.doubts())
+        said = " ".join(about_tails(machine.rule.morris))
         warned, doubted = "heavy-tailed" in said, "may not hold" in said
         tally += Tally(1, false_important, false_negligible, runs, warned, doubted, false_negligible and not warned)
     return tally

@@ -7,7 +7,7 @@ import pytest
 from benchmarks import certificates
 from benchmarks.calibration import too_often
 from benchmarks.trials import Case, trial
-from cmm.method.morris import boundaries, measures
+from cmm.method.morris import tuning
 from cmm.method.sobol.e_process import EProcess
 
 SLICE = {
@@ -29,14 +29,15 @@ def test_error_rates_hold(name):
     assert not errs_too_often(name)
 
 
-@pytest.mark.parametrize(("side", "weakening"), [("important", [10, 1]), ("negligible", [1, 50])])
+@pytest.mark.parametrize(("side", "weakening"), [("important", 10), ("negligible", 50)])
 def test_the_slice_notices_a_lower_boundary(monkeypatch, side, weakening):
-    monkeypatch.setattr(boundaries, "SLACK", boundaries.SLACK / weakening)
+    slack = f"{side.upper()}_SLACK"
+    monkeypatch.setattr(tuning, slack, getattr(tuning, slack) / weakening)
     assert errs_too_often(side)
 
 
 def test_the_slice_notices_a_smaller_margin(monkeypatch):
-    monkeypatch.setattr(measures, "MARGIN", measures.MARGIN / 3)
+    monkeypatch.setattr(tuning, "MARGIN", tuning.MARGIN / 3)
     assert errs_too_often("margin")
 
 

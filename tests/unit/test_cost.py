@@ -30,7 +30,7 @@ def test_the_unit_is_nearly_the_same_for_every_seed():
 
 def test_a_light_tailed_output_pays_little_for_its_unit():
     machine, _ = drive(lambda x, _: x.sum(axis=1), {"factors": unit(8), "seed": 1})
-    assert machine.rule.opening == 60
+    assert machine.rule.morris.rounds.initial_size == 60
 
 
 def test_a_unit_that_is_still_loose_at_the_cap_is_warned_of():

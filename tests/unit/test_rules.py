@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from cmm.method.morris import control_variates as variates
-from cmm.method.morris import kde_ratio as published
+from cmm.method.morris import control_variates, kde_ratio, tuning
 from cmm.method.morris.measures import Sigma
 from cmm.method.stats.empirical_likelihood import Sample, evidence
 from cmm.method.stats.kde import OnlineKde
@@ -53,19 +52,19 @@ def test_the_published_ratio_is_that_of_kdes_fitted_to_the_transformed_samples(t
         sample, points = (centred - value, d) if test == "main" else (centred * scale, centred)
         return np.log(stats.norm.pdf(points[:, None], sample, h * scale).mean(axis=1)).sum()
 
-    assert published.log_ratio(test, d, kde.density(), 2, 3) == pytest.approx(score(3) - score(2))
+    assert kde_ratio.log_ratio(test, d, kde.density(), 2, 3) == pytest.approx(score(3) - score(2))
 
 
 def test_each_control_variate_comes_from_a_fit_that_left_its_effect_out(monkeypatch):
-    monkeypatch.setattr(variates, "PENALTIES", (0.5,))
+    monkeypatch.setattr(tuning, "RIDGE_PENALTIES", (0.5,))
     rng = np.random.default_rng(3)
     features, weights = rng.standard_normal((30, 4)), np.ones(4)
     target = 5 + features @ [1, 2, 0, 0] + 0.1 * rng.standard_normal(30)
-    found = variates.fit(features, weights, target)
+    found = control_variates.fit(features, weights, target)
     others = np.column_stack([np.ones(29), features[1:]])
     refit = np.linalg.solve(others.T @ others + np.diag([0, 2, 2, 2, 2]), others.T @ target[1:])[1:]
     assert (found.fitted[0], found.power[0]) == pytest.approx((features[0] @ refit, refit @ refit))
-    assert variates.fit(features, weights, rng.standard_normal(30)) is None
+    assert control_variates.fit(features, weights, rng.standard_normal(30)) is None
 
 
 def test_the_published_rule_uses_the_papers_boundaries_and_warns():

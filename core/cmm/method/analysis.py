@@ -12,11 +12,11 @@ from cmm.method.engine.accept import resolve
 from cmm.method.engine.machine import Machine
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
+from cmm.method.morris.planned_stage import PlannedStage
 from cmm.method.rules.fixed import Fixed
 from cmm.method.sampling import coverage, other_samples, recognise
 from cmm.method.sampling.points import Box
 from cmm.method.sampling.space import Space
-from cmm.method.stats.moments import Moments
 from cmm.method.status.phrases import count, some
 
 
@@ -160,26 +160,25 @@ class Analysis:
         machine, worked = Machine(self._job), values[~np.isnan(values[:, 0])]
         machine.study.outputs = names
         machine.rule = rule = Fixed(machine.study)
-        rule.output_moments = Moments(len(names))
-        rule.output_moments.add(worked)
-        rule.begin(worked)
         outputs, done = self._by_round(values), self._by_round(made[:, None].astype(float))[..., 0] == 1
+        stage = rule.morris
+        stage.adopt(worked, int(done.any(axis=1).sum()))
         for steps in self._steps:
-            self._take(rule, steps, outputs[steps.round], done[steps.round])
+            self._take(stage, steps, outputs[steps.round], done[steps.round])
         if self._vertices is not None:
             for round, points in zip(np.flatnonzero(self._whole).tolist(), self._vertices, strict=True):
                 if done[round].all():
-                    rule.effects.add_simplex(round, points[1:] - points[0], outputs[round, 0], outputs[round, 1:])
-                    rule.input_moments.add(points[~np.isnan(outputs[round, :, 0])])
+                    stage.effects.add_simplex(round, points[1:] - points[0], outputs[round, 0], outputs[round, 1:])
+                    stage.input_moments.add(points[~np.isnan(outputs[round, :, 0])])
         machine.job = self._job.model_copy(update=self._found | {"rounds": len(outputs)})
-        machine.state, rule.begun, rule.rounds = "done", True, int(done.any(axis=1).sum())
+        machine.state = "done"
         return machine
 
-    def _take(self, rule: Fixed, steps: Steps, outputs: Floats, done: Bools) -> None:
+    def _take(self, stage: PlannedStage, steps: Steps, outputs: Floats, done: Bools) -> None:
         usable = done[steps.before] & done[steps.after] & (steps.lengths != 0)
         before, after = outputs[steps.before[usable]], outputs[steps.after[usable]]
-        rule.effects.add_steps(steps.round, steps.factors[usable], before, after, steps.lengths[usable])
+        stage.effects.add_steps(steps.round, steps.factors[usable], before, after, steps.lengths[usable])
         if steps.box:
             if not np.isnan(outputs[0, 0]):
-                rule.input_moments.add(steps.box.base[None])
-            rule.add_inputs(steps.box, steps.factors, ~np.isnan(outputs[1:, 0]), self._found["design"] == "trajectory")
+                stage.input_moments.add(steps.box.base[None])
+            stage.add_inputs(steps.box, steps.factors, ~np.isnan(outputs[1:, 0]), self._found["design"] == "trajectory")

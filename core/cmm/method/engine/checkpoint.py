@@ -18,12 +18,10 @@ def save(machine: Machine) -> tuple[Json, dict[int, Json]]:
         "error": machine.error,
         "outputs": study.outputs,
         "unscreened": machine.unscreened,
-        "failures": study.failures.state(),
+        "failures": study.failures.save(),
         "rule": rule.save(),
     }
-    factors = {factor: own for factor in sorted(rule.unsaved) if (own := rule.save_factor(factor))}
-    rule.unsaved.clear()
-    return state, factors
+    return state, {factor: saved for factor in rule.take_changed_factors() if (saved := rule.save_factor(factor))}
 
 
 def restore(job: Job, state: Json | None, factors: Mapping[int, Json]) -> Machine:

@@ -9,8 +9,8 @@ from cmm.method.job.outputs import Outcome
 from cmm.method.sampling.points import Point
 
 Lookup = Callable[[Sequence[Point]], Sequence[Outcome | None]]  # None where not yet run
-SURE = 0.97  # the chance from which a guess is as good as needed
-LIKELY = 0.95
+SURE = 0.97  # the chance from which a speculative run is as good as needed
+LIKELY = 0.95  # and from which the library gives it to an idle worker
 WASTE = 0.08  # of `ahead`: more keeps slots busier, and makes more runs
 HORIZON = 3  # times the doubtful runs that may be in play, among which the likeliest are sought
 RELIABLE = 20  # base points that all worked, after which steps do not wait for theirs
@@ -32,8 +32,8 @@ def advance(machine: Machine, lookup: Lookup, most: int | None = None) -> int:
 def wanted(machine: Machine, lookup: Lookup, ahead: int | None, most: int | None = None) -> tuple[list[Point], int]:
     """The points to run now, most urgent first, and how many runs the next batch still lacks.
 
-    With `ahead`, later batches are guessed at, the likeliest runs first, until there are `most` points, or a part of
-    `ahead` is expected to be wasted. Finished ones count too, so that one slow run cannot let guesses pile up.
+    With `ahead`, runs of later batches are added, the likeliest first, until there are `most` points, or a part of
+    `ahead` is expected to be wasted. Finished ones count too, so that one slow run cannot let them pile up.
     """
     if (first := machine.next_batch()) is None:
         return [], 0
@@ -44,7 +44,8 @@ def wanted(machine: Machine, lookup: Lookup, ahead: int | None, most: int | None
     if not ahead or lacking >= most:
         return list(points.values()), lacking
     waste = 0.0
-    for chance, point, finished in sorted(_guesses(machine, lookup, ahead, most - lacking), key=lambda own: -own[0]):
+    speculative = _speculative_runs(machine, lookup, ahead, most - lacking)
+    for chance, point, finished in sorted(speculative, key=lambda run: -run[0]):
         waste += 1 - chance
         if len(points) >= most or waste > WASTE * ahead + 0.5:
             break
@@ -55,15 +56,15 @@ def wanted(machine: Machine, lookup: Lookup, ahead: int | None, most: int | None
 
 def sure(machine: Machine, lookup: Lookup, most: int) -> list[Point]:
     """Points of later batches that are as good as needed, and have not been run."""
-    guesses = _guesses(machine, lookup, most, most) if machine.next_batch() else ()
-    return list({point.key: point for chance, point, finished in guesses if chance >= LIKELY and not finished}.values())
+    runs = _speculative_runs(machine, lookup, most, most) if machine.next_batch() else ()
+    return list({point.key: point for chance, point, finished in runs if chance >= LIKELY and not finished}.values())
 
 
-def _guesses(machine: Machine, lookup: Lookup, ahead: int, room: int) -> Iterator[tuple[float, Point, bool]]:
+def _speculative_runs(machine: Machine, lookup: Lookup, ahead: int, room: int) -> Iterator[tuple[float, Point, bool]]:
     """Each with its chance, and whether it has finished. It looks a little farther than could be run."""
     doubtful, failures = 0, machine.study.failures
     reliable = failures.bases >= RELIABLE and not failures.failed_bases
-    for batch in machine.rule.guesses():
+    for batch in machine.rule.speculate():
         gate = {} if batch.gate is None or reliable else lookup([batch.gate])[0]
         chances = np.broadcast_to(batch.chances, len(batch.points)).tolist()
         doubtful += sum(chance < SURE for chance in chances) if chances else 1

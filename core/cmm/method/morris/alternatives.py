@@ -1,92 +1,87 @@
-"""What to tell someone whose job looks dear."""
+"""Which tests make a job expensive, and what it would cost with wider thresholds or on the output's logarithm.
 
-from collections.abc import Iterator
+These are forecasts from the elementary effects at hand, on the assumptions of `forecast`.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.morris.forecast import Costs, closing
-from cmm.method.sampling.design import Design
-from cmm.method.sobol.forecast import runs_from_scratch
+from cmm.method.morris import tuning
+from cmm.method.morris.forecast import CostForecast
 from cmm.method.stats.empirical_likelihood import Sample
 from cmm.method.stats.rounding import deviation
-from cmm.method.status.phrases import rough
-from cmm.method.study import Study
-
-USUAL = 50  # runs a factor
-FAR = 1.5  # times that, or times the budget
-TRIFLE = 200  # runs to come that are worth no warning
-NAMED = 3
-HELPS = 0.7  # the part of the cost below which an alternative is recommended
 
 
-def dear(study: Study, costs: Costs, spent: int, runs: float) -> str | None:
-    """The beginning of a warning, if the tests' runs to come call for one."""
-    total, budget, factors = spent + runs, study.job.max_runs, len(study.space.factor_names)
-    above = [f"its budget of {budget:,}"] if total > FAR * budget else []
-    above += [f"the usual {USUAL} a factor"] if total > FAR * USUAL * factors + TRIFLE else []
-    if not (above and runs > TRIFLE and len(costs.factors)):
-        return None
-    return (
-        f"This job looks dear: its tests may take {rough(total)} runs in all, far above {' and '.join(above)}. "
-        f"Those that cost most are {_dearest(study, costs, runs)}."
-    )
+class ExpensiveTest(NamedTuple):
+    factor: int
+    output: int
+    test: str
+    runs: float
 
 
-def _dearest(study: Study, costs: Costs, runs: float) -> str:
-    steps, tests, named = costs.remaining(costs.table.thresholds).mean(axis=0), costs.table.tests, []
-    for at in np.argsort(-steps.max(axis=1), kind="stable")[:NAMED].tolist():
-        output, test = divmod(int(steps[at].argmax()), len(tests))
-        on = f" on {study.outputs[costs.cells[1][output]]}" if len(study.outputs) > 1 else ""
-        own = rough(min(steps[at].max(), runs))
-        named.append(f"{tests[test]} of {study.space.factor_names[costs.factors[at]]}{on} ({own} runs)")
-    return ", ".join(named)
-
-
-def wider(costs: Costs, ahead: int, runs: float) -> str:
-    for times in (2, 4):
-        if (cheaper := costs.outlook(ahead, costs.table.thresholds * [1, times]).runs) < HELPS * runs:
-            left = rough(cheaper + closing(costs.table.job).runs)
-            return f"Wider thresholds, with important {times} times as high, would leave roughly {left} more."
-    return "Wider thresholds would save little."
-
-
-def logarithm(costs: Costs, design: Design, bases: dict[int, Floats], runs: float) -> Iterator[str]:
-    """The same forecast from the effects at the base points that are at hand, and from those on the logarithm."""
-    opening, space = np.array(list(bases.values())), design.space
-    if design.cumulative or (opening[:, costs.cells[1]] <= 0).any() or not space.signed[costs.factors].any():
-        return
-    steps = {round: space.steps((box := design.round(round).box).base, box.other) for round in list(bases)[:100]}
-    plain, logged = [], []
-    for factor, output in zip(*costs.cells, strict=True):
-        own = costs.effects.factors[factor]
-        rounds = [round for round in own.rounds[: len(steps)] if round in steps]
-        effects, step = own.effects[output][: len(rounds)], np.array([steps[round][factor] for round in rounds])
-        ratios = effects * step / [bases[round][output] for round in rounds]
-        if not rounds or ratios.min() <= -1:
-            return
-        plain.append(effects)
-        logged.append(np.log1p(ratios) / step)
-    scale = deviation(np.log(np.maximum(opening, 1e-300))) / np.maximum(costs.effects.output_sd, 1e-300)
-    before, after = (
-        costs.by_factor(costs.needed(Sample.of(series), thresholds, borrowing=False)).max(axis=2).mean(axis=0).sum()
-        for series, thresholds in (
-            (plain, costs.table.thresholds),
-            (logged, costs.table.thresholds * scale[:, None, None]),
+def most_expensive(forecast: CostForecast, count: int) -> list[ExpensiveTest]:
+    """The slowest test of each of so many factors, slowest first."""
+    table, found = forecast.stage.table, []
+    steps = forecast.steps_left(table.thresholds).mean(axis=0)
+    for row in np.argsort(-steps.max(axis=1), kind="stable")[:count].tolist():
+        output, test = divmod(int(steps[row].argmax()), len(table.tests))
+        found.append(
+            ExpensiveTest(forecast.factors[row], forecast.outputs[output], table.tests[test], steps[row].max())
         )
-    )
-    job = design.job
-    afresh = costs.weight * after + job.pilot * (len(space.factor_names) - len(costs.moving) + 3) + closing(job).runs
-    if after < HELPS * before and afresh < runs:
-        yield f"The output's logarithm, screened afresh, would take roughly {rough(afresh)}."
-    else:
-        yield "The output's logarithm would save little."
+    return found
 
 
-def variance(shares: Floats) -> str:
-    """`shares` is factors × outputs. The figures span the benchmarks' costs for so many kept factors."""
-    fewest, most = map(rough, runs_from_scratch(shares))
-    return (
-        f"Rule variance, which asks only what to fix, would take roughly {fewest} to {most}, "
-        "or more if many factors act only rarely."
-    )
+def wider_thresholds(forecast: CostForecast, runs: float) -> tuple[int, float] | None:
+    """A multiple of the `important` thresholds that would save much of these runs, and the runs then left."""
+    for multiple in tuning.WIDER_THRESHOLDS:
+        fewer = forecast.outlook(forecast.stage.table.thresholds * [1, multiple]).runs
+        if fewer < tuning.WORTHWHILE_COST * runs:
+            return multiple, fewer
+    return None
+
+
+class Logarithm(NamedTuple):
+    helps: bool  # whether the open tests would be much cheaper
+    runs: float  # of all tests, in a screening that starts afresh
+
+
+def on_logarithm(forecast: CostForecast) -> Logarithm | None:
+    """It compares the same forecast on the output and on its logarithm. None if the logarithm cannot be tried."""
+    stage = forecast.stage
+    outputs = stage.rounds.initial_outputs()
+    if stage.design.cumulative or (outputs[:, forecast.outputs] <= 0).any():
+        return None
+    if not stage.space.signed[forecast.factors].any() or not (samples := _plain_and_logged(forecast)):
+        return None
+
+    def cost(sample: Sample, thresholds: Floats) -> float:
+        sizes = forecast.by_factor(forecast.sizes_needed(sample, thresholds, borrowing=False))
+        return float(sizes.max(axis=2).mean(axis=0).sum())
+
+    scale = deviation(np.log(np.maximum(outputs, 1e-300))) / np.maximum(stage.effects.output_sd, 1e-300)
+    plain = cost(samples[0], stage.table.thresholds)
+    logged = cost(samples[1], stage.table.thresholds * scale[:, None, None])
+    other_factors = len(stage.space.factor_names) - len(stage.stepping)
+    afresh = forecast.weight * logged + stage.job.pilot * (other_factors + tuning.MIN_INITIAL_PILOTS)
+    return Logarithm(logged < tuning.WORTHWHILE_COST * plain, afresh)
+
+
+def _plain_and_logged(forecast: CostForecast) -> tuple[Sample, Sample] | None:
+    """The effects in the rounds whose base outputs are at hand, and those that the logarithm would have had."""
+    stage, bases = forecast.stage, forecast.stage.rounds.initial_sample()
+    boxes = {round: stage.design.round(round).box for round in list(bases)[: tuning.LOGARITHM_BASE_POINTS]}
+    all_steps = {round: stage.space.steps(box.base, box.other) for round, box in boxes.items()}
+    plain, logged = [], []
+    for factor, output in zip(*forecast.cells, strict=True):
+        record = stage.effects.factors[factor]
+        rounds = [round for round in record.rounds[: len(all_steps)] if round in all_steps]
+        effects = record.effects[output][: len(rounds)]
+        steps = np.array([all_steps[round][factor] for round in rounds])
+        relative_changes = effects * steps / [bases[round][output] for round in rounds]
+        if not rounds or relative_changes.min() <= -1:
+            return None
+        plain.append(effects)
+        logged.append(np.log1p(relative_changes) / steps)
+    return Sample.of(plain), Sample.of(logged)

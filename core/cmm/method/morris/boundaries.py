@@ -1,20 +1,28 @@
-"""Boundaries that step down as tests are decided."""
+"""The evidence that a verdict takes, so that the error rates hold for all of a job's tests together.
+
+Each function gives the boundaries for (important, negligible), of `count` tests of which so many have been decided each
+way. It assumes that evidence for a false verdict ever reaches b with chance about e⁻ᵇ at most.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.morris.sequential_tests import SequentialTests
+from cmm.method.job.spec import Job
+from cmm.method.morris import tuning
 
-POOLS_SHARE = 0.25  # of β, when pooling is on: more clears pools sooner, and single factors later
-# The evidence is a maximum over λ and is looked at many times. These factors pay for that:
-# for `important`, and for `negligible`, which also leans on the margin.
-SLACK = np.array([2.0, 3.0])
+Boundaries = Callable[[Job, int, int, int], Floats]
 
 
-class StepDownTests(SequentialTests):
-    def boundaries_after(self, important: int, negligible: int) -> Floats:
-        """Holm's step-down: a test that has been decided one way cannot be a later error of that kind."""
-        remaining = np.maximum([self.count - important, self.count - negligible], 1)
-        beta_share = 1 - POOLS_SHARE if self.job.pooling else 1
-        boundaries: Floats = np.log(SLACK * remaining / [1, beta_share]) - np.log([self.job.alpha, self.job.beta])
-        return boundaries
+def bonferroni(job: Job, count: int, important: int, negligible: int) -> Floats:
+    """Each test has an equal part of α and of β (Shi and Chen 2017, 3.2). These boundaries do not move."""
+    return np.asarray(np.log(max(count, 1)) - np.log([job.alpha, job.beta]))
+
+
+def holm(job: Job, count: int, important: int, negligible: int) -> Floats:
+    """Holm's step-down: a test that has been decided one way cannot be a later error of that kind."""
+    remaining = np.maximum([count - important, count - negligible], 1)
+    slack = np.array([tuning.IMPORTANT_SLACK, tuning.NEGLIGIBLE_SLACK])
+    part_of_beta = 1 - tuning.POOLS_PART_OF_BETA if job.pooling else 1
+    return np.asarray(np.log(slack * remaining / [1, part_of_beta]) - np.log([job.alpha, job.beta]))

@@ -1,7 +1,8 @@
-"""Control variates: take out of a factor's effects what its base points explain.
+"""Control variates: take out of a factor's elementary effects what its base points explain.
 
-The features have mean zero and are orthonormal under the design, so subtracting a fit leaves
-the mean alone. Each effect is corrected by a fit that has not seen it.
+The features are polynomials of the base point. They have mean zero and are orthonormal under the design, so subtracting
+a fit leaves the effects' mean alone and lowers their variance. That assumes that no runs are lost to failures. Each
+effect is corrected by a ridge regression that has not seen it.
 """
 
 import heapq
@@ -13,15 +14,10 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Ints
 from cmm.method.job import limits
-from cmm.method.morris.elementary_effects import Effects
+from cmm.method.morris import tuning
+from cmm.method.morris.elementary_effects import ElementaryEffects
 from cmm.method.sampling.design import Design
 from cmm.method.sampling.points import NOTHING
-
-PARTNERS = 6  # more explain more, and need more effects to fit
-PRODUCT_WEIGHT = 0.5  # the prior weight of a product of partners, against that of the partners
-FAINTEST = 0.06  # features of less prior weight are left out
-PENALTIES = (1.0, 0.15, 0.02)  # of the ridge, tried in turn while they help
-HELPFUL = 0.5  # the largest share of the variance that may remain
 
 
 class Fit(NamedTuple):
@@ -41,7 +37,7 @@ def orthonormal(values: Floats) -> Floats:
 class Features:
     """Functions of a round's base point that may explain the effects on one output."""
 
-    def __init__(self, effects: Effects, design: Design) -> None:
+    def __init__(self, effects: ElementaryEffects, design: Design) -> None:
         self._factors, self._design, self._space = effects.factors, design, design.space
         self._moves: dict[int, Ints] = {}
         self._tables = cache(self._polynomials)
@@ -49,7 +45,7 @@ class Features:
         self._shape = lru_cache(maxsize=256)(self._shape_at)
 
     def _polynomials(self, axis: int) -> tuple[Floats, Floats]:
-        """For each of an axis's moves: polynomials in its base level, and in its pair."""
+        """For each of an axis's moves: polynomials in its base level, and in the lower end of its step."""
         positions, moves = self._space.axes[axis].positions, self._space.axes[axis].moves
         return orthonormal(positions[moves.start]), orthonormal(positions[np.minimum(moves.start, moves.end)])
 
@@ -64,48 +60,57 @@ class Features:
         return float(self._factors[factor].effects[output].std()) if n else 0.0
 
     def _shape_at(self, factor: int, output: int, n: int) -> tuple[float, Floats]:
-        """How a factor's effects grow along its range, and its level polynomials turned to follow that bend.
+        """A factor's curvature (how its effects grow along its range), and its level polynomials rotated to follow it.
 
-        A factor that saturates does so in its interactions too. Turning keeps them orthonormal.
+        A factor that saturates does so in its interactions too. Rotating keeps the polynomials orthonormal.
         """
-        own, axis = self._factors[factor], int(self._space.first_axis[factor])
-        levels, pairs = self._tables(axis)
-        sizes, pair = np.abs(own.effects[output]), pairs[self._moves_in(axis, np.array(own.rounds)), 0]
-        pair = pair - pair.mean()
-        scale = sizes.sum() * (pair @ pair) / n
-        bend = float(np.clip(sizes @ pair / scale, -1, 1)) if scale > 0 and levels[:, 1].any() else 0.0
-        turn = np.array([[1, -bend, 0], [bend, 1, 0], [0, 0, math.hypot(1, bend)]]) / math.hypot(1, bend)
-        return bend, levels @ turn
+        record, axis = self._factors[factor], int(self._space.first_axis[factor])
+        in_level, in_step = self._tables(axis)
+        sizes, steps = np.abs(record.effects[output]), in_step[self._moves_in(axis, np.array(record.rounds)), 0]
+        steps = steps - steps.mean()
+        scale = sizes.sum() * (steps @ steps) / n
+        curvature = float(np.clip(sizes @ steps / scale, -1, 1)) if scale > 0 and in_level[:, 1].any() else 0.0
+        norm = math.hypot(1, curvature)
+        rotation = np.array([[1, -curvature, 0], [curvature, 1, 0], [0, 0, norm]]) / norm
+        return curvature, in_level @ rotation
 
     def partners(self, output: int) -> list[tuple[int, float]]:
         """The factors that interact most, with the square root of their σ relative to the largest."""
         factors, singles = self._factors, np.flatnonzero(self._space.sizes == 1).tolist()
         sigmas = [(factor, self._sigma(factor, output, factors[factor].n)) for factor in singles]
-        ranked = heapq.nlargest(PARTNERS + 1, sigmas, key=lambda pair: pair[1])
+        ranked = heapq.nlargest(tuning.PARTNERS + 1, sigmas, key=lambda pair: pair[1])
         return [(factor, math.sqrt(sigma / ranked[0][1])) for factor, sigma in ranked if sigma > 0]
 
     def of(self, factor: int, output: int, partners: list[tuple[int, float]]) -> tuple[Floats, Floats]:
         """A factor's features, its rounds × features, and the prior weight of each feature."""
         space, factors = self._space, self._factors
-        rounds, partners = np.array(factors[factor].rounds), [p for p in partners if p[0] != factor][:PARTNERS]
-        levels, singles = np.zeros((len(rounds), len(partners), 3)), np.zeros((len(partners), 3))
+        rounds = np.array(factors[factor].rounds)
+        partners = [(partner, strength) for partner, strength in partners if partner != factor][: tuning.PARTNERS]
+        # Each partner's level, in polynomials of degree 1 to 3.
+        levels, level_weights = np.zeros((len(rounds), len(partners), 3)), np.zeros((len(partners), 3))
         for index, (partner, strength) in enumerate(partners):
-            bend, table = self._shape(partner, output, factors[partner].n)
+            curvature, table = self._shape(partner, output, factors[partner].n)
             levels[:, index] = table[self._moves_in(int(space.first_axis[partner]), rounds)]
-            singles[index] = (strength, strength * (0.15 + 0.2 * abs(bend)), strength * (0.05 + 0.2 * abs(bend)))
+            extra = tuning.CURVATURE_WEIGHT * abs(curvature)
+            quadratic, cubic = tuning.QUADRATIC_WEIGHT + extra, tuning.CUBIC_WEIGHT + extra
+            level_weights[index] = strength, strength * quadratic, strength * cubic
+        # The products of two partners.
         first, second = _pairs(len(partners))
         features = np.hstack([levels.reshape(len(rounds), -1), levels[:, first, 0] * levels[:, second, 0]])
-        weights = np.concatenate([singles.ravel(), PRODUCT_WEIGHT * singles[first, 0] * singles[second, 0]])
+        product_weights = tuning.PRODUCT_WEIGHT * level_weights[first, 0] * level_weights[second, 0]
+        weights = np.concatenate([level_weights.ravel(), product_weights])
+        # Where in its range the factor itself steps, alone and times all of those.
         if space.sizes[factor] == 1:
-            axis, bend = int(space.first_axis[factor]), self._shape(factor, output, len(rounds))[0]
-            own = self._tables(axis)[1][self._moves_in(axis, rounds)]
-            features = np.hstack([features, features * own[:, :1], own])
-            weights = np.concatenate([weights, max(abs(bend), 0.1) * weights, [1.0, 0.3, 0.15]])
-        used = features.any(axis=0) & (weights > FAINTEST)
+            axis, curvature = int(space.first_axis[factor]), self._shape(factor, output, len(rounds))[0]
+            step = self._tables(axis)[1][self._moves_in(axis, rounds)]
+            features = np.hstack([features, features * step[:, :1], step])
+            with_step = max(abs(curvature), tuning.MIN_STEP_PRODUCT_WEIGHT) * weights
+            weights = np.concatenate([weights, with_step, tuning.STEP_WEIGHTS])
+        used = features.any(axis=0) & (weights > tuning.MIN_FEATURE_WEIGHT)
         return features[:, used], weights[used]
 
 
-@lru_cache(maxsize=PARTNERS + 1)
+@lru_cache(maxsize=tuning.PARTNERS + 1)
 def _pairs(count: int) -> tuple[Ints, Ints]:
     first, second = np.triu_indices(count, 1)
     return first, second
@@ -123,18 +128,18 @@ def fit(features: Floats, weights: Floats, target: Floats) -> Fit | None:
     gram, centred = design.T @ design, target - target.mean()
     ridge = np.diag(np.concatenate([[0], weights @ weights / weights**2]))
     best: tuple[float, Floats, Floats, Floats] | None = None
-    for penalty in PENALTIES:
-        pull = design @ np.linalg.inv(gram + penalty * ridge)
-        coefficients = centred @ pull
-        errors = (centred - design @ coefficients) / (1 - np.einsum("ij,ij->i", pull, design))
+    for penalty in tuning.RIDGE_PENALTIES:
+        influence = design @ np.linalg.inv(gram + penalty * ridge)
+        coefficients = centred @ influence
+        errors = (centred - design @ coefficients) / (1 - np.einsum("ij,ij->i", influence, design))
         remaining = float(np.mean(errors**2) / variance)
-        if remaining > (best[0] if best else 0.85):
+        if remaining > (best[0] if best else tuning.PROMISING_VARIANCE):
             break
-        best = remaining, coefficients, pull, errors
-    if best is None or best[0] > HELPFUL:
+        best = remaining, coefficients, influence, errors
+    if best is None or best[0] > tuning.HELPFUL_VARIANCE:
         return None
-    _, coefficients, pull, errors = best
-    left_out = coefficients[1:] - pull[:, 1:] * errors[:, None]
+    _, coefficients, influence, errors = best
+    left_out = coefficients[1:] - influence[:, 1:] * errors[:, None]
     return Fit(np.einsum("ij,ij->i", left_out, features), np.einsum("ij,ij->i", left_out, left_out))
 
 
@@ -145,9 +150,10 @@ def corrected(features: Floats, weights: Floats, effects: Floats, tests: list[st
         values["total"] = np.abs(effects) - sizes.fitted
     if tests != ["total"] and (signed := fit(features, weights, effects)):
         values["main"] = effects - signed.fitted
+        # The fit's variance is known exactly from its coefficients, so only the rest is estimated.
         squares = np.square(effects - values["main"].mean())
         variances = signed.power + squares - np.square(signed.fitted)
         scale = squares.mean()
-        if np.var(variances / scale) <= HELPFUL * np.var(squares / scale):
+        if np.var(variances / scale) <= tuning.HELPFUL_VARIANCE * np.var(squares / scale):
             values["interaction"] = variances
     return {test: values[test] for test in tests if test in values}

@@ -1,4 +1,4 @@
-"""How many effects a test will take, if those to come are like the ones so far.
+"""The evidence that a test will have at later sample sizes, if the elementary effects to come are like those so far.
 
 Evidence grows by a fixed amount for each effect, which follows from the drift, the tails and the margin. Arrays are
 scenarios × samples × sizes, or broadcast to that.
@@ -10,13 +10,11 @@ import numpy as np
 from scipy.special import rel_entr
 
 from cmm.method.arrays import Floats
-from cmm.method.morris.measures import EffectSamples, assumed, margin
+from cmm.method.morris import tuning
+from cmm.method.morris.measures import assumed_kurtosis, margin
 from cmm.method.stats.empirical_likelihood import Sample
 
-# Equally likely true values, in standard errors from the estimate.
-SCENARIOS = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])[:, None, None]
-TAILS = 0.1  # the power of the sample's growth by which its farthest effect grows
-BORROWED = 0.2  # and the excess kurtosis that it borrows
+SCENARIOS = tuning.SCENARIOS[:, None, None]
 
 
 def _column(values: Floats) -> Floats:
@@ -24,17 +22,19 @@ def _column(values: Floats) -> Floats:
 
 
 @dataclass
-class Forecast:
-    samples: EffectSamples
+class EvidenceForecast:
+    sample: Sample
+    borrowed_kurtosis: Floats
+    witnessed: Floats
     sizes: Floats  # the numbers of effects that are considered, rising
 
     def __post_init__(self) -> None:
-        self._n = _column(self.samples.sample.n.astype(float))
+        self._n = _column(self.sample.n.astype(float))
         self._seen = np.minimum(self._n / self.sizes, 1)  # the part of each future sample that is already there
 
     def evidence(self, test: str, thresholds: Floats) -> tuple[Floats, Floats]:
         """For important and for negligible. `thresholds` is samples × (negligible, important)."""
-        sample, (low, high) = self.samples.sample, thresholds.T[:, :, None]
+        sample, (low, high) = self.sample, thresholds.T[:, :, None]
         if test == "main":
             growths = self._of_mean(sample, low / high, high)
         elif test == "total":
@@ -46,30 +46,39 @@ class Forecast:
 
     def _reach(self, test: str, sample: Sample, unit: Floats, rarer: Floats | float = 1.0) -> Floats:
         """How far from their mean effects are taken to stray, if the large ones are so much rarer than they seem."""
-        borrowed = 3 + np.maximum(_column(self.samples.kurtosis) - 3, 0) * self._seen**-BORROWED
-        farthest = np.maximum(sample.farthest, self.samples.witnessed - np.abs(sample.mean))
-        kurtosis = assumed(test, _column(sample.kurtosis) * rarer, borrowed, tempered=self.samples.tempered)
-        return np.asarray(margin(self.sizes, kurtosis) * _column(farthest) / unit * self._seen**-TAILS)
+        excess = np.maximum(_column(self.borrowed_kurtosis) - 3, 0)
+        borrowed = 3 + excess * self._seen**-tuning.BORROWED_KURTOSIS_POWER
+        farthest = np.maximum(sample.farthest, self.witnessed - np.abs(sample.mean))
+        kurtosis = assumed_kurtosis(test, _column(sample.kurtosis) * rarer, borrowed)
+        return np.asarray(
+            margin(self.sizes, kurtosis) * _column(farthest) / unit * self._seen**-tuning.FARTHEST_EFFECT_POWER
+        )
 
     def _of_positive(
         self, sample: Sample, values: Floats, low: Floats, unit: Floats, power: int
     ) -> tuple[Floats, Floats]:
-        """The values, in units of the upper threshold, are taken as two: 0, and a `size` that fits their moments."""
+        """What one effect adds to each side's evidence, for a mean of absolute (`power` 1) or squared (2) values.
+
+        The values, in units of the upper threshold, are taken as two: 0, and a `size` that fits their moments.
+        """
         values = np.minimum(values, 1e12)
         now = _column(values.sum(axis=1)) / self._n + 1e-12
         size = np.maximum(_column(np.square(values).sum(axis=1)) / self._n / now, now)
         error = np.sqrt(np.log1p((size / now - 1) / self._n))
         mean = now * (self._seen + (1 - self._seen) * np.exp(SCENARIOS * error))
-        size = np.maximum(now + (size - now) * self._seen ** -(power * TAILS), mean * (1 + 1e-9))
+        size = np.maximum(now + (size - now) * self._seen ** -(power * tuning.FARTHEST_EFFECT_POWER), mean * (1 + 1e-9))
         chance, least = mean / size, np.clip(low / size, 1e-300, 1 - 1e-12)
         important = np.where(mean > low, rel_entr(chance, least) + rel_entr(1 - chance, 1 - least), 0)
-        reach = self._reach("total" if power == 1 else "interaction", sample, unit, now / mean) ** power + (
-            mean if power == 1 else 0
-        )
+        if power == 1:
+            reach = self._reach("total", sample, unit, now / mean) + mean
+        else:
+            reach = self._reach("interaction", sample, unit, now / mean) ** 2
         stake = np.minimum(np.maximum(1 - mean, 0) / np.maximum(size - 1, 1e-9), 1 / np.maximum(reach - 1, 1e-9))
-        return important, chance * np.log1p(np.maximum(stake * (1 - size), -0.999)) + (1 - chance) * np.log1p(stake)
+        at_size, at_zero = np.log1p(np.maximum(stake * (1 - size), -0.999)), np.log1p(stake)
+        return important, chance * at_size + (1 - chance) * at_zero
 
     def _of_mean(self, sample: Sample, low: Floats, unit: Floats) -> tuple[Floats, Floats]:
+        """The same for |μ|, to second order."""
         variance = _column(np.square(sample.centred).sum(axis=1)) / self._n / unit**2
         mean = np.abs(_column(sample.mean) / unit + (1 - self._seen) * SCENARIOS * np.sqrt(variance / self._n))
         reach = self._reach("main", sample, unit)

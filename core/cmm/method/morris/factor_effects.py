@@ -1,4 +1,4 @@
-"""What has been observed of one factor."""
+"""What is kept of one factor: its elementary effects, their online KDEs (Shi and Chen 2017, 3.3), and its tests."""
 
 import numpy as np
 
@@ -7,14 +7,12 @@ from cmm.method.stats.kde import OnlineKde
 
 
 class FactorEffects:
-    """A factor's effects on every output, their online KDEs, and the path of its tests."""
-
     def __init__(self, outputs: int) -> None:
-        self.rounds: list[int] = []
+        self.rounds: list[int] = []  # of its effects
         self.lost = 0  # steps that gave no effect although their round's base point ran
-        self.path_n: list[int] = []
-        self.path: list[Floats] = []  # at each look: outputs × tests × (evidence, boundaries) × sides
-        self._effects: Floats = np.empty((outputs, 4))
+        self.path_n: list[int] = []  # at each interim analysis: its number of effects
+        self.path: list[Floats] = []  # and outputs × tests × (evidence, boundaries) × (important, negligible)
+        self._effects: Floats = np.empty((outputs, 4))  # with room to grow
         self._kdes: list[OnlineKde] = []
 
     @property
@@ -42,21 +40,21 @@ class FactorEffects:
             kde.add(effect)
         return kde
 
-    def state(self) -> Json:
+    def save(self) -> Json:
         return {
             "rounds": list(self.rounds),
             "lost": self.lost,
             "effects": pack(self.effects),
             "path_n": list(self.path_n),
             "path": pack(np.array(self.path)),
-            "kdes": [self.kde(output).state() for output in range(len(self._effects))],
+            "kdes": [self.kde(output).save() for output in range(len(self._effects))],
         }
 
     @classmethod
-    def restore(cls, state: Json) -> "FactorEffects":
-        own = cls(0)
-        own.rounds, own.lost = list(state["rounds"]), state["lost"]
-        own.path_n, own.path = list(state["path_n"]), list(unpack(state["path"]))
-        own._effects = unpack(state["effects"])
-        own._kdes = [OnlineKde.restore(kde) for kde in state["kdes"]]
-        return own
+    def restore(cls, saved: Json) -> "FactorEffects":
+        record = cls(0)
+        record.rounds, record.lost = list(saved["rounds"]), saved["lost"]
+        record.path_n, record.path = list(saved["path_n"]), list(unpack(saved["path"]))
+        record._effects = unpack(saved["effects"])
+        record._kdes = [OnlineKde.restore(kde) for kde in saved["kdes"]]
+        return record

@@ -1,141 +1,148 @@
-"""What the open tests will cost."""
+"""What the open tests will cost, if the elementary effects to come are like those so far. No result depends on it."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Ints
+from cmm.method.arrays import Floats
 from cmm.method.job import limits
-from cmm.method.job.spec import Job
-from cmm.method.morris.elementary_effects import Effects
-from cmm.method.morris.evidence_forecast import SCENARIOS, Forecast
-from cmm.method.morris.group_screening import MANY_FACTORS, Pools
-from cmm.method.morris.measures import EffectSamples
-from cmm.method.morris.sequential_tests import SequentialTests
-from cmm.method.morris.tails import Tails
+from cmm.method.morris import tuning
+from cmm.method.morris.evidence_forecast import EvidenceForecast
+from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.morris.verdicts import OPEN
 from cmm.method.stats.empirical_likelihood import Sample
 from cmm.method.study import Outlook, Study
 
-MOST_SAMPLES = 600  # pairs of factor and output that are forecast; the others are taken to be like them
-SIZES = np.unique(np.geomspace(2, limits.ROUNDS, 80).round())
-LAG = 1.05  # looks are a little apart
-PACE = 0.7  # evidence grows faster than the sample, as the margin shrinks
-SPIKE = 0.05  # of a largest effect: a second largest below that makes it a spike
-SPIKED = 5  # waits that a factor with rare spikes takes, at least
-DOUBT = 1.6  # the factor by which the forecast's own assumptions are often out
+SAMPLE_SIZES = np.unique(np.geomspace(2, limits.ROUNDS, tuning.FORECAST_SIZES).round())
+FEWEST_ROUNDS = 2  # from which a job's own effects say anything of their spread
 
 
-def closing(job: Job) -> Outlook:
-    """The certificate, or the check on the grid. Neither is run if no factor is negligible."""
-    return Outlook(110, 0, 250) if job.share else Outlook(job.pilot, 0, job.pilot)
-
-
-def unrun(study: Study, spent: int) -> float:
-    """Points of the grid. One that comes up twice is run once."""
-    small = len(study.space.axes) < 20 and not study.job.stochastic
+def grid_points_left(study: Study, spent: int) -> float:
+    """A point that comes up twice is run once, so a small grid limits the runs."""
+    small = len(study.space.axes) < tuning.SMALL_GRID_AXES and not study.job.stochastic
     return max(math.prod(axis.levels for axis in study.space.axes) - spent, 0) if small else math.inf
 
 
-def guess(study: Study, spent: int) -> Outlook:
+def typical(study: Study, spent: int) -> Outlook:
     """Before there are effects to go by. Of many factors, most are usually cleared in pools."""
     job, factors = study.job, len(study.space.factor_names)
-    each = 4 if job.pooling and factors >= MANY_FACTORS else 1.5 * job.pilot
-    runs = each * factors + max(3 * job.pilot - spent, 0)
-    return Outlook.within(runs, 3).at_most(unrun(study, spent)) + closing(job)
+    pooled = job.pooling and factors >= tuning.MANY_FACTORS
+    each = tuning.TYPICAL_RUNS_PER_POOLED_FACTOR if pooled else tuning.TYPICAL_PILOTS_PER_FACTOR * job.pilot
+    runs = each * factors + max(tuning.MIN_INITIAL_PILOTS * job.pilot - spent, 0)
+    return Outlook.within(runs, tuning.TYPICAL_SPREAD).at_most(grid_points_left(study, spent))
 
 
-@dataclass
-class Costs:
-    """It looks at the factors that step alone, or at an even sample of them."""
+def at_present_rate(stage: SequentialStage, spent: int) -> Outlook:
+    """For a statistic whose evidence grows in proportion to the sample, as the paper's does."""
+    factors, pilot = stage.stepping, stage.job.pilot
+    if not stage.begun or stage.rounds.completed < FEWEST_ROUNDS:
+        return Outlook.within(pilot * (len(factors) + 1) - spent, 1) + Outlook(pilot, 0, pilot * len(factors))
+    table = stage.table
+    n, progress = table.n[factors], (table.evidence[factors] / np.maximum(table.boundaries[factors], 0.1)).max(axis=3)
+    needed = np.where(n < pilot, pilot, n / np.clip(progress, tuning.LEAST_PROGRESS, 1) + 1) - n
+    steps = np.where(table.verdicts[factors] == OPEN, needed, 0).max(axis=(1, 2), initial=0)
+    runs = float(steps.sum() + steps.max(initial=0))  # with a base point for each round
+    return Outlook.within(runs, tuning.KDE_FORECAST_SPREAD) + Outlook(pilot, 0, pilot)
 
-    effects: Effects
-    table: SequentialTests
-    tails: Tails
-    pools: Pools
-    corrected: Bools  # for each test, whether control variates give its evidence
-    moving: Ints
 
-    def __post_init__(self) -> None:
-        seen, live = self.moving[self.effects.counts(self.moving) > 0], np.flatnonzero(~self.table.unscaled)
-        self.factors = seen[:: max(1, math.ceil(len(seen) * len(live) / MOST_SAMPLES))]
-        self.weight = len(self.moving) / max(len(self.factors), 1)
-        self.cells = np.repeat(self.factors, len(live)), np.tile(live, len(self.factors))  # one for each sample
+class CostForecast:
+    """For tests by empirical likelihood. It looks at the factors that step alone, or at an even sample of them."""
 
-    def needed(self, sample: Sample, thresholds: Floats, *, borrowing: bool = True) -> Floats:
-        """Scenarios × samples × tests: the effects in all at which each test is decided.
-
-        `thresholds` is outputs × tests × (negligible, important).
-        """
-        table, tails, outputs = self.table, self.tails, self.cells[1]
-        borrowed, witnessed = tails.borrowed()[outputs] * borrowing, tails.witnessed[self.cells] * borrowing
-        forecast = Forecast(EffectSamples(sample, borrowed, witnessed, tempered=True), SIZES)
-        found = np.zeros((len(SCENARIOS), len(outputs), len(table.tests)))
-        for test, name in enumerate(table.tests):
-            important, negligible = forecast.evidence(name, thresholds[outputs, test])
-            boundaries = table.boundaries[self.cells][:, test]
-            decided = (important >= boundaries[:, :1]) & ((table.job.pilot <= SIZES) | (name == "total"))
-            decided |= (negligible >= boundaries[:, 1:]) & (tails.wait()[outputs, None] <= SIZES)
-            decided &= sample.n[:, None] < SIZES
-            decided[..., -1] = True
-            found[..., test] = SIZES[decided.argmax(axis=2)]
-        return found
+    def __init__(self, stage: SequentialStage) -> None:
+        self.stage, stepping = stage, stage.stepping
+        seen, tested = stepping[stage.effects.counts(stepping) > 0], np.flatnonzero(stage.table.tested_outputs)
+        self.factors = seen[:: max(1, math.ceil(len(seen) * len(tested) / tuning.MAX_FORECAST_SAMPLES))]
+        self.weight = len(stepping) / max(len(self.factors), 1)  # how many factors each of those stands for
+        self.outputs = np.tile(tested, len(self.factors))
+        self.cells = np.repeat(self.factors, len(tested)), self.outputs  # the factor and the output of each sample
 
     @cached_property
     def sample(self) -> Sample:
-        return self.effects.samples(*self.cells)
+        return self.stage.effects.samples(*self.cells)
 
-    def by_factor(self, effects: Floats) -> Floats:
+    def sizes_needed(self, sample: Sample, thresholds: Floats, *, borrowing: bool = True) -> Floats:
+        """Scenarios × samples × tests: the number of effects at which each test is decided.
+
+        `thresholds` is outputs × tests × (negligible, important). Without `borrowing`, a sample has only its own tails.
+        """
+        table, tails, outputs = self.stage.table, self.stage.tails, self.outputs
+        borrowed, witnessed = tails.borrowed_kurtosis()[outputs] * borrowing, tails.witnessed[self.cells] * borrowing
+        forecast = EvidenceForecast(sample, borrowed, witnessed, SAMPLE_SIZES)
+        after_pilot = self.stage.job.pilot <= SAMPLE_SIZES
+        may_be_negligible = tails.min_sample_sizes()[outputs, None] <= SAMPLE_SIZES
+        sizes = np.zeros((len(tuning.SCENARIOS), len(outputs), len(table.tests)))
+        for test, name in enumerate(table.tests):
+            important, negligible = forecast.evidence(name, thresholds[outputs, test])
+            boundaries = table.boundaries[self.cells][:, test]
+            decided = (important >= boundaries[:, :1]) & (after_pilot | (name in self.stage.statistic.early_tests))
+            decided |= (negligible >= boundaries[:, 1:]) & may_be_negligible
+            decided &= sample.n[:, None] < SAMPLE_SIZES
+            decided[..., -1] = True
+            sizes[..., test] = SAMPLE_SIZES[decided.argmax(axis=2)]
+        return sizes
+
+    def by_factor(self, sizes: Floats) -> Floats:
         """From scenarios × samples × tests to scenarios × factors × (outputs and tests), with 0 for a decided test."""
-        open: Floats = effects * (self.table.verdicts[self.cells] == OPEN)
-        return open.reshape(len(effects), len(self.factors), -1)
+        of_open_tests: Floats = sizes * (self.stage.table.verdicts[self.cells] == OPEN)
+        return of_open_tests.reshape(len(sizes), len(self.factors), -1)
 
-    def remaining(self, thresholds: Floats) -> Floats:
+    def steps_left(self, thresholds: Floats) -> Floats:
         """The steps that each test still needs, as `by_factor` lays them out."""
-        table, n = self.table, self.sample.n[:, None]
+        stage, n = self.stage, self.sample.n[:, None]
         # Control variates are not in the forecast, but their evidence shows its own pace.
-        progress = (table.evidence[self.cells] / table.boundaries[self.cells]).max(axis=2)
-        paced = np.where(self.corrected[self.cells], n / np.clip(progress, 1e-9, 1) ** PACE, np.inf)
-        lost = np.array([self.effects.factors[factor].lost for factor in self.cells[0].tolist()])[:, None]
-        needed = np.minimum(self.needed(self.sample, thresholds), paced)
-        return self.by_factor(np.maximum(LAG * needed - n, 1) * (1 + lost / n))
+        progress = (stage.table.evidence[self.cells] / stage.table.boundaries[self.cells]).max(axis=2)
+        paced = np.where(stage.statistic.corrected[self.cells], n / np.clip(progress, 1e-9, 1) ** tuning.PACE, np.inf)
+        lost = np.array([stage.effects.factors[factor].lost for factor in self.cells[0].tolist()])[:, None]
+        needed = np.minimum(self.sizes_needed(self.sample, thresholds), paced)
+        return self.by_factor(np.maximum(tuning.ANALYSIS_LAG * needed - n, 1) * (1 + lost / n))
 
-    def nearness(self) -> Floats:
+    def relative_sizes(self) -> Floats:
         """For each of its factors, the largest estimate as a part of the middle between its thresholds."""
-        sample, middles = self.sample, self.table.thresholds[self.cells[1]].mean(axis=2)
-        sizes = {
+        sample, table = self.sample, self.stage.table
+        estimates = {
             "main": np.abs(sample.mean),
             "total": sample.having(np.abs(sample.values)).mean,
             "interaction": np.sqrt(np.square(sample.centred).sum(axis=1) / sample.n),
         }
-        parts = np.column_stack([sizes[name] for name in self.table.tests]) / middles
+        parts = np.column_stack([estimates[name] for name in table.tests]) / table.thresholds[self.outputs].mean(axis=2)
         return np.asarray(parts.reshape(len(self.factors), -1).max(axis=1))
 
-    def _unseen(self, steps: Floats, wait: int) -> float:
-        """Where factors have shown one spike each, quiet ones will show theirs before the wait is over."""
-        sizes = np.sort(np.abs(self.sample.values), axis=1)[:, -2:]
-        important = self.table.thresholds[self.cells[1], :, 1].min(axis=1)
-        loud = (sizes[:, -1] > important).reshape(len(steps), -1)
-        once = (loud & (sizes[:, 0] < SPIKE * sizes[:, -1]).reshape(loud.shape)).any(axis=1)
-        quiet = self.weight * (~loud.any(axis=1)).sum() + sum(len(pool.members) for pool in self.pools.pools)
-        more = self.weight * once.sum() * math.log(max(wait / self.sample.n.max(), 1))
-        return float(min(more, quiet) * max(steps[once].mean(), SPIKED * wait)) if once.any() else 0.0
+    def _pooled_factors(self) -> int:
+        return sum(len(pool.members) for pool in self.stage.groups.pools)
 
-    def outlook(self, ahead: int, thresholds: Floats | None = None) -> Outlook:
-        """`ahead` base points have been run already."""
-        wait = int(self.tails.wait().max())
-        pooled = [max(2 * wait - len(pool.swings), wait / 4) for pool in self.pools.pools]
+    def _runs_for_unseen_spikes(self, steps: Floats, min_sample_size: int) -> float:
+        """Where factors have shown one spike each, others will show theirs before the minimum sample size."""
+        second, largest = np.sort(np.abs(self.sample.values), axis=1)[:, -2:][:, [0, -1]].T
+        large = (largest > self.stage.table.smallest_important[self.outputs]).reshape(len(steps), -1)
+        spiked = (large & (second < tuning.SPIKE_RATIO * largest).reshape(large.shape)).any(axis=1)
+        if not spiked.any():
+            return 0.0
+        small_so_far = self.weight * (~large.any(axis=1)).sum() + self._pooled_factors()
+        more = self.weight * spiked.sum() * math.log(max(min_sample_size / self.sample.n.max(), 1))
+        each = max(steps[spiked].mean(), tuning.SPIKED_SAMPLE_MULTIPLE * min_sample_size)
+        return float(min(more, small_so_far) * each)
+
+    def outlook(self, thresholds: Floats | None = None) -> Outlook:
+        """Under the job's own thresholds, or under these."""
+        stage = self.stage
+        least = int(stage.tails.min_sample_sizes().max())
+        pool_runs = [
+            max(tuning.POOL_SAMPLE_MULTIPLE * least - pool.n, tuning.OVERDUE_POOL * least)
+            for pool in stage.groups.pools
+        ]
         if len(self.factors):
-            steps = self.remaining(self.table.thresholds if thresholds is None else thresholds).max(axis=2)
+            steps = self.steps_left(stage.table.thresholds if thresholds is None else thresholds).max(axis=2)
         else:
-            steps = np.full((len(SCENARIOS), 1), float(wait * bool(len(self.moving))))
-        rounds = max([steps.mean(axis=0).max(), *pooled])
-        runs = self.weight * steps.mean(axis=0).sum() + sum(pooled) + max(rounds - ahead, 0)
-        runs += self._unseen(steps.mean(axis=0), wait) if len(self.factors) else 0
+            steps = np.full((len(tuning.SCENARIOS), 1), float(least if len(stage.stepping) else 0))
+        expected = steps.mean(axis=0)  # for each factor
+        bases_ahead = stage.rounds.bases_run - stage.rounds.completed
+        base_points = max(max([expected.max(), *pool_runs]) - bases_ahead, 0)
+        runs = self.weight * expected.sum() + sum(pool_runs) + base_points
+        if len(self.factors):
+            runs += self._runs_for_unseen_spikes(expected, least)
         # The factors' errors are largely independent. A pool may yet fail.
         error = self.weight * math.sqrt(steps.var(axis=0).sum()) / max(runs, 1)
-        members = sum(len(pool.members) for pool in self.pools.pools)
-        spread = math.exp(math.hypot(math.log(DOUBT), 1.3 * math.log1p(error)))
-        return Outlook(runs, runs / spread, runs * spread + min(members, 30) * wait / 2)
+        spread = math.exp(math.hypot(math.log(tuning.FORECAST_SPREAD), tuning.FORECAST_Z * math.log1p(error)))
+        if_pools_fail = min(self._pooled_factors(), tuning.MAX_MEMBERS_AT_RISK) * least / 2
+        return Outlook(runs, runs / spread, runs * spread + if_pools_fail)

@@ -1,23 +1,27 @@
-"""Intervals for μ, μ* and σ: 95% each."""
+"""Intervals for μ, μ* and σ: 95% each.
+
+After sequential tests they come from inverting the tests' own evidence, and share its assumption on the tails. After a
+set number of rounds they are percentile bootstrap intervals.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.morris.measures import EffectSamples, Magnitude, Mean, Sigma
+from cmm.method.morris import tuning
+from cmm.method.morris.measures import EffectSamples, Mean, MeanAbsolute, Sigma
 from cmm.method.stats.empirical_likelihood import Sample
 
-LEVEL = 0.95
-BOUNDARY = float(np.log(2 / (1 - LEVEL)))
-RESAMPLES = 500
+BOUNDARY = float(np.log(2 / (1 - tuning.INTERVAL_LEVEL)))
+HALVINGS = 11  # of the search for a bound, which give three digits
 Intervals = dict[str, Floats]  # samples × (low, high), NaN where there is none
 
 
 def invert(against: Callable[[Floats], Floats], inner: Floats, outer: Floats, boundary: float) -> Floats:
     """The value between `inner` and `outer` from which on the evidence against it is enough."""
     near, far = np.zeros(len(inner)), np.ones(len(inner))
-    for _ in range(11):  # on a square-root scale, as the answer is often much nearer to `inner`
+    for _ in range(HALVINGS):  # on a square-root scale, as the answer is often much nearer to `inner`
         middle = (near + far) / 2
         enough = against(inner + middle**2 * (outer - inner)) >= boundary
         near, far = np.where(enough, near, middle), np.where(enough, middle, far)
@@ -31,7 +35,7 @@ def _softened(mean: Mean, witnessed: Floats) -> Mean:
 
 def sequential(effects: EffectSamples, pilot: int) -> Intervals:
     """The values that the tests' own evidence does not rule out, so they hold wherever sampling stopped."""
-    mean, size = (_softened(own, effects.witnessed) for own in (effects.mean(), effects.mean_absolute()))
+    mean, size = (_softened(measure, effects.witnessed) for measure in (effects.mean(), effects.mean_absolute()))
     spread = Sigma(effects.sample, mean.reach, exact_from=BOUNDARY)
     zero, early = np.zeros(len(mean.reach)), effects.sample.n < pilot
 
@@ -40,12 +44,15 @@ def sequential(effects: EffectSamples, pilot: int) -> Intervals:
         return np.where(early, np.nan, invert(side, inner, outer, BOUNDARY))
 
     mu, mu_star, sigma = mean.estimate, size.estimate, spread.estimate
-    at_least = invert(Magnitude(size).above, mu_star, zero, BOUNDARY)
+    at_least = invert(MeanAbsolute(size).above, mu_star, zero, BOUNDARY)
     at_least = np.fmax(at_least, bounds(size.above, mu_star, mu_star - size.reach))
     sides = {
         "mu": [bounds(mean.above, mu, mu - mean.reach), bounds(mean.below, mu, mu + mean.reach)],
         "mu_star": [at_least, bounds(size.below, mu_star, mu_star + size.reach)],
-        "sigma": [bounds(spread.above, sigma, zero), bounds(spread.below, sigma, 1.5 * mean.reach)],
+        "sigma": [
+            bounds(spread.above, sigma, zero),
+            bounds(spread.below, sigma, tuning.SIGMA_SEARCH_RANGE * mean.reach),
+        ],
     }
     return {name: np.column_stack(pair) for name, pair in sides.items()}
 
@@ -53,11 +60,11 @@ def sequential(effects: EffectSamples, pilot: int) -> Intervals:
 def bootstrap(sample: Sample, rng: np.random.Generator) -> Intervals:
     """Percentile intervals. A resample is a set of counts, so all samples of a size share one product."""
     found = {name: np.full((len(sample.n), 2), np.nan) for name in ("mu", "mu_star", "sigma")}
-    tail = int(RESAMPLES * (1 - LEVEL) / 2)
+    tail = int(tuning.BOOTSTRAP_RESAMPLES * (1 - tuning.INTERVAL_LEVEL) / 2)
     for n in np.unique(sample.n[sample.n > 1]).tolist():
-        weights = rng.multinomial(n, np.full(n, 1 / n), RESAMPLES).T / n
+        weights = rng.multinomial(n, np.full(n, 1 / n), tuning.BOOTSTRAP_RESAMPLES).T / n
         alike = np.flatnonzero(sample.n == n)
-        for rows in np.array_split(alike, 1 + len(alike) // 2000):
+        for rows in np.array_split(alike, 1 + len(alike) // tuning.BOOTSTRAPPED_AT_ONCE):
             centred, sizes = sample.centred[rows, :n], np.abs(sample.values[rows, :n])
             shifts = centred @ weights
             variances = np.maximum(np.square(centred) @ weights - shifts**2, 0) * n / (n - 1)

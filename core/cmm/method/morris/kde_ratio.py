@@ -1,11 +1,30 @@
-"""The paper's rule (Shi and Chen 2017): a likelihood ratio from the online KDE, moved onto each hypothesis."""
+"""The paper's statistic (Shi and Chen 2017, 3.4): a likelihood ratio from the online KDE, moved onto each hypothesis.
+
+It assumes that the estimated density is the true one. In small samples it is not, so the error rates do not hold.
+"""
 
 import math
 
 import numpy as np
 
-from cmm.method.arrays import Floats
+from cmm.method.arrays import Bools, Floats, Ints
+from cmm.method.morris.measures import EffectSamples
+from cmm.method.morris.sequential_tests import Evidence, Statistic
 from cmm.method.stats.kde import Density
+
+
+class KdeRatio(Statistic):
+    def weigh(self, factors: Ints, outputs: Ints, wanted: Bools, samples: EffectSamples) -> Evidence:
+        table, sides = self._table, np.zeros((*wanted.shape, 2))
+        varies = (samples.sample.farthest > 0).tolist()
+        for index, (factor, output) in enumerate(zip(factors.tolist(), outputs.tolist(), strict=True)):
+            record = self._effects.factors[factor]
+            density = record.kde(output).density() if varies[index] else None
+            for test in np.flatnonzero(wanted[index]).tolist():
+                negligible, important = table.thresholds[output, test].tolist()
+                ratio = log_ratio(table.tests[test], record.effects[output], density, negligible, important)
+                sides[index, test] = ratio, -ratio
+        return Evidence(sides, np.zeros_like(wanted))
 
 
 def log_ratio(test: str, effects: Floats, density: Density | None, negligible: float, important: float) -> float:

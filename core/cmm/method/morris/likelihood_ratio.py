@@ -1,100 +1,123 @@
-"""A look at open tests: their evidence, from plain effects or with control variates, and when to look again."""
+"""The default rule's statistic: empirical log-likelihood ratios against each of a test's two thresholds.
+
+The evidence for `important` is that against "the measure is at most the negligible threshold", and the evidence for
+`negligible` is that against "it is at least the important threshold". `measures` computes both. They assume that a
+factor's effects are independent draws, and that those not seen stay within a margin beyond those seen. There is no
+evidence for `negligible` before the minimum sample size of `tails`.
+"""
 
 from functools import cache
 
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.morris import control_variates as variates
-from cmm.method.morris.elementary_effects import Effects
+from cmm.method.morris import control_variates, tuning
+from cmm.method.morris.elementary_effects import ElementaryEffects
+from cmm.method.morris.factor_effects import FactorEffects
 from cmm.method.morris.measures import EffectSamples, Measure, corrected_measure
-from cmm.method.morris.sequential_tests import SequentialTests
+from cmm.method.morris.sequential_tests import Evidence, SequentialTests, Statistic
 from cmm.method.morris.tails import Tails
-from cmm.method.morris.verdicts import OPEN
-from cmm.method.rules.calibrated.formats import first_format
+from cmm.method.morris.verdicts import OPEN, FactorArrays
 from cmm.method.sampling.design import Design
 from cmm.method.sampling.failures import Failures
 from cmm.method.stats.empirical_likelihood import Sample
 
-FIT_WAIT = 1.5  # a fit can look perfect until a rare regime is met, so it waits longer than plain effects
-FIT_BACKOFF = 1.6  # how much a sample grows before a fit that did not help is tried again: runs against our own time
-ALIKE = 1.25  # times the largest of its own effects
 
+class LikelihoodRatio(Statistic):
+    early_tests = ("total",)  # an absolute effect cannot fall below 0, so `important` needs nothing of the tails
 
-class Looks:
     def __init__(
-        self, design: Design, effects: Effects, table: SequentialTests, tails: Tails, failures: Failures
+        self,
+        design: Design,
+        failures: Failures,
+        effects: ElementaryEffects,
+        table: SequentialTests,
+        tails: Tails,
+        *,
+        corrects_after_pools: bool = True,
     ) -> None:
-        self._failures, self._first_format = failures, first_format(design.job)
-        self._job, self._effects, self._table, self._tails = design.job, effects, table, tails
-        self._features = variates.Features(effects, design)
-        shape = table.verdicts.shape
-        self.corrected = np.zeros(shape, dtype=bool)  # for each test, whether control variates gave its evidence
-        self.next_fit = np.zeros(shape[:2], dtype=np.int64)  # factors × outputs: effects needed to try them again
-        self.next_look = np.zeros(shape[0], dtype=np.int64)  # for each factor, effects up to which looks are skipped
+        """`corrects_after_pools` allows control variates for a factor that has spent rounds in a pool."""
+        super().__init__(design, failures, effects, table, tails)
+        self._features, self._corrects_after_pools = control_variates.Features(effects, design), corrects_after_pools
+        self._refit_at = np.zeros(effects.shape, dtype=np.int64)  # effects needed to try control variates again
+        self._skip_until = np.zeros(len(effects.factors), dtype=np.int64)  # effects up to which analyses are skipped
 
-    def put_off(self, factors: Ints, n: Ints) -> None:
-        """Factors far from every boundary can skip some looks: evidence seldom grows faster than n⁶."""
-        table = self._table
-        late = n >= FIT_WAIT * self._tails.wait().max()
-        if late.any():
-            factors, n = factors[late], n[late]
-            progress = (table.evidence[factors] / table.boundaries[factors]).max(axis=3)
-            nearest = np.where(table.verdicts[factors] == OPEN, progress, 0).max(axis=(1, 2))
-            self.next_look[factors] = n * np.clip(nearest, 0.25, 1) ** (-1 / 6) - 1
+    def weigh(self, factors: Ints, outputs: Ints, wanted: Bools, samples: EffectSamples) -> Evidence:
+        found = Evidence(np.zeros((*wanted.shape, 2)), np.zeros_like(wanted))
+        may_be_negligible = samples.sample.n >= self._tails.min_sample_sizes()[outputs]
 
-    def weigh(self, factors: Ints, outputs: Ints, wanted: Bools, samples: EffectSamples) -> Bools:
-        """Put evidence into the table, and say which tests lean to important.
+        def weigh(test: int, rows: Ints, measure: Measure) -> None:
+            negligible, important = self._table.thresholds[outputs[rows], test].T
+            found.sides[rows, test, 0] = measure.above(negligible)
+            if may_be_negligible[rows].any():
+                found.sides[rows, test, 1] = np.where(may_be_negligible[rows], measure.below(important), 0.0)
+            found.favours_important[rows, test] = measure.estimate > (negligible + important) / 2
 
-        Each sample has its entry in `factors` and `outputs`. `wanted` and the answer are samples × tests.
-        """
-        table, leaning = self._table, np.zeros_like(wanted)
-        patient = samples.sample.n >= self._tails.wait()[outputs]
-        corrected = self._corrected(factors, outputs, wanted, samples)
-
-        def weigh(test: int, chosen: Ints, measure: Measure) -> None:
-            negligible, important = table.thresholds[outputs[chosen], test].T
-            against = measure.below(important) if patient[chosen].any() else 0.0
-            sides = measure.above(negligible), np.where(patient[chosen], against, 0.0)
-            table.evidence[factors[chosen], outputs[chosen], test] = np.column_stack(sides)
-            leaning[chosen, test] = measure.estimate > (negligible + important) / 2
-
-        exact_from = -np.log(self._job.alpha)
-        for test, name in enumerate(table.tests):
-            helped = np.array(list(corrected[name]), dtype=np.int64)
-            plain = wanted[:, test].copy()
+        corrected = self._with_control_variates(factors, outputs, wanted, samples)
+        exact_from = -np.log(self._design.job.alpha)  # no boundary is lower
+        for test, name in enumerate(self._table.tests):
+            asked, helped = wanted[:, test], np.array(list(corrected[name]), dtype=np.int64)
+            plain = asked.copy()
             plain[helped] = False
-            chosen = wanted[:, test]
-            self.corrected[factors[chosen], outputs[chosen], test] = ~plain[chosen]
+            self.corrected[factors[asked], outputs[asked], test] = ~plain[asked]
             if plain.any():
                 weigh(test, np.flatnonzero(plain), samples.take(plain).measure(name, exact_from))
             if len(helped):
                 values = Sample.of(list(corrected[name].values()))
                 weigh(test, helped, corrected_measure(name, values, samples.take(helped)))
-        return leaning
+        return found
 
-    def _corrected(
+    # Control variates
+
+    def _with_control_variates(
         self, factors: Ints, outputs: Ints, wanted: Bools, samples: EffectSamples
     ) -> dict[str, dict[int, Floats]]:
         """For each test, the samples that control variates improve, by their place among the samples."""
         found: dict[str, dict[int, Floats]] = {name: {} for name in self._table.tests}
-        if not self._job.control_variates:
+        if not self._design.job.control_variates:
             return found
-        due = np.maximum(FIT_WAIT * self._tails.wait()[outputs], self.next_fit[factors, outputs])
-        partners = cache(self._features.partners)
+        least = tuning.CONTROL_VARIATES_FROM * self._tails.min_sample_sizes()[outputs]
+        due = samples.sample.n >= np.maximum(least, self._refit_at[factors, outputs])
         # A fit knows nothing of an effect that was witnessed in a pool, until the factor has shown its like.
-        alike = ALIKE * np.abs(samples.sample.values).max(axis=1)
-        for index in np.flatnonzero((samples.sample.n >= due) & (samples.witnessed <= alike)).tolist():
+        due &= samples.witnessed <= tuning.WITNESSED_ALIKE * np.abs(samples.sample.values).max(axis=1)
+        partners = cache(self._features.partners)
+        for index in np.flatnonzero(due).tolist():
             factor, output = int(factors[index]), int(outputs[index])
-            own = self._effects.factors[factor]
-            gaps = own.rounds[-1] - own.rounds[0] >= own.n  # from a pool, or from base points that failed
-            if own.lost or (gaps and (self._first_format or self._failures.failed_bases)):
-                continue  # where runs fail, the features no longer have mean zero
+            record = self._effects.factors[factor]
+            if not self._may_correct(record):
+                continue
             features, weights = self._features.of(factor, output, partners(output))
             tests = [name for name, asked in zip(self._table.tests, wanted[index], strict=True) if asked]
-            helped = variates.corrected(features, weights, own.effects[output], tests)
+            helped = control_variates.corrected(features, weights, record.effects[output], tests)
             for name, values in helped.items():
                 found[name][index] = values
             if not helped:
-                self.next_fit[factor, output] = int(own.n * FIT_BACKOFF) if own.n > 60 else own.n + 10
+                large, n = record.n > tuning.LARGE_SAMPLE, record.n
+                self._refit_at[factor, output] = int(n * tuning.REFIT_GROWTH) if large else n + tuning.REFIT_AFTER
         return found
+
+    def _may_correct(self, record: FactorEffects) -> bool:
+        """Where runs fail, the base points that are left are no fair sample, and the features lose their mean of 0."""
+        if record.lost:
+            return False
+        missed_rounds = record.rounds[-1] - record.rounds[0] >= record.n  # in a pool, or as base points failed
+        return not missed_rounds or (self._corrects_after_pools and not self._failures.failed_bases)
+
+    # When to analyse
+
+    def due(self, factors: Ints, n: Ints) -> Bools:
+        return np.asarray(n > self._skip_until[factors])
+
+    def schedule(self, factors: Ints, n: Ints) -> None:
+        """A factor that is far from every boundary skips the analyses at which it could hardly reach one."""
+        table = self._table
+        late = n >= tuning.CONTROL_VARIATES_FROM * self._tails.min_sample_sizes().max()
+        if late.any():
+            factors, n = factors[late], n[late]
+            progress = (table.evidence[factors] / table.boundaries[factors]).max(axis=3)
+            nearest = np.where(table.verdicts[factors] == OPEN, progress, 0).max(axis=(1, 2))
+            growth = np.clip(nearest, tuning.LEAST_PROGRESS, 1) ** (-1 / tuning.EVIDENCE_POWER)
+            self._skip_until[factors] = n * growth - 1
+
+    def factor_arrays(self) -> FactorArrays:
+        return {"corrected": self.corrected, "next_fit": self._refit_at, "next_look": self._skip_until}

@@ -1,4 +1,8 @@
-"""For each test, the evidence that θ is above one value or below another.
+"""For each of μ*, |μ| and σ, the evidence that it is above one value, or below another.
+
+Each hypothesis is put as one on a mean, and weighed by empirical likelihood. That needs a bound on the values. Where
+none is known, it is assumed that no elementary effect strays from the mean by more than the *reach*: the distance of
+the farthest one seen, times a `margin` that shrinks towards 1 as the sample grows. docs/method.md lists the means.
 
 Every array has one entry for each sample, so one call weighs many tests.
 """
@@ -9,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.stats.empirical_likelihood import Sample, evidence, weigh
+from cmm.method.morris import tuning
+from cmm.method.stats.empirical_likelihood import Sample, evidence, evidence_and_stakes
 
-MARGIN = 19.0  # higher means fewer misses on heavy tails, and more runs on all
-AMPLE, KIN = 30.0, 8.0  # a kurtosis, and a multiple of a factor's own; see `assumed`
+CENTRE_PASSES = 6  # of the search for σ's least favourable centre, which converges quickly
 
 
 def margin(n: Ints | Floats, kurtosis: Floats) -> Floats:
@@ -20,20 +24,19 @@ def margin(n: Ints | Floats, kurtosis: Floats) -> Floats:
 
     (kurtosis − 1)/n is the squared relative error of the variance. While it is large, worse effects are likely.
     """
-    widened: Floats = 1 + np.square(MARGIN * (np.maximum(kurtosis, 3) - 1) / n)
+    widened: Floats = 1 + np.square(tuning.MARGIN * (np.maximum(kurtosis, 3) - 1) / n)
     return widened
 
 
-def assumed(test: str, own: Floats, borrowed: Floats, *, tempered: bool) -> Floats:
-    """The kurtosis for a test's margin.
+def assumed_kurtosis(test: str, observed: Floats, borrowed: Floats) -> Floats:
+    """The kurtosis for a test's margin, from that of the factor's own sample and that of the job's worst factors.
 
-    A longer test meets rarer spikes, which lengthen it and all others again. `tempered` damps that where it is safe: a
-    spike adds far less to μ* than to σ, and a factor with mild tails of its own is unlikely to hide the very worst.
+    A longer test meets rarer spikes, which lengthen it and all others again. That is damped where it is safe: a spike
+    adds far less to μ* than to σ, and a factor with mild tails of its own is unlikely to hide the very worst.
     """
-    if not tempered:
-        return np.maximum(own, borrowed)
-    kurtosis = np.maximum(own, np.minimum(borrowed, np.maximum(AMPLE, KIN * own)))
-    return np.minimum(kurtosis, AMPLE) if test == "total" else kurtosis
+    most_borrowed = np.maximum(tuning.FREELY_BORROWED_KURTOSIS, tuning.MAX_BORROWED_MULTIPLE * observed)
+    kurtosis = np.maximum(observed, np.minimum(borrowed, most_borrowed))
+    return np.minimum(kurtosis, tuning.FREELY_BORROWED_KURTOSIS) if test == "total" else kurtosis
 
 
 @dataclass
@@ -59,8 +62,8 @@ class Mean:
         return evidence(-self.sample.less(value), self.estimate + self.reach - value)
 
 
-class Size:
-    """|μ|, for `main`."""
+class AbsoluteMean:
+    """|μ|, the size of the mean, for `main`."""
 
     def __init__(self, mean: Mean) -> None:
         signs = np.where(mean.estimate < 0, -1.0, 1.0)
@@ -74,8 +77,8 @@ class Size:
         return np.minimum(self._mean.below(value), self._mean.above(-value))
 
 
-class Magnitude:
-    """The mean of values that cannot be negative, for `total`. That bound needs no margin."""
+class MeanAbsolute:
+    """μ*, for `total`. Absolute effects cannot be negative, so the evidence that it is large needs no margin."""
 
     def __init__(self, mean: Mean) -> None:
         self._mean, self.estimate = mean, mean.estimate
@@ -105,11 +108,12 @@ class Sigma:
         return np.asarray(np.sqrt(self._squares.values.sum(axis=1) / self.sample.n))
 
     def above(self, value: Floats) -> Floats:
+        """The mean is unknown, so this is the least evidence about any centre. A square needs no margin below."""
         sample, limit, rows = self.sample, np.square(value), np.arange(len(value))
         found, centre = np.zeros(len(value)), sample.mean
-        for _ in range(6):  # towards the least favourable centre; each pass lowers the evidence
+        for _ in range(CENTRE_PASSES):  # towards the least favourable centre; each pass lowers the evidence
             z = (np.square(sample.less(centre)) - limit[:, None]) * sample.present
-            found[rows], stakes = weigh(z, limit)
+            found[rows], stakes = evidence_and_stakes(z, limit)
             close = (found[rows] > self.exact_from) & np.isfinite(found[rows])
             if not close.any():
                 break
@@ -123,7 +127,7 @@ class Sigma:
         return evidence(-self._squares.less(value**2), self.reach**2 * unbiased - value**2)
 
 
-class Root:
+class SigmaFromVariances:
     """σ, from values whose mean is σ²."""
 
     def __init__(self, mean: Mean) -> None:
@@ -136,7 +140,7 @@ class Root:
         return self._mean.below(value**2)
 
 
-Measure = Mean | Size | Magnitude | Sigma | Root
+Measure = Mean | AbsoluteMean | MeanAbsolute | Sigma | SigmaFromVariances
 
 
 @dataclass
@@ -144,33 +148,37 @@ class EffectSamples:
     """Samples of effects, with what the rest of the job has shown of their tails."""
 
     sample: Sample
-    kurtosis: Floats
-    witnessed: Floats
-    tempered: bool = False
+    borrowed_kurtosis: Floats | None  # None to go by each sample's own kurtosis, however large
+    witnessed: Floats  # the size of an effect that was met outside the sample, or 0
 
     def take(self, rows: Ints | Bools) -> "EffectSamples":
-        return EffectSamples(self.sample.take(rows), self.kurtosis[rows], self.witnessed[rows], self.tempered)
+        borrowed = None if self.borrowed_kurtosis is None else self.borrowed_kurtosis[rows]
+        return EffectSamples(self.sample.take(rows), borrowed, self.witnessed[rows])
 
-    def assumed(self, test: str, *own: Sample) -> Floats:
-        return assumed(test, np.max([sample.kurtosis for sample in own], axis=0), self.kurtosis, tempered=self.tempered)
+    def kurtosis(self, test: str, *samples: Sample) -> Floats:
+        """For this test's margin, given the factor's own samples."""
+        observed: Floats = np.max([sample.kurtosis for sample in samples], axis=0)
+        return observed if self.borrowed_kurtosis is None else assumed_kurtosis(test, observed, self.borrowed_kurtosis)
 
     def mean(self) -> Mean:
-        return Mean.of(self.sample, self.assumed("main", self.sample), self.witnessed - np.abs(self.sample.mean))
+        return Mean.of(self.sample, self.kurtosis("main", self.sample), self.witnessed - np.abs(self.sample.mean))
 
     def mean_absolute(self) -> Mean:
         sizes = self.sample.having(np.abs(self.sample.values))
-        return Mean.of(sizes, self.assumed("total", sizes), self.witnessed - sizes.mean)
+        return Mean.of(sizes, self.kurtosis("total", sizes), self.witnessed - sizes.mean)
 
     def measure(self, test: str, exact_from: float = 0.0) -> Measure:
         if test == "total":
-            return Magnitude(self.mean_absolute())
+            return MeanAbsolute(self.mean_absolute())
         mean = self.mean()
-        return Size(mean) if test == "main" else Sigma(self.sample, mean.reach, exact_from)
+        return AbsoluteMean(mean) if test == "main" else Sigma(self.sample, mean.reach, exact_from)
 
 
 def corrected_measure(test: str, values: Sample, effects: EffectSamples) -> Measure:
     """The measure for values from control variates, which have no known bound on either side."""
     if test == "interaction":
-        return Root(Mean(values, margin(values.n, effects.assumed(test, effects.sample)) ** 2 * values.farthest))
-    mean = Mean.of(values, effects.assumed(test, effects.sample, values), values.farthest)
-    return Size(mean) if test == "main" else mean
+        return SigmaFromVariances(
+            Mean(values, margin(values.n, effects.kurtosis(test, effects.sample)) ** 2 * values.farthest)
+        )
+    mean = Mean.of(values, effects.kurtosis(test, effects.sample, values), values.farthest)
+    return AbsoluteMean(mean) if test == "main" else mean

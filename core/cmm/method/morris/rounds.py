@@ -1,161 +1,159 @@
-"""The order of a job's rounds: the opening base points, one repeat, then each round's base point and steps."""
+"""The order of a screening's runs: an initial sample of base points, one repeat, and then round after round of steps.
 
-from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+Each round starts from a base point that is drawn independently of all others, and the sequential tests assume that.
+Rounds are taken in by their numbers, never in order of arrival. The initial sample is the first rounds' base points.
+"""
+
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import ClassVar
+from typing import Annotated
 
 import numpy as np
 
 from cmm.method.arrays import Floats, Json, pack, unpack
 from cmm.method.job import limits
-from cmm.method.rules.protocol import Rule
+from cmm.method.morris import tuning
 from cmm.method.sampling.design import Design
+from cmm.method.saved import Saved, saved_as
 from cmm.method.stats.moments import Moments
+from cmm.method.stats.rounding import Rounding, deviation
 from cmm.method.study import Batch, Hopeless, Study
 
-FIRST_BASES = 10  # enough to stop a model that always fails
+TakeBases = Callable[[int, Floats], None]  # gets the first one's round, and runs × outputs
 
 
-class RoundsRule(Rule):
-    """It runs the base points, and leaves the steps to its subclasses."""
+class Rounds(Saved):
+    """It keeps the base points and counts the rounds. The steps are its stage's."""
 
-    checks_repeat: ClassVar[bool] = True
-    farthest_first: ClassVar[bool] = False
+    initial_size: Annotated[int, saved_as("opening")]  # base points that run before all else
+    bases_run: Annotated[int, saved_as("based")]
+    completed: Annotated[int, saved_as("rounds")]
+    begun: Annotated[bool, saved_as("begun")]  # whether the initial sample is complete
+    model_repeats: Annotated[bool | None, saved_as("repeats")]  # None until that has been tried
 
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
-        job = self.job
-        self.design = Design(job, self.space, farthest_first=self.farthest_first)
-        self.opening = min(job.pilot, job.rounds or job.pilot)  # base points that run before all else
-        self.based = self.rounds = 0  # base points, and whole rounds, that have been taken in
-        self.bases: dict[int, Floats | None] = {}  # outputs at the opening's and the next round's; None if failed
-        self.begun = False  # whether the opening is over
-        self.repeats: bool | None = None if self.checks_repeat and not job.stochastic else True
+    def __init__(self, study: Study, design: Design, *, checks_repeat: bool) -> None:
+        job = study.job
+        self._design, self._failures, self._last = design, study.failures, job.rounds or limits.ROUNDS
+        self.initial_size = min(job.pilot, job.rounds or job.pilot)
+        self.bases_run, self.completed, self.begun = 0, 0, False
+        self.model_repeats = None if checks_repeat and not job.stochastic else True
+        # The outputs at the base points of the initial sample and of the next round, by round; None if it failed.
+        self.bases: dict[int, Floats | None] = {}
         self.output_moments = Moments(0)
         self._planned: dict[tuple[int, int], Batch] = {}  # by first round and number of base points, 0 for steps
 
-    @abstractmethod
-    def begin(self, opening: Floats) -> None:
-        """Set up for effects, given runs × outputs at the opening base points that worked."""
+    def initial_sample(self) -> dict[int, Floats]:
+        """The outputs at those of its base points that worked, by round."""
+        rounds = range(min(self.initial_size, self.bases_run))
+        return {round: outputs for round in rounds if (outputs := self.bases[round]) is not None}
 
-    @abstractmethod
-    def steps(self, round: int) -> Batch:
-        """A round's steps. It is asked for once, until `replan`."""
+    def initial_outputs(self) -> Floats:
+        """The same, as runs × outputs."""
+        return np.array(list(self.initial_sample().values()))
 
-    @abstractmethod
-    def differs(self, first: Floats, again: Floats) -> bool:
-        """Whether two runs at one point gave different outputs."""
+    # Which runs next
 
-    def fewest_bases(self) -> int:
-        """How many of the opening's base points must work."""
-        return 1
+    def plan_initial_sample(self, take_bases: TakeBases) -> Iterator[Batch]:
+        first = self.bases_run
+        for end in (min(self.initial_size, tuning.FIRST_BASE_POINTS), self.initial_size):
+            if first < end:
+                yield self._bases(first, end - first, take_bases)
+                first = end
+        if self.model_repeats is None and (sample := self.initial_sample()):
+            yield Batch([self._design.base(min(sample)).again()], self._take_repeat)
 
-    def more_bases(self) -> int:
-        """How many to add to an opening that has its fewest."""
-        return 0
-
-    def detours(self) -> Iterator[Batch]:
-        """Batches that come before the next round."""
-        return iter(())
-
-    def closing(self) -> Iterator[Batch]:
-        """Batches that follow the last round."""
-        return iter(())
+    def plan_rounds(self, take_bases: TakeBases, steps: Callable[[int], Batch]) -> Iterator[Batch]:
+        """Each round's base point and steps. `steps` is asked once for a round, until `replan`."""
+        for round in range(self.completed, self._last):
+            if round >= max(self.bases_run, self.initial_size):
+                yield self._bases(round, 1, take_bases)
+            if not self._spoilt(round):
+                if (round, 0) not in self._planned:
+                    self._planned[round, 0] = steps(round)
+                yield self._planned[round, 0]
 
     def replan(self) -> None:
         self._planned = {}
 
-    def good_bases(self) -> list[int]:
-        """The opening's rounds whose base point worked."""
-        return [round for round in range(min(self.opening, self.based)) if self.bases[round] is not None]
-
-    def opening_outputs(self) -> Floats:
-        return np.array([self.bases[round] for round in self.good_bases()])
-
-    def plan(self) -> Iterator[Batch]:
-        based = self.based
-        while based < self.opening:
-            end = min(self.opening, FIRST_BASES) if based < FIRST_BASES else self.opening
-            yield self._bases(based, end - based)
-            based = end
-        if self.repeats is None and (good := self.good_bases()):
-            yield Batch([self.design.round(good[0]).box.point().again()], self._take_repeat)
-        if self.answered:
-            yield from self.closing()
-            return
-        if self.rounds < limits.ROUNDS:
-            yield from self.detours()
-        for round in range(self.rounds, self.job.rounds or limits.ROUNDS):
-            if round >= based:
-                yield self._bases(round, 1)
-            if not self._spoilt(round):
-                if (round, 0) not in self._planned:
-                    self._planned[round, 0] = self.steps(round)
-                yield self._planned[round, 0]
-
-    def _spoilt(self, round: int) -> bool:
-        return not self.design.cumulative and round in self.bases and self.bases[round] is None
-
-    def _bases(self, first: int, count: int) -> Batch:
+    def _bases(self, first: int, count: int, take_bases: TakeBases) -> Batch:
         if (first, count) not in self._planned:
-            points = [self.design.round(round).box.point() for round in range(first, first + count)]
-            self._planned[first, count] = Batch(points, partial(self._take_bases, first), draws=count)
+            points = [self._design.base(round) for round in range(first, first + count)]
+            self._planned[first, count] = Batch(points, partial(take_bases, first), draws=count)
         return self._planned[first, count]
 
-    def _take_bases(self, first: int, values: Floats) -> None:
-        self.based += len(values)
+    def _spoilt(self, round: int) -> bool:
+        """Whether its base point has failed, and all its steps would start from there."""
+        return not self._design.cumulative and round in self.bases and self.bases[round] is None
+
+    # What the outcomes change
+
+    def add_bases(self, first: int, values: Floats) -> None:
+        self.bases_run += len(values)
         for round, outputs in enumerate(values, first):
-            self.bases[round] = None
-            if not np.isnan(outputs[0]):
-                self.take_base(round, outputs)
-        if not self.begun and self.based == self.opening:
-            self._end_opening()
-        if self.begun:
-            self.next_round()
+            if np.isnan(outputs[0]):
+                self.bases[round] = None
+            else:
+                self.bases[round] = outputs
+                self.count_outputs(outputs[None])
 
-    def take_base(self, round: int, outputs: Floats) -> None:
-        self.bases[round] = outputs
+    def count_outputs(self, outputs: Floats) -> None:
+        """Add runs that worked to the outputs' moments."""
         if not self.output_moments.sums.size:
-            self.output_moments = Moments(len(outputs))
-        self.output_moments.add(outputs[None])
+            self.output_moments = Moments(outputs.shape[1])
+        self.output_moments.add(outputs)
 
-    def _end_opening(self) -> None:
-        good = len(self.good_bases())
-        if good < self.fewest_bases() and self.opening < (self.job.rounds or limits.ROUNDS):
-            self.opening += 1
-        elif not good:
-            raise Hopeless(self.study.failures.hopeless())
-        elif more := self.more_bases():
-            self.opening += more
+    def end_initial_sample(self, fewest: int = 1, more: Callable[[Floats, int], int] | None = None) -> bool:
+        """End the initial sample if it has been run and is large enough, or else extend it. True if it ends now.
+
+        The `fewest` base points must have worked. `more` then says how many to add, given their outputs and how many
+        have been run.
+        """
+        if self.begun or self.bases_run < self.initial_size:
+            return False
+        outputs = self.initial_outputs()
+        if len(outputs) < fewest and self.initial_size < self._last:
+            self.initial_size += 1
+        elif not len(outputs):
+            raise Hopeless(self._failures.hopeless())
+        elif more and (lacking := more(outputs, self.bases_run)):
+            self.initial_size += lacking
         else:
-            self.begin(self.opening_outputs())
             self.begun = True
-            self.check_opening()
-
-    def check_opening(self) -> None:
-        """Raise Hopeless if the opening shows that no round can help."""
+        return self.begun
 
     def _take_repeat(self, values: Floats) -> None:
-        self.repeats = not self.differs(self.opening_outputs()[0], values[0])
+        outputs = self.initial_outputs()
+        change = np.abs(Rounding(outputs).change(outputs[0], values[0]))
+        self.model_repeats = not (change > tuning.REPEAT_TOLERANCE * deviation(outputs)).any()
 
-    def next_round(self) -> None:
+    def complete_round(self) -> None:
+        self.completed += 1
+
+    def move_on(self) -> None:
         """Pass over rounds that a failed base point has spoilt, and forget what lies behind."""
-        while self._spoilt(self.rounds):
-            self.rounds += 1
-        self.bases = {r: outputs for r, outputs in self.bases.items() if r < self.opening or r >= self.rounds}
-        self._planned = {key: batch for key, batch in self._planned.items() if key[0] >= self.rounds}
+        while self._spoilt(self.completed):
+            self.completed += 1
+        self.bases = {
+            round: outputs
+            for round, outputs in self.bases.items()
+            if round < self.initial_size or round >= self.completed
+        }
+        self._planned = {key: batch for key, batch in self._planned.items() if key[0] >= self.completed}
+
+    def adopt(self, outputs: Floats, rounds: int) -> None:
+        """Stand for so many rounds that were run elsewhere, given the outputs of all runs that worked."""
+        self.count_outputs(outputs)
+        self.begun, self.completed = True, rounds
+
+    # Saving
 
     def save(self) -> Json:
-        return {name: getattr(self, name) for name in ("opening", "based", "rounds", "begun", "repeats")} | {
-            "bases": [[round, None if values is None else pack(values)] for round, values in self.bases.items()],
+        return super().save() | {
+            "bases": [[round, None if outputs is None else pack(outputs)] for round, outputs in self.bases.items()],
             "output_moments": pack(self.output_moments.sums),
         }
 
-    def restore(self, saved: Json, factors: Mapping[int, Json]) -> None:
-        for name in ("opening", "based", "rounds", "begun", "repeats"):
-            setattr(self, name, saved[name])
-        self.bases = {round: None if values is None else unpack(values) for round, values in saved["bases"]}
+    def restore(self, saved: Json) -> None:
+        super().restore(saved)
+        self.bases = {round: None if outputs is None else unpack(outputs) for round, outputs in saved["bases"]}
         self.output_moments.sums = unpack(saved["output_moments"])
-        if self.begun:
-            self.begin(self.opening_outputs())

@@ -1,190 +1,191 @@
-"""A rule that samples each factor until its tests are decided, and then moves the negligible ones together."""
+"""The Controlled Morris Method (Shi and Chen 2017, section 3): sample each factor until its tests are decided.
 
-from abc import abstractmethod
-from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+    1. Run an initial sample of base points. It gives the output scale, in which thresholds may be stated.
+    2. In each round, step every factor that is open and in no pool, and run each pool once.
+    3. At an interim analysis, weigh the evidence of the open tests, and decide those that reach a boundary.
+    4. Stop when no test is open.
+
+The rounds are independent, so each factor's elementary effects are an independent sample, whichever others have
+stopped. What else the error rates assume depends on the `Procedure`'s statistic.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmm.method.arrays import Bools, Floats, Ints, Json
+from cmm.method.arrays import Floats, Ints, Json
 from cmm.method.job import limits
-from cmm.method.job.errors import InputError
-from cmm.method.job.spec import Job, Tests
-from cmm.method.morris import intervals
+from cmm.method.morris import intervals, output_scale, tuning
+from cmm.method.morris.boundaries import Boundaries
+from cmm.method.morris.elementary_effects import ElementaryEffects, Estimates
+from cmm.method.morris.group_screening import GroupScreening, Pool
 from cmm.method.morris.measures import EffectSamples
-from cmm.method.morris.sequential_tests import SequentialTests
-from cmm.method.morris.stage import EffectsRule
+from cmm.method.morris.sequential_tests import SequentialTests, Statistic
+from cmm.method.morris.stage import MorrisStage
 from cmm.method.morris.tails import Tails
-from cmm.method.rules.certificate.report import joint_of_estimate
-from cmm.method.rules.effects import checks
-from cmm.method.rules.effects.report import Estimates, estimate, result_rows
-from cmm.method.rules.protocol import Report
-from cmm.method.rules.sequential import warnings
-from cmm.method.sobol.grid_index import GridIndex
-from cmm.method.sobol.indices import Estimate
+from cmm.method.morris.verdicts import FactorArrays
+from cmm.method.sampling.design import Design
+from cmm.method.sampling.failures import Failures
 from cmm.method.stats.empirical_likelihood import Sample
-from cmm.method.status.results import Lean, ResultRow
-from cmm.method.study import Batch, Hopeless, Study
+from cmm.method.status.results import MEASURES
+from cmm.method.study import Batch, Study
 
 
-def _leans(row: ResultRow) -> Lean | None:
-    """By whether any estimate is nearer to its upper threshold than to its lower one."""
-    estimates = {"main": row["mu"], "total": row["mu_star"], "interaction": row["sigma"]}
-    nearer = [
-        2 * abs(estimate) > (test["negligible"] or 0) + important
-        for name, test in row["tests"].items()
-        if (estimate := estimates[name]) is not None
-        and (important := test["important"])
-        and test["verdict"] == "undecided"
-    ]
-    return None if not nearer else "influential" if any(nearer) else "negligible"
+@dataclass(frozen=True)
+class Procedure:
+    """The choices in which rules with sequential tests differ."""
+
+    statistic: Callable[[Design, Failures, ElementaryEffects, SequentialTests, Tails], Statistic]
+    boundaries: Boundaries
+    analysis_bits: int = tuning.ANALYSIS_BITS  # every round is analysed until there are 2 to this power
+    precise_scale: bool = False  # whether the initial sample grows past the pilot until the output scale is known well
+    group_screening: bool = False  # whether it has pools, for a job that asks for them
 
 
-class SequentialRule(EffectsRule):
-    default_tests: ClassVar[tuple[str, ...]]
-    early_tests: ClassVar[tuple[str, ...]] = ()  # those that are looked at before the pilot ends
+class SequentialStage(MorrisStage):
+    """Its parts return what they find, and it applies that to the tests and the tails."""
 
+    # These exist once the initial sample is complete.
     table: SequentialTests
     tails: Tails
+    statistic: Statistic
+    groups: GroupScreening
 
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
-        self.grid_index = GridIndex(self.design)
+    def __init__(self, study: Study, procedure: Procedure, check_begun: Callable[["SequentialStage"], None]) -> None:
+        """`check_begun` is called when the initial sample is complete. It may raise Hopeless."""
+        super().__init__(study, Design(study.job, study.space), checks_repeat=True)
+        self.procedure, self._check_begun = procedure, check_begun
+        self._planned_revision = 0  # of the pools
 
-    @classmethod
-    def defaults(cls, job: Job) -> Json:
-        return super().defaults(job) | {"tests": Tests.parse({name: {} for name in cls.default_tests})}
+    def plan(self) -> Iterator[Batch]:
+        yield from self.rounds.plan_initial_sample(self._take_bases)
+        if self.finished:
+            return
+        if self.begun and self.rounds.completed < limits.ROUNDS:
+            for pool in self.groups.being_searched():
+                yield Batch(self.groups.search_points(pool), partial(self._take_search, pool))
+        yield from self.rounds.plan_rounds(self._take_bases, self._round)
 
-    @classmethod
-    def check(cls, job: Job) -> None:
-        if job.starts != "random":
-            message = f"{job.starts!r} starts are not independent, and {checks.INDEPENDENCE}; use rule fixed"
-            raise InputError(message, "starts")
-        super().check(job)
-        checks.require_grid(job)
-        if not job.tests.total:
-            checks.require_signs(job)
+    def _round(self, round: int) -> Batch:
+        """After the single factors' steps comes a run for each pool."""
+        batch = self._steps(round, self._take_round)
+        return batch._replace(points=batch.points + self.groups.points(round)) if self.begun else batch
 
-    @classmethod
-    def cautions(cls, job: Job) -> Iterator[str]:
-        return warnings.about_job(job)
+    # Base points
 
-    @classmethod
-    def test_names(cls, job: Job) -> list[str]:
-        return list(job.tests.chosen())
+    def _take_bases(self, first: int, values: Floats) -> None:
+        self.rounds.add_bases(first, values)
+        fewest = max(2, self.job.pilot // tuning.ONE_GOOD_BASE_IN)
+        more = partial(output_scale.more_base_points, pilot=self.job.pilot) if self.procedure.precise_scale else None
+        if self.rounds.end_initial_sample(fewest, more):
+            self._begin()
+            self._check_begun(self)
+        if self.begun:
+            self._move_on()
 
-    def fewest_bases(self) -> int:
-        return max(2, self.job.pilot // 4)
+    def _begin(self) -> None:
+        self.effects = ElementaryEffects(self.space, self.rounds.initial_outputs())
+        self.table = SequentialTests(self.job, self.space, self.effects.output_sd, self.procedure.boundaries)
+        self.tails = Tails(self.job, self.effects.shape)
+        self.statistic = self.procedure.statistic(
+            self.design, self.study.failures, self.effects, self.table, self.tails
+        )
+        self.groups = GroupScreening(self.design, self.effects, self.table, self.tails)
 
-    def new_table(self) -> SequentialTests:
-        return SequentialTests(self.job, self.space, self.effects.output_sd)
+    # Steps
 
-    def begin(self, opening: Floats) -> None:
-        super().begin(opening)
-        self.tails = Tails(self.job, *self.effects.noise.shape)
+    def _take_round(self, round: int, factors: Ints, values: Floats) -> None:
+        alone, pooled = values[: len(factors)], values[len(factors) :]
+        self.rounds.complete_round()
+        if len(factors):
+            self._add_steps(round, factors, alone)
+            self._unsaved.update(factors.tolist())
+            if self._analysis_is_due(self.procedure.analysis_bits):
+                self._analyse(np.sort(factors))
+            self._give_up_on_failing(factors, alone)
+        if (base := self.rounds.bases[round]) is not None:
+            for cleared in self.groups.take_round(round, base, pooled):
+                self.table.clear_together(cleared.members, cleared.n, cleared.evidence, cleared.boundary)
+                self._unsaved.update(cleared.members.tolist())
+        self._move_on()
 
-    def check_opening(self) -> None:
-        if self.table.unscaled.all():
-            raise Hopeless(
-                f"the output was the same at all {len(self.good_bases())} opening base points, so thresholds in sd "
-                "have no scale; give the tests thresholds in output units, or check that the model reads its inputs. "
-                "Rule variance also looks between the levels"
-            )
+    def _analyse(self, factors: Ints) -> None:
+        """An interim analysis of these factors' open tests."""
+        n = self.effects.counts(factors)
+        due = self.statistic.due(factors, n)
+        factors, n = factors[due], n[due]
+        if not len(factors):
+            return
+        is_early_test = np.array([test in self.statistic.early_tests for test in self.table.tests])
+        analysed = self.table.begin_analysis(factors, n) & ((n >= self.job.pilot)[:, None, None] | is_early_test)
+        if not analysed.any():
+            return
+        # From here on there is one sample for each pair of factor and output that has a test to analyse.
+        rows, outputs = np.nonzero(analysed.any(axis=2))
+        sampled, wanted = factors[rows], analysed[rows, outputs]
+        sample = self.effects.samples(sampled, outputs)
+        self.tails.update(sampled, outputs, sample, self.table.smallest_important[outputs])
+        samples = EffectSamples(sample, self.tails.borrowed_kurtosis()[outputs], self.tails.witnessed[sampled, outputs])
+        self.table.decide(sampled, outputs, wanted, self.statistic.weigh(sampled, outputs, wanted, samples))
+        self.statistic.schedule(factors, n)
+        self.effects.add_analysis(factors, n, self.table.standing(factors))
 
-    # Looks
+    def _take_search(self, pool: Pool, values: Floats) -> None:
+        for witnessed in self.groups.take_search(pool, values):
+            self.tails.witness(witnessed.factor, self.table.tested_outputs, witnessed.sizes)
+            self._unsaved.add(witnessed.factor)
+        self._move_on()
 
-    @abstractmethod
-    def weigh(self, factors: Ints, looked: Bools) -> Bools:
-        """Put the evidence of these tests into the table, and say which lean to important.
+    def _move_on(self) -> None:
+        """Get ready for the next round."""
+        self.rounds.move_on()
+        alone = self.table.open_factors()
+        for pool in self.groups.pools:
+            alone[pool.members] = False
+        self._set_stepping(np.flatnonzero(alone))
+        if self._planned_revision != self.groups.revision:
+            self._planned_revision = self.groups.revision
+            self._unsaved |= self.groups.take_newly_pooled()
+            self.rounds.replan()
 
-        `looked` and the answer are factors × outputs × tests.
-        """
+    # What is known
 
-    def judge(self, factors: Ints, n: Ints, open: Bools) -> bool:
-        early = np.array([test in self.early_tests for test in self.table.tests])
-        looked = open & ((n >= self.job.pilot)[:, None, None] | early)
-        if looked.any():
-            self.table.settle(factors, looked, self.weigh(factors, looked))
-        return bool(looked.any())
-
-    def samples(self, factors: Ints, outputs: Ints) -> EffectSamples:
-        """A sample for each pair of factor and output, after the job has taken note of their tails."""
-        sample, tails = self.effects.samples(factors, outputs), self.tails
-        tails.update(factors, outputs, sample, self.table.thresholds[outputs, :, 1].min(axis=1))
-        return EffectSamples(sample, tails.borrowed()[outputs], tails.witnessed[factors, outputs], tempered=True)
-
-    # The joint check
-
-    def closing(self) -> Iterator[Batch]:
-        return self.joint_check(self.table.negligible())
-
-    def joint_check(self, factors: Bools) -> Iterator[Batch]:
-        if self.grid_index.is_due(factors):
-            bases = dict(zip(self.good_bases(), self.opening_outputs(), strict=True))
-            yield self.grid_index.batch(factors, bases, self.output_moments.deviation())
-
-    def _negligible(self) -> Bools:
-        return self.table.negligible()
-
-    def joint_estimate(self) -> Estimate | None:
-        return self.grid_index.estimate(self.output_moments.deviation())
-
-    def about_joint(self, report: Report, state: str) -> None:
-        estimate = self.joint_estimate()
-        report.joint = joint_of_estimate(self._negligible(), estimate, self.study.outputs) if estimate else None
-        if report.joint:
-            report.warnings += warnings.about_joint(report.joint)
-        elif state == "done" and self.table.negligible().any():
-            report.warnings.append(warnings.UNMEASURED)
-
-    # Results
+    def runs_made(self) -> int:
+        """Roughly, as it leaves out those of pools."""
+        return self.rounds.bases_run + int(self.effects.counts().sum())
 
     def estimates(self) -> Estimates:
         def bounds(sample: Sample, factors: Ints, outputs: Ints) -> intervals.Intervals:
             # Other factors' tails guard verdicts. In an interval they would only widen it beyond its level.
-            own = EffectSamples(sample, np.zeros(len(factors)), self.tails.witnessed[factors, outputs])
-            return intervals.sequential(own, self.job.pilot)
+            samples = EffectSamples(sample, None, self.tails.witnessed[factors, outputs])
+            return intervals.sequential(samples, self.job.pilot)
 
-        return estimate(self.effects, bounds)
-
-    def rows(self) -> Iterator[ResultRow]:
-        deviations = self.space.deviations, self.output_moments.deviation()
-        for row in result_rows(self.study, self.effects, self.estimates(), self.table.shown(), *deviations):
-            if counts := [test["n"] for test in row["tests"].values() if test["verdict"] == "negligible"]:
-                # The share of the space that a region must cover to be met with chance 1 − β.
-                row["unseen_share"] = float(1 - self.job.beta ** (1 / min(counts)))
-            yield row | {"leans": _leans(row)} if row["class"] == "undecided" else row
-
-    def report(self, state: str) -> Report:
-        report = super().report(state)
-        if self.begun:
-            self.about_joint(report, state)
-        return report
-
-    def why_exhausted(self) -> str:
-        if self.rounds < limits.ROUNDS:
-            return super().why_exhausted()
-        return f"Tests were still open at the limit of {limits.ROUNDS} rounds. Widen the gap between thresholds."
-
-    def tested_outputs(self) -> Bools:
-        return ~self.table.unscaled
-
-    def doubts(self) -> Iterator[str]:
-        if not self.table.unscaled.all():
-            yield from warnings.about_constants([self.study.outputs[at] for at in np.flatnonzero(self.table.unscaled)])
-        yield from super().doubts()
-        yield from warnings.about_tails(self.tails, self.space)
+        estimates, pool_bounds = self.effects.estimates(bounds), self.groups.bounds.T
+        pooled = ~np.isnan(pool_bounds)
+        for name in MEASURES:
+            estimates[name][pooled, 1:] = np.outer(pool_bounds[pooled], [-1 if name == "mu" else 0, 1])
+        return estimates
 
     # Saving
 
-    def factor_arrays(self) -> dict[str, NDArray[Any]]:
-        tails = {name: getattr(self.tails, name) for name in ("kurtosis", "seen", "jumped", "witnessed")}
-        return super().factor_arrays() | tails
+    def _factor_arrays(self) -> FactorArrays:
+        arrays = super()._factor_arrays() | self.tails.factor_arrays() | self.statistic.factor_arrays()
+        return arrays | self.groups.factor_arrays() if self.procedure.group_screening else arrays
 
     def save(self) -> Json:
-        return super().save() | self.grid_index.save()
+        saved = self.rounds.save()
+        if self.procedure.group_screening:
+            saved |= self.groups.save() if self.begun else GroupScreening.blank()
+        return saved
 
     def restore(self, saved: Json, factors: Mapping[int, Json]) -> None:
-        super().restore(saved, factors)
-        self.grid_index.restore(saved)
+        self.rounds.restore(saved)
+        if not self.begun:
+            return
+        self._begin()
+        self._restore_factors(factors)
+        if self.procedure.group_screening:
+            self.groups.restore(saved)
+        self._move_on()

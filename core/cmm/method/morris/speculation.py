@@ -1,107 +1,110 @@
-"""How likely later runs are to be needed. That orders a worker's guesses, and changes no result."""
+"""How likely later runs are to be needed, by the forecast. That orders speculative runs, and changes no result."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.morris.forecast import Costs
+from cmm.method.morris import tuning
+from cmm.method.morris.forecast import CostForecast
 from cmm.method.morris.group_screening import survey_rounds
+from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.morris.verdicts import NEGLIGIBLE, NOT_RUN, OPEN
-from cmm.method.sampling.design import Design
-from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
-from cmm.method.sobol.stage import first_points
 from cmm.method.study import Batch
-
-SHARP = 4.0  # how quickly the chance falls around the forecast, on the scale of its logarithm
-OVERDUE = 0.05  # of its effects so far: what a test that is due usually still takes
-FARTHEST = 1.5  # and what it is taken to need at most: control variates often cut a long test short
-BEFORE_SURVEY = 0.6  # the chance that a factor is not pooled
-POOL_HOLDS = 0.9  # and that a pool lasts its wait
 
 
 @dataclass
 class Horizon:
-    """The rounds up to which each factor will step."""
+    """The rounds up to which each factor is expected to step, and which are expected to end as negligible."""
 
     made_at: int  # the round
-    changes: int  # of the pools
-    certain: Ints  # by factor: no test can end sooner
+    pools_revision: int
+    certain_until: Ints  # by factor: the round before which one of its tests cannot end
     steps: Floats  # scenarios × factors
-    negligible: Bools  # as far as can be told
-    closing: float  # the chance that those are the ones
+    negligible: Bools
+    negligible_chance: float  # that just those will
     _chances: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, costs: Costs, rounds: int) -> "Horizon":
-        table, n = costs.table, costs.effects.counts()
-        waits = (table.verdicts[..., [name != "total" for name in table.tests]] == OPEN).any(axis=(1, 2))
-        certain = rounds + np.maximum(table.job.pilot - n, 0) * waits
-        quiet = np.asarray(np.isin(table.verdicts[:, ~table.unscaled], (OPEN, NEGLIGIBLE, NOT_RUN)).all(axis=(1, 2)))
-        steps, doubtful = np.ones((1, len(n))), np.zeros(0)
-        if len(costs.factors):
-            own = costs.remaining(table.thresholds).max(axis=2)
-            steps = np.repeat(np.median(own, axis=1, keepdims=True), len(n), axis=1)
-            steps[:, costs.factors] = own
-            nearness = costs.nearness()
-            doubtful = np.abs(np.log(nearness[quiet[costs.factors]] + 1e-9))
-            quiet[costs.factors] &= nearness < 1
-        closing = 0.96 * float((1 - 0.5 * np.exp(-2 * doubtful)).prod())
-        steps = 1 / (1 / steps.clip(1) + 1 / (FARTHEST * np.maximum(n, table.job.pilot)))
-        return cls(rounds, costs.pools.changes, certain, steps + 1 + OVERDUE * n, quiet, closing)
+    def of(cls, stage: SequentialStage) -> "Horizon":
+        table, pilot, now, n = stage.table, stage.job.pilot, stage.rounds.completed, stage.effects.counts()
+        needs_pilot = [name not in stage.statistic.early_tests for name in table.tests]
+        awaits_pilot = (table.verdicts[..., needs_pilot] == OPEN).any(axis=(1, 2))
+        certain_until = now + np.maximum(pilot - n, 0) * awaits_pilot
+        verdicts = table.verdicts[:, table.tested_outputs]
+        negligible = np.asarray(np.isin(verdicts, (OPEN, NEGLIGIBLE, NOT_RUN)).all(axis=(1, 2)))
+        forecast, steps, distances = CostForecast(stage), np.ones((1, len(n))), np.zeros(0)
+        if len(forecast.factors):
+            steps_left = forecast.steps_left(table.thresholds).max(axis=2)
+            steps = np.repeat(np.median(steps_left, axis=1, keepdims=True), len(n), axis=1)
+            steps[:, forecast.factors] = steps_left
+            sizes = forecast.relative_sizes()
+            distances = np.abs(np.log(sizes[negligible[forecast.factors]] + 1e-9))
+            negligible[forecast.factors] &= sizes < 1
+        # A factor in the middle between its thresholds is as likely to go either way.
+        chance = tuning.LIKELY_NEEDED * float((1 - 0.5 * np.exp(-tuning.VERDICT_STEEPNESS * distances)).prod())
+        steps = 1 / (1 / steps.clip(1) + 1 / (tuning.MAX_FURTHER * np.maximum(n, pilot)))
+        return cls(now, stage.groups.revision, certain_until, steps + 1 + tuning.OVERDUE * n, negligible, chance)
+
+    def is_current(self, stage: SequentialStage) -> bool:
+        recent = stage.rounds.completed <= tuning.HORIZON_LIFETIME * self.made_at
+        return recent and self.pools_revision == stage.groups.revision
 
     def chances(self, round: int) -> Floats:
-        """For each factor."""
+        """For each factor, that it steps in this round."""
         if round not in self._chances:
             ahead = (round + 0.5 - self.made_at) / self.steps
-            self._chances[round] = np.where(round < self.certain, 1.0, 0.96 * (1 / (1 + ahead**SHARP)).mean(axis=0))
+            likely = tuning.LIKELY_NEEDED * (1 / (1 + ahead**tuning.CHANCE_STEEPNESS)).mean(axis=0)
+            self._chances[round] = np.where(round < self.certain_until, 1.0, likely)
         return self._chances[round]
 
 
-class Guesser:
-    def __init__(self, design: Design) -> None:
-        self._design, self._job = design, design.job
+class Speculation:
+    def __init__(self, stage: SequentialStage, points_after: Callable[[Bools], list[Point]]) -> None:
+        """`points_after` gives the runs that would follow the tests, if those factors ended as negligible."""
+        self._stage, self._points_after = stage, points_after
+        self._survey_rounds = survey_rounds(len(stage.space.factor_names))
         self._horizon: Horizon | None = None
-        self._closing: tuple[bytes, list[Point]] = b"", []  # its runs, for a set of negligible factors
+        self._after: tuple[bytes, list[Point]] = b"", []  # the last such set, and its runs
 
-    def weighed(self, batches: Iterable[Batch], rounds: int, opening: int, costs: Costs | None) -> Iterator[Batch]:
-        """`costs` is None until the survey is over."""
-        horizon, surveyed = self._horizon, survey_rounds(len(self._design.space.factor_names))
-        if costs and not (horizon and rounds <= 1.05 * horizon.made_at and horizon.changes == costs.pools.changes):
-            horizon = self._horizon = Horizon.of(costs, rounds)
-        closes = rounds >= self._job.pilot / 2
-        wait = 2 * int(costs.tails.wait().max()) if costs else 1
+    def with_chances(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """These later batches of the stage, and among them one with the runs that are likely to follow it."""
+        stage, pilot = self._stage, self._stage.job.pilot
+        if stage.rounds.completed >= self._survey_rounds and not (self._horizon and self._horizon.is_current(stage)):
+            self._horizon = Horizon.of(stage)
+        horizon = self._horizon
+        looks_beyond = stage.rounds.completed >= pilot / 2
+        pool_rounds = self._pool_rounds_left() if horizon else []
         for batch in batches:
             round = batch.points[0].box.round if batch.points else 0
             # Not before the pilot's rounds, which are surer: whoever asks looks only so far past doubtful runs.
-            if closes and round >= self._job.pilot and horizon and horizon.negligible.any():
-                closes = False
-                yield Batch(self._closing_points(horizon.negligible), lambda _: None, chances=horizon.closing)
-            if round < surveyed or (batch.draws and round < opening):
+            if looks_beyond and round >= pilot and horizon and horizon.negligible.any():
+                looks_beyond = False
+                yield Batch(self._runs_after(horizon.negligible), lambda _: None, chances=horizon.negligible_chance)
+            if round < self._survey_rounds or (batch.draws and round < stage.rounds.initial_size):
                 yield batch._replace(chances=1.0)
-            elif horizon and costs:
-                left = [max(wait - len(pool.swings), 0) + OVERDUE * wait for pool in costs.pools.running()]
-                pooled = [POOL_HOLDS / (1 + ((round - rounds) / own) ** (2 * SHARP)) for own in left]
-                own = np.append(horizon.chances(round)[costs.moving], pooled)
-                yield batch._replace(chances=self._of_batch(batch, own))
+            elif horizon:
+                ahead, power = round - stage.rounds.completed, 2 * tuning.CHANCE_STEEPNESS
+                of_pools = [tuning.POOL_LASTS_CHANCE / (1 + (ahead / left) ** power) for left in pool_rounds]
+                chances = np.append(horizon.chances(round)[stage.stepping], of_pools)
+                yield batch._replace(chances=self._of_batch(batch, chances))
             else:
-                yield batch._replace(chances=BEFORE_SURVEY / (1 + round / self._job.pilot))
+                yield batch._replace(chances=tuning.UNPOOLED_CHANCE / (1 + round / pilot))
+
+    def _pool_rounds_left(self) -> list[float]:
+        least = tuning.POOL_SAMPLE_MULTIPLE * int(self._stage.tails.min_sample_sizes().max())
+        return [max(least - pool.n, 0) + tuning.OVERDUE * least for pool in self._stage.groups.running()]
 
     def _of_batch(self, batch: Batch, chances: Floats) -> Floats | float:
-        if self._design.cumulative:
+        if self._stage.design.cumulative:
             return batch.chances  # along a trajectory, any decision changes the points that follow
         if batch.draws or len(chances) != len(batch.points):
             return float(chances.max(initial=0))  # a base point is as likely as its likeliest step
         return chances
 
-    def _closing_points(self, negligible: Bools) -> list[Point]:
-        design, job = self._design, self._job
-        if self._closing[0] != negligible.tobytes():
-            if job.share:
-                points = first_points(Draws(job, design.space), design.space, negligible)
-            else:
-                points = [design.resampled(round, np.flatnonzero(negligible)) for round in range(job.pilot)]
-            self._closing = negligible.tobytes(), points
-        return self._closing[1]
+    def _runs_after(self, negligible: Bools) -> list[Point]:
+        if self._after[0] != negligible.tobytes():
+            self._after = negligible.tobytes(), self._points_after(negligible)
+        return self._after[1]

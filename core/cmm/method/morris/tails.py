@@ -1,4 +1,9 @@
-"""How much worse than the effects seen so far the unseen ones may be."""
+"""How much worse than the elementary effects seen so far the unseen ones may be.
+
+No finite sample bounds a mean without an assumption on its tails. Ours is that a spike or a regime in one factor's
+effects is a warning for all of them. So each test borrows the job's worst kurtosis for its margin, and once any effects
+jump, every negligible verdict needs a larger sample.
+"""
 
 import math
 
@@ -6,53 +11,62 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.job.spec import Job
+from cmm.method.morris import tuning
+from cmm.method.morris.verdicts import FactorArrays
 from cmm.method.stats.empirical_likelihood import Sample
-
-JUMP = 8.0  # a range of this many interquartile ranges
-HEAVY = 10.0  # kurtosis from which the job warns
-SEVERE = 20.0  # and from which it says that its error rates may not hold
 
 
 class Tails:
-    """What each factor has shown of its tails. A spike in one is rarely its alone. Arrays are factors × outputs."""
+    """What each factor has shown of its tails. Arrays are factors × outputs."""
 
-    def __init__(self, job: Job, factors: int, outputs: int) -> None:
-        self.job = job
-        self.kurtosis = np.zeros((factors, outputs))  # 0 unless the effects vary by enough to matter
-        self.seen = np.ones((factors, outputs))  # the effects behind that kurtosis
-        self.jumped = np.zeros((factors, outputs), dtype=bool)
-        self.witnessed = np.zeros((factors, outputs))  # the largest effect met outside the factor's own sample
+    def __init__(self, job: Job, shape: tuple[int, int]) -> None:
+        self._job = job
+        self.kurtosis = np.zeros(shape)  # 0 unless the effects vary by enough to matter
+        self._n = np.ones(shape)  # the effects behind that kurtosis
+        self._jumped = np.zeros(shape, dtype=bool)
+        self.witnessed = np.zeros(shape)  # the size of an effect that was met in a pool, outside the factor's sample
 
     def update(self, factors: Ints, outputs: Ints, sample: Sample, important: Floats) -> None:
         """Take note of samples, one for each pair of factor and output, given their smallest upper thresholds."""
-        matters = (sample.farthest > 0.75 * important) & (sample.n >= min(self.job.pilot, 10))
+        pilot = self._job.pilot
+        strays = sample.farthest > tuning.MIN_STRAY * important
+        matters = strays & (sample.n >= min(pilot, tuning.MIN_EFFECTS_FOR_KURTOSIS))
         self.kurtosis[factors, outputs] = sample.kurtosis * matters
-        self.seen[factors, outputs] = sample.n
-        fresh = matters & (sample.n >= self.job.pilot) & ~np.asarray(self.jumped.any(axis=0))[outputs]
-        if fresh.any():
-            self.jumped[factors[fresh], outputs[fresh]] = _jumps(sample.take(fresh), 1.5 * important[fresh])
+        self._n[factors, outputs] = sample.n
+        checked = matters & (sample.n >= pilot) & ~np.asarray(self._jumped.any(axis=0))[outputs]
+        if checked.any():
+            jumps = _jumps(sample.take(checked), tuning.MIN_JUMP * important[checked])
+            self._jumped[factors[checked], outputs[checked]] = jumps
 
-    def borrowed(self) -> Floats:
-        """Per output, the kurtosis that every margin assumes: the worst, bar a sixth of the factors that vary.
+    def witness(self, factor: int, outputs: Bools, sizes: Floats) -> None:
+        self.witnessed[factor, outputs] = sizes
+
+    def borrowed_kurtosis(self) -> Floats:
+        """For each output, the kurtosis that every margin assumes: the worst, bar a few of the factors that vary.
 
         Among many factors, the very worst is large by chance alone.
         """
-        skipped = np.maximum((self.kurtosis > 0).sum(axis=0) - 1, 0) // 6
+        skipped = np.maximum((self.kurtosis > 0).sum(axis=0) - 1, 0) // tuning.ONE_SKIPPED_IN
         # A heavy tail shows more of itself as a sample grows, and a factor that has stopped would have too.
-        excess = np.maximum(self.kurtosis - 3, 0) * np.sqrt(self.seen.max(axis=0) / self.seen)
+        excess = np.maximum(self.kurtosis - 3, 0) * np.sqrt(self._n.max(axis=0) / self._n)
         return np.asarray(3 + np.sort(excess, axis=0)[-1 - skipped, np.arange(len(skipped))])
 
-    def wait(self) -> Ints:
-        """Per output, the effects needed before anything is called negligible."""
-        pilot = self.job.pilot
-        # Enough to miss, with chance β/2 at most, a regime on a share of 2/pilot: a tenth by default.
-        careful = math.ceil((math.log(self.job.beta) - math.log(2)) / math.log1p(-2 / max(pilot, 4)))
-        return np.where(self.jumped.any(axis=0), max(pilot, careful), pilot)
+    def min_sample_sizes(self) -> Ints:
+        """For each output, the effects needed before anything is called negligible."""
+        pilot = self._job.pilot
+        regime = min(tuning.REGIME_PILOT_POINTS / pilot, 0.5)
+        # So many rounds all miss a regime on that part of the space with chance β/2 at most.
+        careful = math.ceil((math.log(self._job.beta) - math.log(2)) / math.log1p(-regime))
+        return np.where(self._jumped.any(axis=0), max(pilot, careful), pilot)
+
+    def factor_arrays(self) -> FactorArrays:
+        return {"kurtosis": self.kurtosis, "seen": self._n, "jumped": self._jumped, "witnessed": self.witnessed}
 
 
 def _jumps(sample: Sample, least: Floats) -> Bools:
     """Whether a few effects lie far outside the central half, as a regime's or a spike's do."""
     ordered = np.sort(np.where(sample.present, sample.values, np.inf), axis=1)
     rows, last = np.arange(len(ordered)), sample.n - 1
-    central = ordered[rows, last - last // 4] - ordered[rows, last // 4]
-    return np.asarray(ordered[rows, last] - ordered[:, 0] > np.maximum(JUMP * central, least))
+    interquartile_range = ordered[rows, last - last // 4] - ordered[rows, last // 4]
+    whole_range = ordered[rows, last] - ordered[:, 0]
+    return np.asarray(whole_range > np.maximum(tuning.JUMP_INTERQUARTILE_RANGES * interquartile_range, least))

@@ -1,20 +1,22 @@
-"""The classic Morris method: every factor in every round, and estimates without verdicts."""
+"""The rule `fixed`, the classic Morris method: every factor in every round, and estimates without verdicts."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from cmm.method.arrays import Floats, Ints, Json
+from cmm.method.arrays import Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
 from cmm.method.rules.effects.checks import ON_THE_GRID
-from cmm.method.rules.planned import BOOTSTRAPPED, PlannedRule, PlannedWording
+from cmm.method.rules.effects.wording import EffectsWording
+from cmm.method.rules.planned import BOOTSTRAPPED, PlannedRule, assurance
 from cmm.method.rules.wording import Line
 from cmm.method.status.phrases import some
+from cmm.method.study import Batch
 
 HEADLINE_OUTPUTS = 6  # up to which each output has a ranking of its own in the answer
 
 
-class FixedWording(PlannedWording):
+class FixedWording(EffectsWording):
     verdict_heading = "|μ| > 2σ/√N"
 
     def verdict(self, row: Json) -> str:
@@ -23,7 +25,7 @@ class FixedWording(PlannedWording):
 
     def answer(self) -> list[Line]:
         largest = [("Largest effects", self._largest())] if self.status["rounds"] else []
-        return [*largest, self.assurance()]
+        return [*largest, assurance(self.spec["rule"])]
 
     def _largest(self) -> str:
         """It says which outputs it speaks of, since one of several may be of no interest."""
@@ -44,6 +46,7 @@ class FixedWording(PlannedWording):
 class Fixed(PlannedRule):
     wording = FixedWording
     checks_repeat = False  # so that its runs are exactly those of the design
+    tests = ()
 
     @classmethod
     def check(cls, job: Job) -> None:
@@ -54,14 +57,9 @@ class Fixed(PlannedRule):
             message = f"{job.rounds} rounds take {planned} runs, above max_runs {job.max_runs}; change either"
             raise InputError(message, "max_runs")
 
-    def add_effects(self, round: int, factors: Ints, base: Floats, after: Floats) -> None:
-        if self.job.design != "simplex":
-            super().add_effects(round, factors, base, after)
-            return
-        vertices, worked = self.design.vertices(round), ~np.isnan(after[:, 0])
-        self.output_moments.add(after[worked])
-        self.input_moments.add(vertices[1:][worked])
-        self.effects.add_simplex(round, vertices[1:] - vertices[0], base, after)
+    def speculate(self) -> Iterator[Batch]:
+        """No factor ever stops, so every run is needed."""
+        return (batch._replace(chances=1.0) for batch in super().speculate())
 
 
 def _check_off_the_grid(job: Job) -> None:

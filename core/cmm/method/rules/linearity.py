@@ -1,25 +1,20 @@
-"""The rule of Boukouvalas et al. (2014): a factor stops as soon as its effects show that it is not linear."""
+"""The rule `linearity`: a set number of rounds, in which a factor stops once its effects show that it is not linear."""
 
-import numpy as np
-from scipy.special import chdtri
-
-from cmm.method.arrays import Bools, Ints, Json
+from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
-from cmm.method.morris.verdicts import IMPORTANT, NEGLIGIBLE, VERDICTS
+from cmm.method.morris import linearity
+from cmm.method.morris.verdicts import VERDICTS
 from cmm.method.rules.effects import checks
-from cmm.method.rules.effects.report import TestsOf
-from cmm.method.rules.effects.wording import SHAPE_LABELS
-from cmm.method.rules.planned import BOOTSTRAPPED, PlannedRule, PlannedWording
+from cmm.method.rules.effects.wording import SHAPE_LABELS, EffectsWording
+from cmm.method.rules.planned import BOOTSTRAPPED, PlannedRule, assurance
 from cmm.method.rules.wording import Line
 from cmm.method.status.results import TestResult
 
-LEVEL = 0.01  # the chance at each look that a linear factor is called nonlinear
 
-
-class LinearityWording(PlannedWording):
+class LinearityWording(EffectsWording):
     def answer(self) -> list[Line]:
-        return [*self.sorting.lines(*SHAPE_LABELS), self.assurance()]
+        return [*self.sorting.lines(*SHAPE_LABELS), assurance(self.spec["rule"])]
 
     def methods(self) -> list[str]:
         stopping = (
@@ -30,11 +25,10 @@ class LinearityWording(PlannedWording):
 
 
 class Linearity(PlannedRule):
-    """Its one test keeps the effects' variance as its first evidence, and the most allowed as its first boundary."""
-
     keys = (*PlannedRule.keys, "tolerance")
     wording = LinearityWording
-    farthest_first = True
+    checks_repeat = True
+    tests = (linearity.NAME,)
 
     @classmethod
     def defaults(cls, job: Job) -> Json:
@@ -51,42 +45,9 @@ class Linearity(PlannedRule):
         checks.require_grid(job)
         checks.require_signs(job)
 
-    @classmethod
-    def test_names(cls, job: Job) -> list[str]:
-        return ["linearity"]
-
-    def judge(self, factors: Ints, n: Ints, open: Bools) -> bool:
-        """Noise of variance γ about a line gives effects a variance of 2γ/Δ²."""
-        table, space = self.table, self.space
-        at, outputs = np.nonzero(open[..., 0] & (n > 1)[:, None])
-        if not len(at):
-            return True
-        factors, sample = factors[at], self.effects.samples(factors[at], outputs)
-        axes = [space.axes[axis] for axis in space.first_axis[factors]]
-        steps = np.array([axis.jump / (axis.levels - 1) for axis in axes])
-        freedom = sample.n - 1
-        variance = np.square(sample.centred).sum(axis=1) / freedom
-        allowed = chdtri(freedom, LEVEL) * 2 * (self.job.tolerance or 0) / (steps**2 * freedom)
-        table.evidence[factors, outputs, 0, 0], table.boundaries[factors, outputs, 0, 0] = variance, allowed
-        crossed = variance > allowed
-        table.verdicts[factors[crossed], outputs[crossed], 0] = IMPORTANT
-        return True
-
-    def next_round(self) -> None:
-        super().next_round()
-        if self.answered:
-            compared = np.flatnonzero(self.effects.counts() > 1)
-            self.table.close(compared, NEGLIGIBLE)
-            self.unsaved.update(compared.tolist())
-
-    def tests_of(self) -> TestsOf:
-        table = self.table
-
-        def tests(factor: int, output: int) -> dict[str, TestResult]:
-            at = factor, output, 0
-            own: TestResult = {"verdict": VERDICTS[table.verdicts[at]], "n": int(table.n[at])}
-            if own["n"] > 1:
-                own["variance"], own["allowed"] = float(table.evidence[at][0]), float(table.boundaries[at][0])
-            return {"linearity": own}
-
-        return tests
+    def tests_of(self, factor: int, output: int) -> dict[str, TestResult]:
+        table, cell = self.morris.table, (factor, output, 0)
+        test: TestResult = {"verdict": VERDICTS[table.verdicts[cell]], "n": int(table.n[cell])}
+        if test["n"] > 1:
+            test["variance"], test["allowed"] = float(table.evidence[cell][0]), float(table.boundaries[cell][0])
+        return {linearity.NAME: test}

@@ -36,7 +36,6 @@ class Rule(ABC):
 
     def __init__(self, study: Study) -> None:
         self.study, self.job, self.space = study, study.job, study.space
-        self.unsaved: set[int] = set()  # factors whose own state has changed; the engine empties it
 
     # Before the first run
 
@@ -68,8 +67,8 @@ class Rule(ABC):
         Planning changes no state. Only the first batch is ever absorbed; the others let workers run ahead.
         """
 
-    def guesses(self) -> Iterator[Batch]:
-        """The batches after the next. A rule may say how likely they are, and add others that may be needed."""
+    def speculate(self) -> Iterator[Batch]:
+        """The batches after the next, for idle workers. A rule may say how likely they are, and add others."""
         return islice(self.plan(), 1, None)
 
     # What is known now
@@ -99,8 +98,12 @@ class Rule(ABC):
         """All state that is not one factor's own."""
 
     def save_factor(self, factor: int) -> Json | None:
-        """A factor's own state. It is written only when the factor is in `unsaved`."""
+        """A factor's own state. It may be large, so it is stored apart, and only when it has changed."""
         return None
+
+    def take_changed_factors(self) -> list[int]:
+        """Those whose own state has changed since the last call."""
+        return []
 
     @abstractmethod
     def restore(self, saved: Json, factors: Mapping[int, Json]) -> None:

@@ -122,6 +122,10 @@ class Wording:
 
     def answer(self) -> list[Line]:
         """The result, most important first."""
+        return self.classes()
+
+    def classes(self) -> list[Line]:
+        """Which factors matter, which do not, and which way the open ones lean."""
         return [*self.sorting.lines("Matter", "Negligible"), *self._leanings()]
 
     def _leanings(self) -> Iterator[Line]:
@@ -131,7 +135,7 @@ class Wording:
         sides = {name: min(leans[name]) for name in self.sorting.open if leans[name]}  # to matter, for any output
         named = {side: [name for name in sides if sides[name] == side] for side in LEANS}
         if sides:
-            yield "Leaning", "; ".join(f"{LEANS[side]}: {some(own)}" for side, own in named.items() if own)
+            yield "Leaning", "; ".join(f"{LEANS[side]}: {some(names)}" for side, names in named.items() if names)
 
     def progress(self) -> Progress:
         tests, runs = self.status["tests"], self.status["runs"]

@@ -17,20 +17,24 @@ class Constrained:
     def __init__(self, job: Job, axes: list[Axis]) -> None:
         constraints, factors = job.constraints or [], {factor.name: factor for factor in job.factors}
         self._axes = {axis.factor.name: axis for axis in axes} if constraints else {}
-        self._bounds = {name: bounds_of(factors[name]) for own in constraints for name in own.names}
-        self._sums = [(own.sum, own.to or 0.0) for own in constraints if own.sum and self._axes.keys() & own.sum]
-        self._ordered = [own for own in ordering(constraints, factors) if own.name in self._axes]
+        self._bounds = {name: bounds_of(factors[name]) for constraint in constraints for name in constraint.names}
+        self._sums = [
+            (constraint.sum, constraint.to or 0.0)
+            for constraint in constraints
+            if constraint.sum and self._axes.keys() & constraint.sum
+        ]
+        self._ordered = [ordered for ordered in ordering(constraints, factors) if ordered.name in self._axes]
 
     def apply(self, values: Values) -> Values:
         """Change them in place."""
         for names, total in self._sums:
             self._share_out(values, names, total)
-        for own in self._ordered:
-            axis, (floor, ceiling) = self._axes[own.name], self._room(values, own)
-            if (floor, ceiling) != self._bounds[own.name]:
+        for ordered in self._ordered:
+            axis, (floor, ceiling) = self._axes[ordered.name], self._room(values, ordered)
+            if (floor, ceiling) != self._bounds[ordered.name]:
                 # It takes the same place in the room that is left as it had in its whole range.
-                start, end, place = (axis.position(float(at)) for at in (floor, ceiling, values[own.name]))
-                values[own.name] = self._within(
+                start, end, place = (axis.position(float(at)) for at in (floor, ceiling, values[ordered.name]))
+                values[ordered.name] = self._within(
                     axis, axis.value(start + min(max(place, 0), 1) * (end - start)), floor, ceiling
                 )
         return values
@@ -40,16 +44,16 @@ class Constrained:
         positions = {}
         for names, total in self._sums:
             self._share_out(values, names, total)
-        for own in self._ordered:
-            axis, (floor, ceiling) = self._axes[own.name], self._room(values, own)
-            values[own.name] = self._within(axis, values[own.name], floor, ceiling)
-            start, end, place = (axis.position(float(at)) for at in (floor, ceiling, values[own.name]))
-            positions[own.name] = (place - start) / (end - start) if end > start else 0.0
+        for ordered in self._ordered:
+            axis, (floor, ceiling) = self._axes[ordered.name], self._room(values, ordered)
+            values[ordered.name] = self._within(axis, values[ordered.name], floor, ceiling)
+            start, end, place = (axis.position(float(at)) for at in (floor, ceiling, values[ordered.name]))
+            positions[ordered.name] = (place - start) / (end - start) if end > start else 0.0
         return values, positions
 
-    def _room(self, values: Values, own: Ordered) -> tuple[float, float]:
-        floor = max([self._bounds[own.name][0], *(float(values[name]) for name in own.below)])
-        return math.ceil(floor) if self._axes[own.name].factor.integer else floor, own.ceiling
+    def _room(self, values: Values, ordered: Ordered) -> tuple[float, float]:
+        floor = max([self._bounds[ordered.name][0], *(float(values[name]) for name in ordered.below)])
+        return math.ceil(floor) if self._axes[ordered.name].factor.integer else floor, ordered.ceiling
 
     @staticmethod
     def _within(axis: Axis, value: Value, floor: float, ceiling: float) -> Value:

@@ -25,9 +25,9 @@ def distances(trajectories: Floats) -> Floats:
     result = np.zeros((count, count))
     block = max(1, 200_000 // length**2)  # small enough to stay in the processor's cache
     for first in range(count - 1):
-        own = right[first * length : (first + 1) * length].T.copy()
+        columns = right[first * length : (first + 1) * length].T.copy()
         for start in range(first + 1, count, block):
-            squares = left[start * length : (start + block) * length] @ own
+            squares = left[start * length : (start + block) * length] @ columns
             np.sqrt(np.abs(squares, out=squares), out=squares)
             result[first, start : start + block] = (squares @ summing).reshape(-1, length).sum(axis=1)
     return result + result.T

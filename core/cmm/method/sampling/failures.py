@@ -98,7 +98,7 @@ class Failures:
         messages = sorted(self.kinds.values(), key=lambda kind: -kind["count"])
         return {"count": self.count, "messages": [kind.copy() for kind in messages], "levels": self.levels()}
 
-    def state(self) -> Json:
+    def save(self) -> Json:
         kinds = {name: dict(kind) for name, kind in self.kinds.items()}
         return {
             "bases": [self.bases, self.failed_bases],
@@ -107,7 +107,7 @@ class Failures:
             "noted": pack(np.fromiter(self._noted, np.int64)),
         }
 
-    def restore(self, state: Json) -> None:
-        self.bases, self.failed_bases = state["bases"]
-        self.kinds, self._tally = state["kinds"], unpack(state["tally"])
-        self._noted = set(unpack(state["noted"]).tolist())
+    def restore(self, saved: Json) -> None:
+        self.bases, self.failed_bases = saved["bases"]
+        self.kinds, self._tally = saved["kinds"], unpack(saved["tally"])
+        self._noted = set(unpack(saved["noted"]).tolist())

@@ -32,9 +32,9 @@ class Quantiles:
         first, last = self._covered[axes].T
         chances, kinds, values = first + positions * (last - first), self._kind_of[axes], np.zeros(len(axes))
         for kind in np.unique(kinds).tolist():
-            (family, *names), own = self._kinds[kind], kinds == kind
-            parameters = {name: self._parameters[name][axes[own]] for name in names}
+            (family, *names), of_kind = self._kinds[kind], kinds == kind
+            parameters = {name: self._parameters[name][axes[of_kind]] for name in names}
             with np.errstate(all="ignore"):
-                values[own] = getattr(stats, family).ppf(chances[own], **parameters)
+                values[of_kind] = getattr(stats, family).ppf(chances[of_kind], **parameters)
         found: list[float] = values.tolist()
         return found

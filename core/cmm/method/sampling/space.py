@@ -31,7 +31,10 @@ class Space:
         self.signed = (self.sizes == 1) & ~self.unordered[self.first_axis]
         self.constrained = Constrained(job, self.axes)
         axis_of = {name: axis for axis, name in enumerate(self.axis_names)} if job.constraints else {}
-        self._links = [self.factor_of[[axis_of[n] for n in own.names if n in axis_of]] for own in job.constraints or ()]
+        self._links = [
+            self.factor_of[[axis_of[name] for name in constraint.names if name in axis_of]]
+            for constraint in job.constraints or ()
+        ]
         self._template: dict[str, Value] = {
             f.name: f.choices[0] if f.choices else int(f.low or 0) if f.integer else f.low or 0.0 for f in job.factors
         }
@@ -62,13 +65,13 @@ class Space:
     @cached_property
     def nominal(self) -> Floats:
         """The position at which each axis is held once it is fixed."""
-        own = np.array([axis.nominal for axis in self.axes])
-        moved = self.constrained.nearest(self.unconstrained(own))[1] if self._links else {}
-        return np.array([moved.get(name, at) for name, at in zip(self.axis_names, own.tolist(), strict=True)])
+        positions = np.array([axis.nominal for axis in self.axes])
+        moved = self.constrained.nearest(self.unconstrained(positions))[1] if self._links else {}
+        return np.array([moved.get(name, at) for name, at in zip(self.axis_names, positions.tolist(), strict=True)])
 
     def with_linked(self, factors: Bools) -> Bools:
         """These, and all that constraints link to them. Such factors are kept or fixed together."""
-        while links := [own for own in self._links if factors[own].any() and not factors[own].all()]:
+        while links := [link for link in self._links if factors[link].any() and not factors[link].all()]:
             factors = factors.copy()
             factors[np.concatenate(links)] = True
         return factors

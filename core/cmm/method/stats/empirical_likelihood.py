@@ -1,4 +1,8 @@
-"""Empirical likelihood: the evidence that a mean is positive, for many samples at once."""
+"""Empirical likelihood: the evidence that a mean is positive, for many samples at once.
+
+The evidence is the log-likelihood ratio of the sample's own distribution against the likeliest one with a mean of at
+most zero. It assumes that the values are independent, and that none can fall below a given bound.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -62,10 +66,10 @@ class Sample:
 
 def evidence(z: Floats, reach: Floats) -> Floats:
     """max of Σ log(1 + λz) over 0 ≤ λ ≤ 1/reach, for rows of values that cannot fall below −reach."""
-    return weigh(z, reach)[0]
+    return evidence_and_stakes(z, reach)[0]
 
 
-def weigh(z: Floats, reach: Floats) -> tuple[Floats, Floats]:
+def evidence_and_stakes(z: Floats, reach: Floats) -> tuple[Floats, Floats]:
     """The evidence, and the λ·reach that attains it."""
     positive = z.sum(axis=1) > 0
     found, stakes = np.where(positive, np.inf, 0.0), np.zeros(len(z))
@@ -78,6 +82,7 @@ def weigh(z: Floats, reach: Floats) -> tuple[Floats, Floats]:
 
 
 def _best_stake(z: Floats) -> Floats:
+    """The λ in [0, 1] that maximises Σ log(1 + λz), by Newton's method within a shrinking bracket."""
     # At the optimum no value carries more than the whole weight, which keeps λ away from the pole.
     ceiling = np.minimum(1, (1 - 0.5 / z.shape[1]) / np.maximum(-z.min(axis=1), 1e-9))
     stakes: Floats = ceiling.copy()

@@ -64,14 +64,14 @@ class OnlineKde:
         self._parts = parts
         self._merged = _merge(parts, np.arange(0, parts.shape[1], 2)) if parts.size else parts
 
-    def state(self) -> Json:
+    def save(self) -> Json:
         return {"n": self.n, "parts": pack(self._parts), "new": list(self._new)}
 
     @classmethod
-    def restore(cls, state: Json) -> "OnlineKde":
+    def restore(cls, saved: Json) -> "OnlineKde":
         kde = cls()
-        kde.n, kde._new = state["n"], list(state["new"])
-        kde._set_parts(unpack(state["parts"]))
+        kde.n, kde._new = saved["n"], list(saved["new"])
+        kde._set_parts(unpack(saved["parts"]))
         return kde
 
 

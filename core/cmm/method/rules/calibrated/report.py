@@ -1,7 +1,10 @@
-"""What the Sobol' stage adds to the report of the Morris stage."""
+"""What the default rule adds to the report of its sequential tests."""
 
 import numpy as np
 
+from cmm.method.morris import output_scale
+from cmm.method.morris.preview import Preview
+from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.rules.calibrated import wording
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.certificate.report import joint_of_estimate, joint_of_search, measured_index
@@ -9,8 +12,25 @@ from cmm.method.rules.protocol import Report
 from cmm.method.sobol import forecast
 from cmm.method.sobol.indices import Estimate
 from cmm.method.sobol.stage import SobolStage
+from cmm.method.stats.rounding import deviation
 from cmm.method.status.document import Joint
 from cmm.method.study import Study
+
+
+def add_preview(report: Report, morris: SequentialStage, preview: Preview) -> None:
+    """Say which way each factor leans, before the tests have begun."""
+    if not preview.sizes:
+        return
+    excesses = preview.excess(deviation(morris.rounds.initial_outputs())).T.ravel()
+    for row, excess in zip(report.results, excesses, strict=True):
+        row["leans"] = None if np.isnan(excess) else "influential" if excess > 0 else "negligible"
+
+
+def add_output_scale(report: Report, morris: SequentialStage) -> None:
+    outputs = morris.rounds.initial_outputs()
+    for scale, interval in zip(report.outputs, output_scale.intervals(outputs).tolist(), strict=True):
+        scale["sd_interval"] = interval
+    report.warnings += wording.about_output_scale(outputs, morris.study.outputs)
 
 
 def add_certificate(report: Report, study: Study, stage: SobolStage, state: str) -> None:

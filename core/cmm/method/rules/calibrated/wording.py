@@ -1,12 +1,21 @@
 """The default rule in words."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
-from cmm.method.arrays import Json
+import numpy as np
+
+from cmm.method.arrays import Floats, Json
 from cmm.method.job.spec import Job
+from cmm.method.morris import alternatives, output_scale
+from cmm.method.morris.forecast import CostForecast
+from cmm.method.morris.tuning import SCALE_PRECISION
+from cmm.method.rules.calibrated.handover import grid_findings
 from cmm.method.rules.certificate import wording as certificate
-from cmm.method.rules.sequential.wording import SequentialWording
+from cmm.method.rules.effects.wording import EffectsWording
+from cmm.method.rules.sequential import wording as sequential
 from cmm.method.rules.wording import Line, Progress
+from cmm.method.sobol.forecast import runs_from_scratch
 from cmm.method.sobol.stage import GaveUp, SobolStage
 from cmm.method.status.document import Joint
 from cmm.method.status.phrases import Listing, count, figure, percent, rough, some
@@ -22,12 +31,20 @@ WHY_GIVEN_UP = {
 }
 
 
-class CalibratedWording(SequentialWording):
-    statistic = "an empirical likelihood ratio with step-down boundaries in place of the paper's kernel density ratio"
-    promise = (
-        "The chance that any effect is wrongly called important is at most {alpha:g}%, "
-        "and that any important one is missed, at most {beta:g}%."
-    )
+STATISTIC = "an empirical likelihood ratio with step-down boundaries in place of the paper's kernel density ratio"
+
+# When a job warns of its cost.
+USUAL_RUNS_PER_FACTOR = 50
+FAR_ABOVE = 1.5  # times that, or times the budget
+TRIFLING_RUNS = 200  # to come, which are worth no warning
+TESTS_NAMED = 3
+
+
+class CalibratedWording(EffectsWording):
+    runs_the_jobs_tests = True
+
+    def legend(self, output: str) -> str:
+        return super().legend(output) + sequential.thresholds_legend(self.status, output)
 
     def verdict(self, row: Json) -> str:
         if self._off_grid(row):
@@ -47,12 +64,21 @@ class CalibratedWording(SequentialWording):
     def _off_grid(self, row: Json) -> bool:
         return row["class"] == "influential" and all(test["verdict"] != "important" for test in row["tests"].values())
 
-    def findings(self) -> list[Line]:
+    def answer(self) -> list[Line]:
+        promise = (
+            f"The chance that any effect is wrongly called important is at most {100 * self.spec['alpha']:g}%, "
+            f"and that any important one is missed, at most {100 * self.spec['beta']:g}%."
+        )
+        return [*self._findings(), sequential.assurance(self.status, promise)]
+
+    def _findings(self) -> list[Line]:
         joint, sorting = self.status["joint"] or {}, self.sorting
         missed = list(dict.fromkeys(row["factor"] for row in self.status["results"] if self._off_grid(row)))
         between = [("Off the grid", f"found to matter only there: {some(missed)}")] if missed else []
         if joint.get("fixed") is None:
-            return [*super().findings(), *between]
+            asked = self.spec.get("share")
+            remedy = "A warning says why." if asked else "Before fixing factors, screen with share: 0.1."
+            return [*sequential.findings_on_grid(self, remedy), *between]
         fixed = [name for name in sorting.weak if name in self._fixed]
         small = [name for name in sorting.weak if name in self._spared]
         total = len(sorting.strong) + len(sorting.weak) + len(sorting.open)
@@ -66,18 +92,13 @@ class CalibratedWording(SequentialWording):
         lines.append(("Can be fixed", Listing.of(fixed, total)))
         return [*lines, ("Together", certificate.together(self.status))]
 
-    def uncertified(self) -> str:
-        if self.spec.get("share"):
-            return "These verdicts speak for the grid's levels alone. A warning says why."
-        return "These verdicts speak for the grid's levels alone. Before fixing factors, screen with share: 0.1."
-
     def progress(self) -> Progress:
-        own, tests = super().progress(), self.status["tests"]
+        progress, tests = super().progress(), self.status["tests"]
         certifying = self.spec.get("share") and tests["all"] and not tests["open"]
-        return own._replace(text="tests decided, certifying") if certifying else own
+        return progress._replace(text="tests decided, certifying") if certifying else progress
 
     def methods(self) -> list[str]:
-        sentences, rows = super().methods(), self.status["results"]
+        sentences, rows = [*super().methods(), *sequential.methods(self.spec, STATISTIC)], self.status["results"]
         if pooled := len({row["factor"] for row in rows if row.get("pooled")}):
             sentences.append(f"Pooled runs cleared {count(pooled, 'factor')}")
         if helped := sum(test.get("control_variates", False) for row in rows for test in row["tests"].values()):
@@ -87,7 +108,63 @@ class CalibratedWording(SequentialWording):
         return sentences
 
 
-# What the Sobol' stage has found
+# The Morris stage
+
+
+def about_output_scale(outputs: Floats, names: list[str]) -> Iterator[str]:
+    """`outputs` is the initial sample, runs × outputs."""
+    errors = output_scale.relative_errors(outputs)
+    if loose := [names[output] for output in np.argsort(-errors).tolist() if errors[output] > SCALE_PRECISION]:
+        low, high = output_scale.intervals(outputs)[errors.argmax()].tolist()
+        yield (
+            f"The unit sd is not known to {SCALE_PRECISION:.0%} for {some(loose)}: after {len(outputs)} base points, "
+            f"its sampling stopped at the cap. For {loose[0]} it lies between {figure(low)} and {figure(high)}, so "
+            "another seed may give other thresholds. Give them in output units, or screen the output's logarithm."
+        )
+
+
+def about_cost(forecast: CostForecast, spent: int, runs: float, runs_after: float) -> Iterator[str]:
+    """A warning with alternatives, if the tests' `runs` to come call for one. `runs_after` will follow the tests."""
+    stage, total, above = forecast.stage, spent + runs, []
+    if total > FAR_ABOVE * stage.job.max_runs:
+        above.append(f"its budget of {stage.job.max_runs:,}")
+    if total > FAR_ABOVE * USUAL_RUNS_PER_FACTOR * len(stage.space.factor_names) + TRIFLING_RUNS:
+        above.append(f"the usual {USUAL_RUNS_PER_FACTOR} a factor")
+    if above and runs > TRIFLING_RUNS and len(forecast.factors):
+        sentences = [
+            f"This job looks dear: its tests may take {rough(total)} runs in all, far above {' and '.join(above)}.",
+            f"Those that cost most are {', '.join(_most_expensive(forecast, runs))}.",
+            *_alternatives(forecast, runs, runs_after),
+        ]
+        yield " ".join(sentences)
+
+
+def _most_expensive(forecast: CostForecast, runs: float) -> Iterator[str]:
+    outputs, factors = forecast.stage.study.outputs, forecast.stage.space.factor_names
+    for slow in alternatives.most_expensive(forecast, TESTS_NAMED):
+        on_output = f" on {outputs[slow.output]}" if len(outputs) > 1 else ""
+        yield f"{slow.test} of {factors[slow.factor]}{on_output} ({rough(min(slow.runs, runs))} runs)"
+
+
+def _alternatives(forecast: CostForecast, runs: float, runs_after: float) -> Iterator[str]:
+    if wider := alternatives.wider_thresholds(forecast, runs):
+        multiple, left = wider[0], rough(wider[1] + runs_after)
+        yield f"Wider thresholds, with important {multiple} times as high, would leave roughly {left} more."
+    else:
+        yield "Wider thresholds would save little."
+    if logarithm := alternatives.on_logarithm(forecast):
+        if logarithm.helps and logarithm.runs < runs:
+            yield f"The output's logarithm, screened afresh, would take roughly {rough(logarithm.runs + runs_after)}."
+        else:
+            yield "The output's logarithm would save little."
+    fewest, most = runs_from_scratch(grid_findings(forecast.stage).indices)
+    yield (
+        f"Rule variance, which asks only what to fix, would take roughly {rough(fewest)} to {rough(most)}, "
+        "or more if many factors act only rarely."
+    )
+
+
+# The Sobol' stage
 
 
 def missed_note(change: float) -> str:

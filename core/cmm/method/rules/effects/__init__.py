@@ -1,1 +1,1 @@
-"""What the rules that take elementary effects round by round have in common."""
+"""What the rules that take elementary effects share: their checks, their rows and their words."""

@@ -1,10 +1,14 @@
 """Elementary effects in words."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import ClassVar
 
 from cmm.method.arrays import Json
+from cmm.method.job import limits
+from cmm.method.job.spec import Job
 from cmm.method.rules.wording import Wording
-from cmm.method.status.phrases import count, figure, interval
+from cmm.method.status.phrases import count, figure, interval, some
 
 DESIGNS = {
     "star": "star rounds, in which each factor steps from a common base point",
@@ -20,16 +24,33 @@ STARTS = {
 }
 SHAPES = {"nonlinear": "nonlinear or interacting", "linear": "linear, or no effect"}
 SHAPE_LABELS = ("Nonlinear", "Linear or inert")
+UNSIGNED = "its steps have no direction (a group or choices), so only μ* exists"
+NOT_REPEATED = (
+    "The model did not repeat itself: the same inputs gave different outputs, and that noise looks "
+    "like effects. If it is random, set stochastic to true and use the seed that it is given."
+)
+
+
+def about_given_up(names: list[str]) -> Iterator[str]:
+    if names:
+        yield f"Given up as undecided, because nearly all of their steps failed: {some(names)}."
+
+
+def why_exhausted(job: Job, rounds: int) -> str:
+    if rounds >= limits.ROUNDS:
+        return f"Tests were still open at the limit of {limits.ROUNDS} rounds. Widen the gap between thresholds."
+    return f"The budget of {job.max_runs} runs ended with tests open. Raise max_runs to carry on."
 
 
 class EffectsWording(Wording):
     plots = ("mu-star-sigma", "mu-sigma", "ranking", "runs")
     columns = ("μ*", "95% interval", "μ", "σ", "Effects")
+    runs_the_jobs_tests: ClassVar[bool] = False
 
     @property
     def tests_size(self) -> bool:
         """Whether the job's tests can say that a factor does not matter. If not, they tell only its shape."""
-        return False
+        return self.runs_the_jobs_tests and bool({"main", "total"} & set(self.spec["tests"]))
 
     def heading(self, output: str) -> str:
         return f"Effects on {output}"
@@ -69,6 +90,10 @@ class EffectsWording(Wording):
     def negligible(self) -> list[str]:
         return super().negligible() if self.tests_size else []
 
+    def fixed(self) -> list[str] | None:
+        nothing_to_fix = self.tests_size and self.status["state"] == "done" and not self.negligible()
+        return [] if nothing_to_fix else super().fixed()
+
     def methods(self) -> list[str]:
         spec, factors = self.spec, len({row["factor"] for row in self.status["results"]})
         grouped = " (counting each group as one)" if any("group" in factor for factor in spec["factors"]) else ""
@@ -79,8 +104,8 @@ class EffectsWording(Wording):
         if spec["design"] == "radial":
             return [f"{text}, on a Sobol' sequence"]
         if spec["design"] != "simplex":
-            own = any({"levels", "jump", "integer", "choices"} & set(factor) for factor in spec["factors"])
             text += f", on a grid of {spec['levels']} levels with a jump of {spec['jump']}"
-            text += " (except where a factor has its own)" if own else ""
+            if any({"levels", "jump", "integer", "choices"} & set(factor) for factor in spec["factors"]):
+                text += " (except where a factor has its own)"
         seeded = "; all runs of a round shared one model seed" if spec["stochastic"] else ""
         return [f"{text}, with {STARTS[spec['starts']]} and seed {spec['seed']}{seeded}"]

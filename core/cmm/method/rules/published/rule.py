@@ -1,27 +1,38 @@
-"""The paper's rule, as it stands there."""
+"""The rule `published`: the paper's tests as they stand there, then the negligible factors' total index on the grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-import numpy as np
-
-from cmm.method.arrays import Bools, Ints
+from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
-from cmm.method.job.spec import Job
-from cmm.method.morris.kde_ratio import log_ratio
-from cmm.method.morris.sequential_stage import SequentialRule
-from cmm.method.morris.verdicts import OPEN
-from cmm.method.rules.sequential.wording import SequentialWording
-from cmm.method.study import Outlook
+from cmm.method.job.spec import Job, Tests
+from cmm.method.morris import forecast
+from cmm.method.morris.boundaries import bonferroni
+from cmm.method.morris.kde_ratio import KdeRatio
+from cmm.method.morris.sequential_stage import Procedure, SequentialStage
+from cmm.method.rules.effects.checks import DESIGN_KEYS
+from cmm.method.rules.effects.history import history_rows
+from cmm.method.rules.protocol import Report, Rule
+from cmm.method.rules.published.wording import CAUTION, PublishedWording
+from cmm.method.rules.sequential.checks import check_job, require_scale
+from cmm.method.rules.sequential.report import add_grid_index, report_of
+from cmm.method.rules.sequential.wording import about_job
+from cmm.method.sobol.grid_index import GridIndex
+from cmm.method.status.results import HistoryRow, ResultRow
+from cmm.method.study import Batch, Outlook, Study
 
 
-class PublishedWording(SequentialWording):
-    statistic = "the paper's kernel density ratio, which in simulation misses effects more often than stated"
-    promise = "The paper's rule states error rates but does not hold them."
-
-
-class Published(SequentialRule):
+class Published(Rule):
+    keys = DESIGN_KEYS
     wording = PublishedWording
-    default_tests = ("main", "interaction")
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        self.morris = SequentialStage(study, Procedure(KdeRatio, bonferroni), require_scale)
+        self.grid_index = GridIndex(self.morris.design)
+
+    @classmethod
+    def defaults(cls, job: Job) -> Json:
+        return {"design": "trajectory", "starts": "random", "tests": Tests.parse({"main": {}, "interaction": {}})}
 
     @classmethod
     def check(cls, job: Job) -> None:
@@ -31,36 +42,46 @@ class Published(SequentialRule):
         if job.tests.interaction and job.tests.interaction.negligible == 0:
             message = "the published rule cannot rescale a density to σ = 0; use a value above 0"
             raise InputError(message, "tests", "interaction", "negligible")
-        super().check(job)
+        check_job(job)
 
     @classmethod
     def cautions(cls, job: Job) -> Iterator[str]:
-        yield (
-            "The published rule does not hold its error rates: it misses real effects far more often "
-            "than β. Use rule calibrated for verdicts that you rely on."
-        )
-        yield from super().cautions(job)
+        yield CAUTION
+        yield from about_job(job)
 
-    def weigh(self, factors: Ints, looked: Bools) -> Bools:
-        table = self.table
-        at, outputs = np.nonzero(looked.any(axis=2))
-        varies = self.samples(factors[at], outputs).sample.farthest > 0
-        for index, output, varied in zip(at.tolist(), outputs.tolist(), varies.tolist(), strict=True):
-            own = self.effects.factors[factors[index]]
-            density = own.kde(output).density() if varied else None
-            for test in np.flatnonzero(looked[index, output]).tolist():
-                thresholds = table.thresholds[output, test].tolist()
-                ratio = log_ratio(table.tests[test], own.effects[output], density, *thresholds)
-                table.evidence[factors[index], output, test] = ratio, -ratio
-        return np.zeros_like(looked)
+    def plan(self) -> Iterator[Batch]:
+        morris, rounds = self.morris, self.morris.rounds
+        yield from morris.plan()
+        if morris.finished and self.grid_index.is_due(negligible := morris.table.negligible()):
+            yield self.grid_index.batch(negligible, rounds.initial_sample(), rounds.output_moments.deviation())
 
-    def outlook(self, spent: int) -> Outlook | None:
-        """If each test's evidence keeps growing at its rate so far."""
-        table, factors, pilot = self.table if self.begun else None, self.moving, self.job.pilot
-        if table is None or self.rounds < 2:
-            return Outlook.within(pilot * (len(factors) + 1) - spent, 1) + Outlook(pilot, 0, pilot * len(factors))
-        progress = (table.evidence[factors] / np.maximum(table.boundaries[factors], 0.1)).max(axis=3)
-        n = table.n[factors]
-        needed = np.where(n < pilot, pilot, n / np.clip(progress, 0.25, 1) + 1) - n
-        rounds = np.where(table.verdicts[factors] == OPEN, needed, 0).max(axis=(1, 2), initial=0)
-        return Outlook.within(float(rounds.sum() + rounds.max(initial=0)), 2) + Outlook(pilot, 0, pilot)
+    @property
+    def answered(self) -> bool:
+        return self.morris.finished
+
+    def report(self, state: str) -> Report:
+        morris, report = self.morris, report_of(self.morris, state)
+        if morris.begun:
+            index = self.grid_index.estimate(morris.rounds.output_moments.deviation())
+            add_grid_index(report, morris, morris.table.negligible(), index, state)
+        return report
+
+    def outlook(self, spent: int) -> Outlook:
+        return forecast.at_present_rate(self.morris, spent)
+
+    @classmethod
+    def history(cls, job: Job, rows: list[ResultRow], saved: Json | None) -> list[HistoryRow]:
+        return history_rows(rows, saved, list(job.tests.chosen()))
+
+    def save(self) -> Json:
+        return self.morris.save() | self.grid_index.save()
+
+    def save_factor(self, factor: int) -> Json | None:
+        return self.morris.save_factor(factor)
+
+    def take_changed_factors(self) -> list[int]:
+        return self.morris.take_changed_factors()
+
+    def restore(self, saved: Json, factors: Mapping[int, Json]) -> None:
+        self.morris.restore(saved, factors)
+        self.grid_index.restore(saved)

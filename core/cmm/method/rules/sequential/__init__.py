@@ -1,1 +1,1 @@
-"""What the rules that test each factor's effects sequentially have in common."""
+"""What the rules with sequential tests share: their checks, their report and their words."""

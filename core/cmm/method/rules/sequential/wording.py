@@ -1,16 +1,24 @@
-"""Sequential tests in words."""
+"""Sequential tests in words: the parts of an answer, and warnings that say what to do."""
 
 from collections.abc import Iterator
-from typing import ClassVar
 
 from cmm.method.arrays import Json
+from cmm.method.job.spec import Job
+from cmm.method.morris import tuning
+from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.effects.wording import SHAPE_LABELS, EffectsWording
 from cmm.method.rules.wording import Line
-from cmm.method.status.phrases import figure
+from cmm.method.status.document import Joint
+from cmm.method.status.phrases import figure, some
 
 TEST_WORDS = {"main": "average effect |μ|", "interaction": "spread of effects σ", "total": "average size of effects μ*"}
 UNITS = {"sd": "standard deviations of the output", "output": "output units"}
+NOTABLE_JOINT_INDEX = 0.1  # of all negligible factors, from which a job warns
+UNMEASURED = "The joint effect of the negligible factors was not measured, so do not fix them all at once."
+
+
+# The parts of a rule's `Wording`
 
 
 def thresholds(status: Json, output: str) -> dict[str, tuple[float, float]]:
@@ -24,60 +32,99 @@ def thresholds(status: Json, output: str) -> dict[str, tuple[float, float]]:
     }
 
 
-class SequentialWording(EffectsWording):
-    statistic: ClassVar[str]  # what the tests decide by
-    promise: ClassVar[str]  # a format string, given α and β in percent
+def thresholds_legend(status: Json, output: str) -> str:
+    limits = [
+        f"the {TEST_WORDS[name]} is negligible up to {figure(low)} and important from {figure(high)}"
+        for name, (low, high) in thresholds(status, output).items()
+    ]
+    return f" Here {'; '.join(limits)}. Between the two, either verdict is right." if limits else ""
 
-    @property
-    def tests_size(self) -> bool:
-        return bool({"main", "total"} & set(self.spec["tests"]))
 
-    def legend(self, output: str) -> str:
-        limits = [
-            f"the {TEST_WORDS[name]} is negligible up to {figure(low)} and important from {figure(high)}"
-            for name, (low, high) in thresholds(self.status, output).items()
-        ]
-        own = f" Here {'; '.join(limits)}. Between the two, either verdict is right." if limits else ""
-        return super().legend(output) + own
+def findings_on_grid(words: EffectsWording, remedy: str) -> list[Line]:
+    """What the verdicts say without a certificate. `remedy` tells how to get one."""
+    if not words.tests_size:
+        return words.sorting.lines(*SHAPE_LABELS)
+    lines, joint = words.classes(), words.status["joint"]
+    if joint and (share := certificate.estimate(joint)):
+        where = "" if joint.get("on_grid") is False else "on the grid, "
+        lines.append(("Together", f"{where}the negligible factors make up {share}"))
+    if words.negligible() and words.status["state"] == "done":
+        lines.append(("Not certified", f"These verdicts speak for the grid's levels alone. {remedy}"))
+    return lines
 
-    def fixed(self) -> list[str] | None:
-        nothing_to_fix = self.status["state"] == "done" and self.tests_size and not self.negligible()
-        return [] if nothing_to_fix else super().fixed()
 
-    def answer(self) -> list[Line]:
-        lines = self.findings() if self.tests_size else self.sorting.lines(*SHAPE_LABELS)
-        return [*lines, ("How sure", " ".join(self._assurance()))]
+def assurance(status: Json, promise: str) -> Line:
+    sentences = [promise]
+    if unseen := [row["unseen_share"] for row in status["results"] if row["class"] == "negligible"]:
+        sentences.append(
+            f"An effect confined to less than {max(unseen):.0%} of the input space could have gone unseen."
+        )
+    if any("heavy-tailed" in warning for warning in status["warnings"]):
+        sentences.append("But see the warning on heavy tails.")
+    return "How sure", " ".join(sentences)
 
-    def findings(self) -> list[Line]:
-        lines, joint = super().answer(), self.status["joint"]
-        if joint and (share := certificate.estimate(joint)):
-            where = "on the grid, " * (joint.get("on_grid") is not False)
-            lines.append(("Together", f"{where}the negligible factors make up {share}"))
-        if self.negligible() and self.status["state"] == "done":
-            lines.append(("Not certified", self.uncertified()))
-        return lines
 
-    def uncertified(self) -> str:
-        return "These verdicts speak for the grid's levels alone. Before fixing factors, screen under rule variance."
+def methods(spec: Json, statistic: str) -> list[str]:
+    """`statistic` says what the tests decide by."""
+    tests = [
+        f"the {TEST_WORDS[name]} (at most {test['negligible']:g} against "
+        f"at least {test['important']:g} {UNITS[test['unit']]})"
+        for name, test in spec["tests"].items()
+    ]
+    return [
+        f"Following the Controlled Morris Method (Shi and Chen 2017), each factor was sampled "
+        f"until sequential tests decided {' and '.join(tests)}",
+        f"They used {statistic}, a pilot of {spec['pilot']}, and "
+        f"familywise error rates α = {spec['alpha']:g} and β = {spec['beta']:g}",
+    ]
 
-    def _assurance(self) -> Iterator[str]:
-        yield self.promise.format(alpha=100 * self.spec["alpha"], beta=100 * self.spec["beta"])
-        if unseen := [row["unseen_share"] for row in self.status["results"] if row["class"] == "negligible"]:
-            yield f"An effect confined to less than {max(unseen):.0%} of the input space could have gone unseen."
-        if any("heavy-tailed" in warning for warning in self.status["warnings"]):
-            yield "But see the warning on heavy tails."
 
-    def methods(self) -> list[str]:
-        spec = self.spec
-        tests = [
-            f"the {TEST_WORDS[name]} (at most {test['negligible']:g} against "
-            f"at least {test['important']:g} {UNITS[test['unit']]})"
-            for name, test in spec["tests"].items()
-        ]
-        return [
-            *super().methods(),
-            f"Following the Controlled Morris Method (Shi and Chen 2017), each factor was sampled "
-            f"until sequential tests decided {' and '.join(tests)}",
-            f"They used {self.statistic}, a pilot of {spec['pilot']}, and "
-            f"familywise error rates α = {spec['alpha']:g} and β = {spec['beta']:g}",
-        ]
+# Warnings and errors
+
+
+def about_job(job: Job) -> Iterator[str]:
+    if job.tests.main and not (job.tests.interaction or job.tests.total):
+        yield (
+            "With the main test alone, effects of opposite sign can cancel, and a factor that matters "
+            "can look negligible. Add the total or interaction test."
+        )
+    if job.pilot < tuning.CALIBRATED_PILOT:
+        yield (
+            f"A pilot of {job.pilot} says little about tails. "
+            f"The error rates were measured with {tuning.CALIBRATED_PILOT}."
+        )
+
+
+def no_scale(base_points: int) -> str:
+    return (
+        f"the output was the same at all {base_points} opening base points, so thresholds in sd "
+        "have no scale; give the tests thresholds in output units, or check that the model reads its inputs. "
+        "Rule variance also looks between the levels"
+    )
+
+
+def about_constants(outputs: list[str]) -> Iterator[str]:
+    if outputs:
+        yield (
+            f"Constant at the opening base points, so not tested: {some(outputs)}. "
+            "Thresholds in sd have no scale there; give them in output units."
+        )
+
+
+def about_tails(stage: SequentialStage) -> Iterator[str]:
+    kurtosis = stage.tails.kurtosis.max(axis=1)
+    if kurtosis.max() > tuning.HEAVY_KURTOSIS:
+        heavy = some(stage.space.names(kurtosis > tuning.HEAVY_KURTOSIS))
+        seen = f"Effects are heavy-tailed for {heavy} (kurtosis up to {kurtosis.max():.0f})"
+        severe = kurtosis.max() > tuning.SEVERE_KURTOSIS
+        doubt = "the error rates may not hold" if severe else "a rarer region may have gone unseen"
+        yield f"{seen}: small regions dominate, and {doubt}. Raise pilot, or screen the output's logarithm."
+
+
+def about_joint(joint: Joint) -> Iterator[str]:
+    for output, share in joint["share"].items():
+        if share is not None and share > NOTABLE_JOINT_INDEX:
+            yield (
+                f"Negligible one by one is not negligible together: jointly they make up {share:.0%} of the "
+                f"variance of {output}. Do not fix them all; screen again with lower thresholds."
+            )
