@@ -1,4 +1,6 @@
-"""A sequential test of linearity, as in Boukouvalas et al.: a factor stops once its effects vary too much for a line.
+"""A sequential test of linearity: a factor stops once its elementary effects vary too much for a line.
+
+Shi and Chen (2017, section 1) credit this kind of screening to Boukouvalas et al. (2014).
 
 It assumes that what a linear factor adds about its line is normal noise, of at most the variance γ that the job
 tolerates. Its elementary effects then have the variance 2γ/Δ², and their sample variance follows a χ² distribution.

@@ -18,7 +18,7 @@ NEGLIGIBLE_SLACK = 3.0  # more, as this verdict also leans on the margin
 MARGIN = 19.0  # higher means fewer misses on heavy tails, and more runs on all
 # A factor borrows the kurtosis of the job's worst factors, since a spike in one is rarely its alone.
 MIN_STRAY = 0.75  # of the `important` threshold: effects that stray less from their mean could not matter
-MIN_EFFECTS_FOR_KURTOSIS = 10  # fewer cannot show a kurtosis much above 3
+MIN_EFFECTS_FOR_KURTOSIS = 10  # fewer say too little of it
 ONE_SKIPPED_IN = 6  # the worst sixth is skipped, as it is large by chance
 FREELY_BORROWED_KURTOSIS = 30.0  # beyond which borrowing is limited, or each long test would lengthen all others
 MAX_BORROWED_MULTIPLE = 8.0  # of a factor's own kurtosis: one with mild tails is unlikely to hide the very worst
@@ -97,8 +97,10 @@ PROMISING_VARIANCE = 0.85  # the part of the variance that the first may leave, 
 HELPFUL_VARIANCE = 0.5  # and that the best may leave, to be used
 # A fit that did not help is tried again after so many more effects; in a large sample, after it has grown so much.
 REFIT_AFTER, LARGE_SAMPLE, REFIT_GROWTH = 10, 60, 1.6
-EFFECTS_AT_ONCE = 1_000_000  # in estimating: more is quicker, and takes more memory
-BOOTSTRAPPED_AT_ONCE = 2000  # samples, likewise
+
+# Estimates. More at once is quicker, and takes more memory.
+EFFECTS_AT_ONCE = 1_000_000
+BOOTSTRAPPED_AT_ONCE = 2000  # samples
 
 # The forecast, set from the costs in docs/benchmarks.md.
 SCENARIOS = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])  # equally likely true values, in standard errors

@@ -1,1 +1,4 @@
-"""The rules by which a job chooses its runs and stops. `protocol` says what one is, and `table` lists them."""
+"""The rules that a job can name. Each composes parts of `morris` and `sobol`, and puts what they find into words.
+
+`protocol` says what a rule is, and `table` lists them.
+"""

@@ -1,4 +1,4 @@
-"""The fixed map from independent values to values that keep the constraints. docs/simulators.md describes it."""
+"""The map from independent values to values that keep the constraints. docs/simulators.md describes it."""
 
 import math
 
@@ -67,16 +67,13 @@ class Constrained:
         low, high = np.array([self._bounds[name] for name in names]).T
         given: Floats = np.clip([float(values[name]) for name in names], low, high)
         ends = low if math.fsum(given) > total else high
-        shared = (
-            given
-            if math.fsum(given) == total
-            else ends + (given - ends) * (total - math.fsum(ends)) / math.fsum(given - ends)
-        )
+        shared = given
+        if math.fsum(given) != total:
+            shared = ends + (given - ends) * (total - math.fsum(ends)) / math.fsum(given - ends)
         if self._axes[names[0]].factor.integer:
             whole = np.clip(np.floor(shared + 1e-9), low, high)
-            whole[
-                np.argsort(np.where(whole < high, whole - shared, 1), kind="stable")[: round(total - whole.sum())]
-            ] += 1
+            largest_remainders = np.argsort(np.where(whole < high, whole - shared, 1), kind="stable")
+            whole[largest_remainders[: round(total - whole.sum())]] += 1
             values |= zip(names, map(int, whole.tolist()), strict=True)
             return
         shared = np.clip(shared, low, high)

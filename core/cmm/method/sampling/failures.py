@@ -11,11 +11,19 @@ from cmm.method.sampling.space import Space
 from cmm.method.status.document import FailureKind, FailureLevel, FailureSummary
 
 MOST_MESSAGES = 20
+MESSAGE_LENGTH = 300
+# A job stops once its first base points have all failed, so many that its allowed rate would hardly explain that.
+STREAK_CHANCE, SHORTEST_STREAK = 0.001, 10
+LONGEST_STREAK, LENIENT_RATE = 200, 0.97  # the streak, where the allowed rate is so high that none would do
+FEWEST_FOR_RATE = 20  # base points, before their rate of failures can stop a job
+# A level is named if failures gather there.
+FEWEST_AT_LEVEL, MOST_LEVELS = 3, 10
+FALSE_ALARM = 0.05  # the chance that any level is named by mistake
 NUMBERS = re.compile(r"[-+]?\d[\d.]*(?:[eE][-+]?\d+)?")
 
 
 def headline(message: str) -> str:
-    return message.strip().partition("\n")[0][:300]
+    return message.strip().partition("\n")[0][:MESSAGE_LENGTH]
 
 
 class Failures:
@@ -58,10 +66,12 @@ class Failures:
 
     def fatal(self, limit: float) -> str | None:
         """Why the job should stop, if it should. Only base points count: they are independent draws."""
-        streak = 200 if limit >= 0.97 else max(10, math.ceil(math.log(0.001) / math.log(max(limit, 0.5))))
+        streak = LONGEST_STREAK
+        if limit < LENIENT_RATE:
+            streak = max(SHORTEST_STREAK, math.ceil(math.log(STREAK_CHANCE) / math.log(max(limit, 0.5))))
         if self.failed_bases == self.bases >= streak:
             return self.hopeless()
-        if self.bases >= 20 and self.failed_bases > limit * self.bases:
+        if self.bases >= FEWEST_FOR_RATE and self.failed_bases > limit * self.bases:
             return (
                 f"{self.failed_bases} of {self.bases} base points failed, above max_failure_rate {limit:g}; "
                 f"narrow the ranges or raise that limit. Most often: {self.commonest()}"
@@ -83,10 +93,11 @@ class Failures:
         runs, failed = self._tally.astype(np.int64)
         owners = np.repeat(np.arange(len(self._last_level)), self._last_level + 1)
         all_runs, all_failed = np.add.reduceat([runs, failed], self._offsets[:-1], axis=1)[:, owners]
-        cells = np.flatnonzero((failed >= 3) & (failed * all_runs > all_failed * runs))
+        cells = np.flatnonzero((failed >= FEWEST_AT_LEVEL) & (failed * all_runs > all_failed * runs))
         chance = hypergeom.sf(failed[cells] - 1, all_runs[cells], all_failed[cells], runs[cells])
         found: list[FailureLevel] = []
-        for cell in cells[np.argsort(chance, kind="stable")][: min(10, int((chance < 0.05 / len(runs)).sum()))]:
+        significant = int((chance < FALSE_ALARM / len(runs)).sum())
+        for cell in cells[np.argsort(chance, kind="stable")][: min(MOST_LEVELS, significant)]:
             axis, level = self.space.axes[owners[cell]], int(cell - self._offsets[owners[cell]])
             name, value = axis.factor.name, axis.values[level]
             found.append(

@@ -1,4 +1,4 @@
-"""The online kernel density estimate of Kristan, Leonardis and Skočaj (2011), in one dimension.
+"""An online kernel density estimate in one dimension, as Shi and Chen (2017, 3.3) take it from Kristan et al. (2011).
 
 The sample is held as a Gaussian mixture; the density is that mixture widened by the bandwidth.
 Every component is stored as two parts, so that it can split again when the bandwidth shrinks.
@@ -11,9 +11,9 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints, Json, pack, unpack
 
-HELLINGER = 0.02
-MOST_COMPONENTS = 64
-NEW_BEFORE_COMPRESSION = 20
+HELLINGER = 0.02  # the distance within which components merge
+MOST_COMPONENTS = 64  # beyond which that distance is raised, to bound time and storage
+NEW_BEFORE_COMPRESSION = 20  # values; merging after each would cost more than it saves
 _GRID = np.linspace(-4, 4, 33)
 _CELL = float(_GRID[1] - _GRID[0])
 _ROOT_NORMAL = np.sqrt(np.exp(-0.5 * _GRID**2) / math.sqrt(2 * math.pi))
@@ -102,6 +102,7 @@ def plug_in_bandwidth(mixture: Floats) -> float:
     if variance <= (1e-13 * np.abs(means).max()) ** 2 or variance < 1e-280:
         return 0.0
     centred, variances = centred / math.sqrt(variance), variances / variance
+    # The pilot bandwidth is the one that would estimate a normal density's curvature best.
     widths = variances[:, None] + (variances + (1.2407 * n ** (-1 / 7)) ** 2)
     z2 = np.square(centred[:, None] - centred) / widths
     fourth_derivatives = ((z2 - 6) * z2 + 3) * np.exp(-0.5 * z2) / (widths * widths * np.sqrt(widths))

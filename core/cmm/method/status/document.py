@@ -23,7 +23,7 @@ class TestCounts(TypedDict):
 
 
 class OutputScale(TypedDict):
-    """`sd_interval` is at 95%. `fitted` is the part of the variance that a rule's fit explains."""
+    """`sd_interval` is at 95%. `fitted` is the part of the variance that a rule's surrogate explains."""
 
     name: str
     sd: float
@@ -32,7 +32,7 @@ class OutputScale(TypedDict):
 
 
 class Bets(TypedDict):
-    """A certificate's test. `path` has pairs of a bet's number and the logarithm of the wealth after it."""
+    """A certificate's e-process. `path` has pairs of an observation's number and the log e-value after it."""
 
     count: int
     fewest: int
@@ -78,7 +78,7 @@ def uncertified(factors: int, runs: int, share: dict[str, float | None]) -> Join
 
 
 class Interaction(TypedDict):
-    """Two factors that act together, with the fit's estimate of what that adds."""
+    """Two factors that act together, with the surrogate's estimate of what that adds."""
 
     output: str
     factors: list[str]

@@ -24,7 +24,7 @@ class Sides(TypedDict):
 
 
 class Look(TypedDict):
-    """A test after `n` effects."""
+    """A test at an interim analysis, after `n` elementary effects."""
 
     n: int
     evidence: Sides

@@ -1,1 +1,1 @@
-"""The default rule: sequential tests that hold their error rates, with pools and control variates."""
+"""The default rule: sequential Morris tests that hold their error rates, and then a certificate."""
