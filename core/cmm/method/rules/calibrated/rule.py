@@ -47,7 +47,7 @@ def _settings(job: Job) -> tuple[Procedure, float]:
     """The Morris stage's procedure, and the total index on the grid above which that is measured by crossing.
 
     A job without the key `share` was stored in format 1. Its thresholds came from the pilot alone, and another scale
-    would void its verdicts. It also keeps to the runs that it would have made then.
+    would void its verdicts. It also goes without crossing, and without control variates after a pool.
     """
     if "share" not in job.model_fields_set:
         return replace(PROCEDURE, statistic=partial(LikelihoodRatio, corrects_after_pools=False)), np.inf
