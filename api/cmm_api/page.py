@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
 import cmm.views
-from cmm.method.rules.table import wording_of
+from cmm.method.rules.registry import wording_of
 from cmm_api.context import Service
 
 STATIC = Path(__file__).with_name("static")

@@ -4,7 +4,7 @@ from typing import Any
 
 from cmm.method.job.checked import Checked
 from cmm.method.job.spec import Job, RunCount
-from cmm.method.rules.table import RULES
+from cmm.method.rules.registry import RULES
 
 EXAMPLE = {
     "model": "morris20",

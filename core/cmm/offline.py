@@ -17,7 +17,7 @@ from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Value, varies
 from cmm.method.job.spec import Job
 from cmm.method.rules.fixed import Fixed
-from cmm.method.rules.table import rule_of
+from cmm.method.rules.registry import rule_of
 from cmm.method.sampling.design import Design
 from cmm.method.sampling.points import Inputs
 from cmm.method.sampling.space import Space

@@ -4,7 +4,7 @@ from fastapi.testclient import TestClient
 from jsonschema_rs import Draft202012Validator
 
 import cmm
-from cmm.method.rules.table import RULES
+from cmm.method.rules.registry import RULES
 from cmm_api.app import create_app
 from tests.support.jobs import column, linear, unit
 from tests.support.toy_rule import Knockout

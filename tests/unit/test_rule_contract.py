@@ -12,7 +12,7 @@ from cmm.method.engine.accept import resolve
 from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import summarise
 from cmm.method.job.outputs import outcome_of
-from cmm.method.rules.table import RULES
+from cmm.method.rules.registry import RULES
 from cmm.method.sampling.points import Inputs
 from cmm.method.status.document import LocalStatus
 from cmm.method.status.results import FactorHistory

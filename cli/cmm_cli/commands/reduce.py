@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from cmm.method.job.errors import InputError
-from cmm.method.rules.table import wording_of
+from cmm.method.rules.registry import wording_of
 from cmm.method.status.phrases import count
 from cmm.service.commands import JOB_ID
 from cmm.views.reduced import reduced_job

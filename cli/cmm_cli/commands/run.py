@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from cmm.method.job.errors import InputError
-from cmm.method.rules.table import rule_of
+from cmm.method.rules.registry import rule_of
 from cmm.result import Result
 from cmm.service.carrying_on import CarryingOn
 from cmm.service.tables import ACTIVE

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Row, Select, func, select
 
 from cmm.method.arrays import Json
 from cmm.method.job.errors import nearest, shown
-from cmm.method.rules.table import rule_of
+from cmm.method.rules.registry import rule_of
 from cmm.method.sampling.points import Inputs
 from cmm.method.sampling.space import Space
 from cmm.method.status.document import (

@@ -8,7 +8,7 @@ from cmm.files.cells import as_text
 from cmm.files.salib import to_problem
 from cmm.method.arrays import Json
 from cmm.method.job.factors import LABELS, varies
-from cmm.method.rules.table import wording_of
+from cmm.method.rules.registry import wording_of
 from cmm.method.status.document import StoredRun
 from cmm.method.status.phrases import some
 from cmm.method.status.results import MEASURES

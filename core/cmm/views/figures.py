@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, nearest
+from cmm.method.rules.registry import wording_of
 from cmm.method.rules.sequential.wording import thresholds
-from cmm.method.rules.table import wording_of
 from cmm.views import share_figures, words
 from cmm.views.canvas import LOOKS, UNTESTED, Look, blank, literal, name_bars, with_unit
 from cmm.views.labels import Labels

@@ -14,8 +14,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, nearest
+from cmm.method.rules.registry import wording_of
 from cmm.method.rules.sequential.wording import TEST_WORDS
-from cmm.method.rules.table import wording_of
 from cmm.method.rules.wording import Wording
 from cmm.method.status import phrases
 from cmm.method.status.results import FactorHistory

@@ -5,7 +5,7 @@ from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Factor, Value, labels_of
 from cmm.method.job.spec import Job
-from cmm.method.rules.table import wording_of
+from cmm.method.rules.registry import wording_of
 from cmm.method.sampling.space import Space
 
 # Left out where they are the rule's defaults, so that the next study can have another rule.

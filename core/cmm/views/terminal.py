@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cmm.method.arrays import Json
-from cmm.method.rules.table import wording_of
+from cmm.method.rules.registry import wording_of
 from cmm.method.rules.wording import Wording
 from cmm.method.status.phrases import interval
 from cmm.views import words

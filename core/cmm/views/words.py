@@ -2,7 +2,7 @@
 
 from cmm.method.arrays import Json
 from cmm.method.job import limits
-from cmm.method.rules.table import wording_of
+from cmm.method.rules.registry import wording_of
 from cmm.method.rules.wording import Line
 from cmm.method.status.phrases import count, duration, rough, rounded, some
 

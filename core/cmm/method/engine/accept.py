@@ -11,7 +11,7 @@ from cmm.method.job.constraints import check_constraints
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import LABELS, check_jump, resolve_grid
 from cmm.method.job.spec import Job, Tests
-from cmm.method.rules.table import RULES, rule_of
+from cmm.method.rules.registry import RULES, rule_of
 
 
 def resolve(document: object, fresh_seed: int) -> Job:

@@ -12,7 +12,7 @@ from cmm.method.engine.accept import too_many_tests
 from cmm.method.job.errors import shown
 from cmm.method.job.outputs import Outcome, select
 from cmm.method.job.spec import Job
-from cmm.method.rules.table import rule_of
+from cmm.method.rules.registry import rule_of
 from cmm.method.sampling.failures import Failures
 from cmm.method.sampling.space import Space
 from cmm.method.study import Batch, Hopeless, Study
