@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cmm.client import Client, ServiceError
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import count, some
 from cmm_cli.arguments import USUAL_DATA
 from cmm_cli.settings import Settings, other_folder

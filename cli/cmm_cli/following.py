@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from cmm.client import MOVING, Client
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 from cmm_cli.printing import exit_status, note, show
 
 

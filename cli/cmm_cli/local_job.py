@@ -6,9 +6,9 @@ from pathlib import Path
 
 from cmm.files.jobs import read_job
 from cmm.files.models import Model, Models, model_of, read_models, with_model_factors
-from cmm.method.arrays import Json
 from cmm.method.engine.accept import resolve
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm_cli.settings import models_path
 
 

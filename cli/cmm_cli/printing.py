@@ -4,7 +4,7 @@ import json
 import sys
 import warnings
 
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 
 _shown: list[str] = []  # the warnings that were printed as the files were read
 

@@ -14,9 +14,9 @@ import httpx
 
 from cmm.files.jobs import read_job, with_factor_list
 from cmm.job import Job
-from cmm.method.arrays import Json
 from cmm.method.engine.accept import plain
 from cmm.method.job.errors import InputError, Problem
+from cmm.method.json_values import Json
 from cmm.result import Result
 from cmm.tokens import checked_token
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import BaseModel, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from cmm.files.jobs import with_factor_list
-from cmm.method.arrays import Json
 from cmm.method.engine.accept import plain
 from cmm.method.job import factors, limits, spec
 from cmm.method.job.checked import Checked, in_our_words
+from cmm.method.json_values import Json
 
 Model = TypeVar("Model", bound=BaseModel)
 

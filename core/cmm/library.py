@@ -13,9 +13,9 @@ from cmm.calling.interrupts import HeldInterrupts
 from cmm.calling.model import Call, Model, Vectorized, code_of
 from cmm.calling.pools import Again, Borrowed, Crashed, Pending, Pool, own_processes
 from cmm.job import Job
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, shown
 from cmm.method.job.outputs import Outcome
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import count
 from cmm.result import Result
 from cmm.screening import Run, Screening

@@ -11,11 +11,11 @@ from cmm.files.runs.frames import table_of
 from cmm.files.runs.gather import Gathered, Options, gather
 from cmm.files.runs.pairing import where
 from cmm.method.analysis import Analysis, NoDesign
-from cmm.method.arrays import Json
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Value, varies
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.rules.fixed import Fixed
 from cmm.method.rules.registry import rule_of
 from cmm.method.sampling.design import Design

@@ -8,8 +8,9 @@ import numpy as np
 from cmm.files.jobs import as_sentence
 from cmm.files.runs.gather import Gathered
 from cmm.method.analysis import Analysis
-from cmm.method.arrays import Bools, Json
+from cmm.method.arrays import Bools
 from cmm.method.job.errors import InputError
+from cmm.method.json_values import Json
 from cmm.method.status.document import RunCounts
 from cmm.method.status.phrases import some
 from cmm.result import Result, result_of

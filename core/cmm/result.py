@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, KeysView
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cmm.method.arrays import Json
 from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import with_forecast
 from cmm.method.job.errors import InputError, nearest
 from cmm.method.job.factors import varies
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.sampling.space import Space
 from cmm.method.status.document import LocalStatus, RunCounts, State
 from cmm.method.status.results import FactorHistory

@@ -7,7 +7,7 @@ from argparse import Namespace
 from functools import cache
 
 from cmm.files.decks import check_deck
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 from cmm.method.sampling.space import Space
 from cmm.method.status.phrases import duration
 from cmm.views.factors import as_lines, understood

@@ -19,8 +19,8 @@ from cmm.files.tables.header import Columns
 from cmm.files.tables.search import headed_table, unclear_header
 from cmm.files.text import decode, read_bytes
 from cmm.files.workbooks import is_workbook, sheets
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, nearest, shown
+from cmm.method.json_values import Json
 
 
 def read_table(given: Mapping[str, object], folder: Path) -> list[Json]:

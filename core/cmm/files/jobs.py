@@ -8,9 +8,9 @@ from typing import Any
 from cmm.files import salib
 from cmm.files.cells import one_line
 from cmm.files.notices import recording
-from cmm.method.arrays import Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError, shown
+from cmm.method.json_values import Json
 
 
 def with_factor_list(job: Mapping[str, Any], folder: Path | None = Path()) -> Json:

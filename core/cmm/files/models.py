@@ -10,11 +10,11 @@ from pydantic import AfterValidator, Field, model_validator
 from cmm import morris20
 from cmm.files.documents import read_document
 from cmm.files.jobs import with_factor_list, with_warnings
-from cmm.method.arrays import Json
 from cmm.method.job.checked import Checked, Name, Whole
 from cmm.method.job.errors import InputError, nearest
 from cmm.method.job.factors import Factor
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 
 
 def _inside(name: str) -> str:

@@ -6,9 +6,9 @@ from typing import Any
 
 from cmm.files.cells import Cell, Row, text_of
 from cmm.files.numbers import is_number
-from cmm.method.arrays import Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError, nearest, shown
+from cmm.method.json_values import Json
 
 # How many numbers each of SALib's distributions takes.
 BOUNDS = {

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Ints, Json
+from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.engine.accept import resolve
 from cmm.method.engine.machine import Machine
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
+from cmm.method.json_values import Json
 from cmm.method.morris.planned_stage import PlannedStage
 from cmm.method.rules.fixed import Fixed
 from cmm.method.sampling import coverage, other_samples, recognise

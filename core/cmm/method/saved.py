@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, get_args, get_type_hints
 from pydantic import Field, TypeAdapter
 from pydantic.fields import FieldInfo
 
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 
 
 def saved_as(key: str) -> Any:

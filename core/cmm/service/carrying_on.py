@@ -7,9 +7,9 @@ from sqlalchemy import Row
 
 from cmm.files.models import Model, Models, listed_factors, model_of
 from cmm.files.versions import Sources
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job, without_labels
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import some
 from cmm.service.commands import Commands, digest, version_of
 from cmm.service.database import Database

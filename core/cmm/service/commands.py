@@ -14,7 +14,6 @@ from cmm.files.decks import check_deck
 from cmm.files.jobs import with_factor_list
 from cmm.files.models import Model, Models, listed_factors, model_of, with_model_factors
 from cmm.files.versions import Sources, entry_digest
-from cmm.method.arrays import Json
 from cmm.method.engine.accept import inherit, resolve
 from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import with_forecast
@@ -22,6 +21,7 @@ from cmm.method.job import limits
 from cmm.method.job.errors import InputError, shown
 from cmm.method.job.factors import labels_of, unlabelled
 from cmm.method.job.spec import Job, without_labels
+from cmm.method.json_values import Json
 from cmm.service import leases, stored, totals
 from cmm.service.database import Database
 from cmm.service.stored import NotFound

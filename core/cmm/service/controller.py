@@ -11,7 +11,7 @@ from collections import defaultdict
 from sqlalchemy import or_, select, update
 
 from cmm.files.models import Models
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 from cmm.service import leases, roster
 from cmm.service.database import OUTAGES, Database, reason
 from cmm.service.dispatch import Dispatcher, Queue

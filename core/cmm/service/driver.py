@@ -8,9 +8,9 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, select, update
 
-from cmm.method.arrays import Json
 from cmm.method.engine import checkpoint, schedule
 from cmm.method.engine.summary import with_forecast
+from cmm.method.json_values import Json
 from cmm.method.sampling.points import Point
 from cmm.service import leases, stored
 from cmm.service.database import Database

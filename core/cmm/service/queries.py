@@ -9,8 +9,8 @@ from zlib import crc32
 
 from sqlalchemy import Connection, Row, Select, func, select
 
-from cmm.method.arrays import Json
 from cmm.method.job.errors import nearest, shown
+from cmm.method.json_values import Json
 from cmm.method.rules.registry import rule_of
 from cmm.method.sampling.points import Inputs
 from cmm.method.sampling.space import Space

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete, select
 
 from cmm.files.models import Models
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import count, some
 from cmm.service.database import Database
 from cmm.service.tables import workers

@@ -1,8 +1,8 @@
 """Why a job that looks like a stored one starts from its beginning."""
 
 from cmm.files.models import Model, listed_factors
-from cmm.method.arrays import Json
 from cmm.method.job.factors import unlabelled, varies
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import some
 from cmm.service.commands import find, version_of
 from cmm.service.database import Database

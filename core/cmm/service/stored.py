@@ -6,9 +6,10 @@ import zlib
 import numpy as np
 from sqlalchemy import Connection, ScalarSelect, insert, select
 
-from cmm.method.arrays import Ints, Json
+from cmm.method.arrays import Ints
 from cmm.method.job.outputs import Outcome
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.sampling.points import Box, Point
 from cmm.service.tables import documents, jobs, rounds, runs
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Row
 
 from cmm.files.models import Models
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 from cmm.service import roster
 
 AHEAD_PER_SLOT = 5

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from cmm.files.cells import as_text
 from cmm.files.salib import to_problem
-from cmm.method.arrays import Json
 from cmm.method.job.factors import LABELS, varies
+from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.status.document import StoredRun
 from cmm.method.status.phrases import some

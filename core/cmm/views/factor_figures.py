@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 from cmm.views.canvas import blank, literal
 
 BLUE, ORANGE = "#0072B2", "#D55E00"

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from cmm.files.cells import one_line
-from cmm.method.arrays import Json
 from cmm.method.job.factors import LABELS, Factor, Value
+from cmm.method.json_values import Json
 from cmm.method.sampling.axis import Axis
 
 KEYS = ("name", "kind", "range", "nominal")

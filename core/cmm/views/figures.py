@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, nearest
+from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.rules.sequential.wording import thresholds
 from cmm.views import share_figures, words

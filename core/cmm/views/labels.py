@@ -1,8 +1,8 @@
 """The units and descriptions of factors, as tables and figures show them."""
 
 from cmm.files.cells import one_line
-from cmm.method.arrays import Json
 from cmm.method.job.limits import LABEL_LENGTH
+from cmm.method.json_values import Json
 
 LONGEST_UNIT = 30
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, nearest
+from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.rules.sequential.wording import TEST_WORDS
 from cmm.method.rules.wording import Wording

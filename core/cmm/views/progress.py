@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.status.phrases import count, duration, rough
 

@@ -1,10 +1,10 @@
 """The job for the next study."""
 
-from cmm.method.arrays import Json
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Factor, Value, labels_of
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.sampling.space import Space
 

@@ -8,7 +8,7 @@ from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderR
 from rich.table import Table
 from rich.text import Text
 
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.rules.wording import Wording
 from cmm.method.status.phrases import interval

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Protocol
 
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 
 LEAST_SECONDS = 0.25
 TIME_SHARE = 0.03

@@ -1,7 +1,7 @@
 """A status in plain words, for someone who has not read the paper. The job's rule supplies most of them."""
 
-from cmm.method.arrays import Json
 from cmm.method.job import limits
+from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.rules.wording import Line
 from cmm.method.status.phrases import count, duration, rough, rounded, some

@@ -2,8 +2,8 @@
 
 import math
 
-from cmm.method.arrays import Json
 from cmm.method.job.factors import UNBOUNDED_CUT
+from cmm.method.json_values import Json
 
 
 def distribution(name: str, **parameters: float) -> Json:

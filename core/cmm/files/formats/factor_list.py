@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from cmm.files.notices import notify
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Factor
 from cmm.method.job.limits import FACTORS
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import some
 
 MOST_FAULTS = 10

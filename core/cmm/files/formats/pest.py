@@ -11,8 +11,8 @@ from cmm.files.formats.records import EXTRA, Columns, HeadedTable, Record, Table
 from cmm.files.notices import notify
 from cmm.files.tables.headings import key_of
 from cmm.files.text import decode, read_bytes
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, shown
+from cmm.method.json_values import Json
 
 FIELDS = ["parnme", "partrans", "parchglim", "parval1", "parlbnd", "parubnd", "pargp", "scale", "offset", "dercom"]
 HEADINGS = {

@@ -9,8 +9,8 @@ from cmm.files.formats.distributions import distribution, normal
 from cmm.files.formats.factor_list import FactorList, Faults, check_count
 from cmm.files.formats.records import EXTRA, Columns, HeadedTable, Record, TableFormat
 from cmm.files.notices import notify
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, nearest, shown
+from cmm.method.json_values import Json
 
 HEADINGS = {
     "name": "parameterId",

@@ -9,9 +9,9 @@ from cmm.files.cells import Cell, Reading, Row, text_of
 from cmm.files.notices import notify
 from cmm.files.numbers import Numbers
 from cmm.files.quotes import check_quotes
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, nearest, shown
 from cmm.method.job.limits import LABEL_LENGTH
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import some
 
 Columns = Mapping[str, str]  # a meaning and its heading, or "" for no such column

@@ -9,7 +9,7 @@ from cmm.files.salib import BOUNDS, factor_of, without_comment, without_own_grou
 from cmm.files.tables import header
 from cmm.files.tables.header import Table
 from cmm.files.tables.headings import key_of
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 
 # What may head each column in a comment. The second and third hold other numbers for some distributions.
 ORDER: tuple[list[str | None], ...] = (

@@ -9,9 +9,10 @@ from cmm.files.cells import Cell
 from cmm.files.runs import labels, outputs, repeats
 from cmm.files.runs.pairing import Paired, pair, pair_by, refuse_long_form, where
 from cmm.files.runs.table import RunTable
-from cmm.method.arrays import Bools, Floats, Ints, Json
+from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import count
 
 

@@ -10,9 +10,10 @@ from cmm.files.notices import notify
 from cmm.files.numbers import is_number
 from cmm.files.runs import labels
 from cmm.files.runs.table import RunTable
-from cmm.method.arrays import Floats, Ints, Json
+from cmm.method.arrays import Floats, Ints
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import varies
+from cmm.method.json_values import Json
 from cmm.method.sampling.recognise import UNIT_SCALE_HINT
 from cmm.method.status.phrases import some
 

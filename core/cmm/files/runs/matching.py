@@ -10,9 +10,10 @@ from cmm.files.notices import notify
 from cmm.files.runs import labels, order
 from cmm.files.runs.inputs import Inputs, by_name, column_of
 from cmm.files.runs.table import RunTable
-from cmm.method.arrays import Bools, Floats, Ints, Json
+from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import varies
+from cmm.method.json_values import Json
 
 ROUNDED = 5.1e-3  # the relative error of a copy with three digits
 

@@ -14,10 +14,11 @@ from cmm.files.runs import labels
 from cmm.files.runs.inputs import Inputs, by_name, read_inputs
 from cmm.files.runs.matching import Matcher
 from cmm.files.runs.table import RunTable
-from cmm.method.arrays import Ints, Json
+from cmm.method.arrays import Ints
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import varies
+from cmm.method.json_values import Json
 
 
 @dataclass

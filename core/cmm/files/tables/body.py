@@ -10,8 +10,8 @@ from cmm.files.tables.relative import doubts_of_units
 from cmm.files.tables.remedies import remedy
 from cmm.files.tables.rows import commented_out, ends_in_totals
 from cmm.files.tables.unused import about_unused
-from cmm.method.arrays import Json
 from cmm.method.job.factors import varies
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import count, some
 
 

@@ -9,9 +9,9 @@ from cmm.files.tables.header import Columns, Table, places
 from cmm.files.tables.relative import Relative
 from cmm.files.tables.row import CONTINUOUS, COUNTED, FIXED, ON, VARIED, WORDS, YES, factor_of
 from cmm.files.tables.rows import TELLING, Rows, factor_rows
-from cmm.method.arrays import Json
 from cmm.method.job.factors import LABELS
 from cmm.method.job.limits import LABEL_LENGTH
+from cmm.method.json_values import Json
 
 LABELS_IN_ALL = 250_000  # characters of a column of units or descriptions, so that the job still fits in a request
 

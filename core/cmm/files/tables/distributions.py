@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 
 from cmm.files.tables.cells import Given
-from cmm.method.arrays import Json
 from cmm.method.job.errors import nearest
+from cmm.method.json_values import Json
 
 UNIFORM = ("linear", "lin", "uniform", "unif", "u", "flat")
 LOG = ("log", "log10", "ln", "logarithmic", "loguniform", "logunif", "log_uniform")

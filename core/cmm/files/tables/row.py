@@ -8,9 +8,9 @@ from cmm.files.numbers import is_number
 from cmm.files.tables import distributions
 from cmm.files.tables.cells import Given, word_of
 from cmm.files.tables.distributions import LOG, UNIFORM, Unclear
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Factor
+from cmm.method.json_values import Json
 from cmm.method.sampling.axis import Axis
 
 YES = ("true", "yes", "y", "x", "1", "t", "on", "1.0", "✓", "✔", "ja", "oui", "si", ".true.")

@@ -6,8 +6,8 @@ from cmm.files.cells import Cell, Row, text_of
 from cmm.files.numbers import is_number
 from cmm.files.salib import without_comment
 from cmm.files.tables.header import Table
-from cmm.method.arrays import Json
 from cmm.method.job.errors import shown
+from cmm.method.json_values import Json
 
 # A row with none of these is a note or a subheading, whatever its other columns hold.
 TELLING = ("name", "low", "high", "distribution", "scale", "integer", "type", "choices", "parameters", "group")

@@ -17,9 +17,9 @@ from cmm.files.tables.contents import Contents
 from cmm.files.tables.header import how_to_settle
 from cmm.files.tables.headings import is_harmless, key_of, resembles, words_of
 from cmm.files.tables.row import CONTINUOUS, COUNTED, FIXED, WORDS, YES
-from cmm.method.arrays import Json
 from cmm.method.job.errors import shown
 from cmm.method.job.factors import Factor, varies
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import some
 
 MOST_WARNINGS, MOST_LISTED = 10, 60  # of columns; those past the first limit are only listed

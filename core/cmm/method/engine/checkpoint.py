@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from cmm.method.arrays import Json
 from cmm.method.engine.machine import Machine
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 
 FORMAT = 2
 

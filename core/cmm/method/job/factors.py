@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from cmm.method.arrays import Floats, Json
+from cmm.method.arrays import Floats
 from cmm.method.job import limits
 from cmm.method.job.checked import Described, Name, Prose, Whole
 from cmm.method.job.errors import nearest, shown
+from cmm.method.json_values import Json
 
 Value = float | int | str | bool
 UNBOUNDED_CUT = 0.025

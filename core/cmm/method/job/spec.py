@@ -4,12 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from cmm.method.arrays import Json
 from cmm.method.job import limits
 from cmm.method.job.checked import Described, Name, Prose, Whole
 from cmm.method.job.constraints import Constraint
 from cmm.method.job.errors import shown
 from cmm.method.job.factors import Factor, Jump, Levels, unlabelled
+from cmm.method.json_values import Json
 
 TEST_NAMES = ("main", "interaction", "total")
 DEFAULT_THRESHOLDS = {"negligible": 0.1, "important": 0.3, "unit": "sd"}

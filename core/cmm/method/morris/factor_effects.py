@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cmm.method.arrays import Floats, Json, pack, unpack
+from cmm.method.arrays import Floats, pack, unpack
+from cmm.method.json_values import Json
 from cmm.method.stats.kde import OnlineKde
 
 

@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmm.method.arrays import Floats, Ints, Json, pack, unpack
+from cmm.method.arrays import Floats, Ints, pack, unpack
+from cmm.method.json_values import Json
 from cmm.method.morris import tuning
 from cmm.method.morris.elementary_effects import ElementaryEffects
 from cmm.method.morris.intervals import invert

@@ -8,7 +8,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Ints, Json, pack, unpack
+from cmm.method.arrays import Bools, Floats, Ints, pack, unpack
+from cmm.method.json_values import Json
 from cmm.method.morris import tuning
 from cmm.method.morris.elementary_effects import ElementaryEffects, Estimates
 from cmm.method.morris.intervals import bootstrap

@@ -10,8 +10,9 @@ from typing import Annotated
 
 import numpy as np
 
-from cmm.method.arrays import Floats, Json, pack, unpack
+from cmm.method.arrays import Floats, pack, unpack
 from cmm.method.job import limits
+from cmm.method.json_values import Json
 from cmm.method.morris import tuning
 from cmm.method.sampling.design import Design
 from cmm.method.saved import Saved, saved_as

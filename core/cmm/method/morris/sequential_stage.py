@@ -15,8 +15,9 @@ from functools import partial
 
 import numpy as np
 
-from cmm.method.arrays import Floats, Ints, Json
+from cmm.method.arrays import Floats, Ints
 from cmm.method.job import limits
+from cmm.method.json_values import Json
 from cmm.method.morris import intervals, output_scale, tuning
 from cmm.method.morris.boundaries import Boundaries
 from cmm.method.morris.elementary_effects import ElementaryEffects, Estimates

@@ -9,7 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from cmm.method.arrays import Floats, Ints, Json, pack, unpack
+from cmm.method.arrays import Floats, Ints, pack, unpack
+from cmm.method.json_values import Json
 from cmm.method.morris import tuning
 from cmm.method.morris.elementary_effects import ElementaryEffects, Estimates
 from cmm.method.morris.factor_effects import FactorEffects

@@ -1,8 +1,8 @@
 """The rule `linearity`: a set number of rounds, in which a factor stops once its effects show that it is not linear."""
 
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.morris import linearity
 from cmm.method.morris.verdicts import VERDICTS
 from cmm.method.rules.effects import checks

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import ClassVar
 
-from cmm.method.arrays import Json
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.morris import linearity
 from cmm.method.morris.planned_stage import PlannedStage
 from cmm.method.rules.effects.checks import DESIGN_KEYS, check_layout

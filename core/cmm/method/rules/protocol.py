@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import ClassVar
 
-from cmm.method.arrays import Json
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.rules.wording import Wording
 from cmm.method.status.document import Interaction, Joint, OutputScale, TestCounts
 from cmm.method.status.results import HistoryRow, ResultRow

@@ -1,8 +1,8 @@
 """The rules that a job can name."""
 
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError, nearest, shown
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.rules.calibrated.rule import Calibrated
 from cmm.method.rules.fixed import Fixed
 from cmm.method.rules.linearity import Linearity

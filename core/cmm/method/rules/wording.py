@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
-from cmm.method.arrays import Json
+from cmm.method.json_values import Json
 from cmm.method.status.phrases import Listing, some
 
 Line = tuple[str, str]  # a label and its sentence

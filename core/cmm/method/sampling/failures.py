@@ -5,7 +5,8 @@ import re
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Ints, Json, pack, unpack
+from cmm.method.arrays import Bools, Floats, Ints, pack, unpack
+from cmm.method.json_values import Json
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
 from cmm.method.status.document import FailureKind, FailureLevel, FailureSummary

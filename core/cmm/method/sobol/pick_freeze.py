@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Json, pack, unpack
+from cmm.method.arrays import Bools, Floats, pack, unpack
+from cmm.method.json_values import Json
 from cmm.method.stats.rounding import deviation
 
 PairId = tuple[int, int]  # a round, and the number of one of its resamples

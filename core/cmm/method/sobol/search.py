@@ -14,8 +14,9 @@ from typing import Annotated
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Json
+from cmm.method.arrays import Bools, Floats
 from cmm.method.job import limits
+from cmm.method.json_values import Json
 from cmm.method.sampling.draws import Draws
 from cmm.method.saved import Saved, saved_as
 from cmm.method.sobol import failure_test, truncation, tuning

@@ -14,7 +14,8 @@ from typing import Annotated
 import numpy as np
 from scipy.special import bdtrc
 
-from cmm.method.arrays import Bools, Floats, Json
+from cmm.method.arrays import Bools, Floats
+from cmm.method.json_values import Json
 from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space

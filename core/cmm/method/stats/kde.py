@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Ints, Json, pack, unpack
+from cmm.method.arrays import Bools, Floats, Ints, pack, unpack
+from cmm.method.json_values import Json
 
 HELLINGER = 0.02  # the distance within which components merge
 MOST_COMPONENTS = 64  # beyond which that distance is raised, to bound time and storage

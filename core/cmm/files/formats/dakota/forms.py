@@ -7,8 +7,8 @@ from cmm.files.formats.dakota.kinds import SETS
 from cmm.files.formats.dakota.syntax import Value
 from cmm.files.formats.dakota.variables import Variable
 from cmm.files.formats.distributions import distribution, normal
-from cmm.method.arrays import Json
 from cmm.method.job.limits import CHOICES
+from cmm.method.json_values import Json
 
 RANGES = ("continuous_design", "continuous_state", "discrete_design_range", "discrete_state_range")
 INTERVALS = ("continuous_interval_uncertain", "discrete_interval_uncertain")

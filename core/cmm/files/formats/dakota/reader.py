@@ -11,8 +11,8 @@ from cmm.files.formats.dakota.variables import CORRELATIONS, VIEWS, Declared, Va
 from cmm.files.formats.factor_list import FactorList, Faults
 from cmm.files.formats.records import Columns
 from cmm.files.notices import notify
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
+from cmm.method.json_values import Json
 
 OPENING = re.compile(r"(?<![^\s,;])var(?:iables?)?[\s,\\]", re.IGNORECASE)
 # A kind of variable, its count, and then a keyword. In a table, such a name would be followed by more numbers.

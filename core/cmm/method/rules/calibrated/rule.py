@@ -11,8 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Json
+from cmm.method.arrays import Bools
 from cmm.method.job.spec import Job, Tests
+from cmm.method.json_values import Json
 from cmm.method.morris import forecast as morris_forecast
 from cmm.method.morris.boundaries import holm
 from cmm.method.morris.likelihood_ratio import LikelihoodRatio

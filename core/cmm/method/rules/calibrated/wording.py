@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cmm.method.arrays import Floats, Json
+from cmm.method.arrays import Floats
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.morris import alternatives, output_scale
 from cmm.method.morris.forecast import CostForecast
 from cmm.method.morris.tuning import SCALE_PRECISION

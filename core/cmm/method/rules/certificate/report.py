@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, listed
+from cmm.method.arrays import Bools, Floats
+from cmm.method.json_values import listed
 from cmm.method.sobol import truncation
 from cmm.method.sobol.indices import Estimate, index_from_pairs
 from cmm.method.sobol.pick_freeze import Pair

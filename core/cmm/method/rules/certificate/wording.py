@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from cmm.method.arrays import Floats, Json
+from cmm.method.arrays import Floats
 from cmm.method.job import limits
 from cmm.method.job.factors import varies
+from cmm.method.json_values import Json
 from cmm.method.sobol.search import Search
 from cmm.method.status.document import Joint
 from cmm.method.status.phrases import count, percent, some

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cmm.method.arrays import Floats, Json
+from cmm.method.arrays import Floats
+from cmm.method.json_values import Json
 from cmm.method.morris.factor_effects import FactorEffects
 from cmm.method.morris.stage import record_of
 from cmm.method.rules.effects.report import finite, sides

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cmm.method.arrays import Floats, listed
+from cmm.method.arrays import Floats
+from cmm.method.json_values import listed
 from cmm.method.morris.stage import MorrisStage
 from cmm.method.morris.verdicts import OPEN
 from cmm.method.rules.effects import wording

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import ClassVar
 
-from cmm.method.arrays import Json
 from cmm.method.job import limits
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.rules.wording import Wording
 from cmm.method.status.phrases import count, figure, interval, some
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job, Tests
+from cmm.method.json_values import Json
 from cmm.method.morris import forecast
 from cmm.method.morris.boundaries import bonferroni
 from cmm.method.morris.kde_ratio import KdeRatio

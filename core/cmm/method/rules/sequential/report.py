@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cmm.method.arrays import Bools, listed
+from cmm.method.arrays import Bools
+from cmm.method.json_values import listed
 from cmm.method.morris import tuning
 from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.morris.verdicts import NOT_RUN, VERDICTS

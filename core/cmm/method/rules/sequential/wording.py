@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from cmm.method.arrays import Json
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.morris import tuning
 from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.rules.certificate import wording as certificate

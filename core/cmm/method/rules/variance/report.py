@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cmm.method.arrays import listed
+from cmm.method.json_values import listed
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.certificate.report import joint_of_search
 from cmm.method.rules.protocol import Report

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from cmm.method.arrays import Json
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.rules.protocol import Report, Rule
 from cmm.method.rules.variance import wording
 from cmm.method.rules.variance.report import report_of

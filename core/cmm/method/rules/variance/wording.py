@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from functools import cached_property
 
-from cmm.method.arrays import Json
 from cmm.method.job import limits
 from cmm.method.job.spec import Job
+from cmm.method.json_values import Json
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
 from cmm.method.status.phrases import count, percent, rough, some
