@@ -61,9 +61,9 @@ def test_halfway_the_forecast_is_of_the_right_size(rule):
     assert 1 / 2 < statistics.median(ratios) < 2
 
 
-def test_a_dear_job_says_so_early_and_what_would_be_cheaper():
+def test_an_expensive_job_says_so_early_and_what_would_be_cheaper():
     result = cmm.screen(of_dicts("limits"), {"factors": unit(60), "seed": 1, "max_runs": 1000})
-    (advice,) = [warning for warning in result["warnings"] if "looks dear" in warning]
+    (advice,) = [warning for warning in result["warnings"] if "looks expensive" in warning]
     assert result["timing"]["runs_remaining"] > 3000
     for part in ("budget of 1,000", "50 a factor", "thresholds", "logarithm", "Rule variance"):
         assert part in advice
@@ -80,10 +80,10 @@ def test_the_logarithm_is_recommended_where_it_helps():
     assert logged["runs"]["done"] < short["timing"]["runs_remaining"]
 
 
-def test_a_cheap_job_is_not_called_dear():
+def test_a_cheap_job_is_not_called_expensive():
     screening = cmm.Screening({"factors": unit(8), "seed": 1})
     while runs := screening.ask():
-        assert not warns(screening.result(), "looks dear")
+        assert not warns(screening.result(), "looks expensive")
         for run in runs:
             screening.tell(run, linear(run.inputs))
 
