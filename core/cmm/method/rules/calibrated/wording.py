@@ -28,7 +28,7 @@ LINKED = "negligible, but a constraint links it to a factor that is kept"
 WHY_GIVEN_UP = {
     GaveUp.FAILURES: "the model fails between the grid's levels. Mend that, or set share to null to stay on the grid",
     GaveUp.CONSTANT_OUTPUT: "off the grid, the output was the same in every run. Check how the model reads its inputs",
-    GaveUp.TOO_EXPENSIVE: "the search for one was given up as too expensive. Raise share, or screen under rule variance",
+    GaveUp.TOO_EXPENSIVE: "the search for one took too many runs. Raise share, or screen under rule variance",
 }
 
 
@@ -133,7 +133,8 @@ def about_cost(forecast: CostForecast, spent: int, runs: float, runs_after: floa
         above.append(f"the usual {USUAL_RUNS_PER_FACTOR} a factor")
     if above and runs > TRIFLING_RUNS and len(forecast.factors):
         sentences = [
-            f"This job looks expensive: its tests may take {rough(total)} runs in all, far above {' and '.join(above)}.",
+            f"This job looks expensive: its tests may take {rough(total)} runs in all,",
+            f"far above {' and '.join(above)}.",
             f"Those that cost most are {', '.join(_most_expensive(forecast, runs))}.",
             *_alternatives(forecast, runs, runs_after),
         ]
