@@ -10,10 +10,23 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-NAMES = ("hydrogen", "methane", "amplifier", "queue", "solar", "metabolism", "signalling", "grid", "water", "frame")
+NAMES = (
+    "hydrogen",
+    "methane",
+    "amplifier",
+    "queue",
+    "solar",
+    "metabolism",
+    "signalling",
+    "grid",
+    "water",
+    "frame",
+    "river",
+    "lander",
+)
 
 # A blind test: tune nothing on these, and run them only to check a method that is already settled.
-SET_ASIDE = ("water", "frame")
+SET_ASIDE = ("river", "lander")
 
 
 @dataclass(frozen=True)
