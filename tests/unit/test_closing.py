@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cmm
-from cmm.method.sobol.indices import index_from_crossings
+from cmm.method.sobol.pair_intervals import index_from_crossings
 from cmm.views import pages
 from tests.support.jobs import column, linear, recording, screened, unit, warns
 

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from cmm.method.engine.accept import resolve
 from cmm.method.sampling.space import Space
-from cmm.method.sobol.indices import index_interval
+from cmm.method.sobol.pair_intervals import index_interval
 from cmm.method.sobol.sparse_regression import Prior, regress
 from cmm.method.stats.polynomials import orthonormal
 

@@ -1,6 +1,6 @@
 """The total Sobol' index of a set, from pairs of independent base points that swap the set's values.
 
-That measures a large index far better than resampling does, as `indices.index_from_crossings` explains.
+That measures a large index far better than resampling does, as `pair_intervals.index_from_crossings` explains.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from cmm.method.sampling.points import Box, Point
 from cmm.method.sampling.space import Space
 from cmm.method.saved import Saved, saved_as
 from cmm.method.sobol import tuning
-from cmm.method.sobol.indices import Estimate, index_from_crossings
+from cmm.method.sobol.pair_intervals import Estimate, index_from_crossings
 from cmm.method.study import Batch
 
 ON_GRID, OFF_GRID = 1, 2  # the `part` of a crossed box, under which it is stored

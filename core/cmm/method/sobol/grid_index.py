@@ -13,7 +13,7 @@ from cmm.method.arrays import Bools, Floats
 from cmm.method.sampling.design import Design
 from cmm.method.saved import Saved, saved_as
 from cmm.method.sobol import tuning
-from cmm.method.sobol.indices import Estimate, index_interval
+from cmm.method.sobol.pair_intervals import Estimate, index_interval
 from cmm.method.stats.rounding import Rounding
 from cmm.method.study import Batch
 

@@ -10,7 +10,7 @@ from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.certificate.report import joint_of_estimate, joint_of_search, measured_index
 from cmm.method.rules.protocol import Report
 from cmm.method.sobol import forecast
-from cmm.method.sobol.indices import Estimate
+from cmm.method.sobol.pair_intervals import Estimate
 from cmm.method.sobol.stage import SobolStage
 from cmm.method.stats.rounding import deviation
 from cmm.method.status.document import Joint

@@ -35,7 +35,7 @@ from cmm.method.sampling.points import Point
 from cmm.method.sobol import forecast as sobol_forecast
 from cmm.method.sobol.crossing import ON_GRID, Crossing
 from cmm.method.sobol.grid_index import GridIndex
-from cmm.method.sobol.indices import Estimate
+from cmm.method.sobol.pair_intervals import Estimate
 from cmm.method.sobol.stage import SobolStage, first_points
 from cmm.method.sobol.tuning import CROSS_FROM, RUNS_AFTER_SCREENING
 from cmm.method.status.results import HistoryRow, ResultRow

@@ -7,7 +7,7 @@ import numpy as np
 from cmm.method.arrays import Bools, Floats
 from cmm.method.json_values import listed
 from cmm.method.sobol import truncation
-from cmm.method.sobol.indices import Estimate, index_from_pairs
+from cmm.method.sobol.pair_intervals import Estimate, index_from_pairs
 from cmm.method.sobol.pick_freeze import Pair
 from cmm.method.sobol.search import Search
 from cmm.method.status.document import Bets, Joint, uncertified

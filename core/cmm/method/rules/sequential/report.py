@@ -13,7 +13,7 @@ from cmm.method.rules.certificate.report import joint_of_estimate
 from cmm.method.rules.effects import report as effects
 from cmm.method.rules.protocol import Report
 from cmm.method.rules.sequential import wording
-from cmm.method.sobol.indices import Estimate
+from cmm.method.sobol.pair_intervals import Estimate
 from cmm.method.status.results import Lean, ResultRow, TestResult
 
 
