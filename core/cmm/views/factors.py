@@ -32,7 +32,7 @@ def _cells(factor: Factor) -> tuple[str, str, str, str]:
     axis = Axis(factor.model_copy(update={"levels": None, "jump": None}), 2, 1)
     kind = _kind(factor)
     covered = " | ".join(map(_text, axis.values)) if factor.choices else " to ".join(map(_text, axis.values))
-    nominal = _text(axis.value(axis.nominal)) + (" (centre)" if factor.nominal is None else "")
+    nominal = _text(axis.nominal_value) + (" (centre)" if factor.nominal is None else "")
     return factor.name, kind + (f", in group {factor.group}" if factor.group else ""), covered, nominal
 
 

@@ -102,8 +102,7 @@ def _centre(factor: Factor) -> Cell:
     if factor.constant:
         value = factor.choices[0] if factor.choices else factor.low or 0.0
     else:
-        axis = Axis(factor, 2, 1)
-        value = axis.value(axis.nominal)
+        value = Axis(factor, 2, 1).nominal_value
     return value if isinstance(value, str) else float(f"{value:.14g}")
 
 

@@ -1,5 +1,6 @@
 """One varied factor, placed on the unit interval."""
 
+import hashlib
 import math
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -8,6 +9,8 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Ints
 from cmm.method.job.factors import Factor, Value, resolve_grid
+
+ROUND_TRIP = 1e-9  # the relative error up to which a position still gives back the value that it came from
 
 
 class Moves(NamedTuple):
@@ -61,9 +64,19 @@ class Axis:
     @cached_property
     def _on_grid(self) -> dict[float, Value]:
         known = dict(zip(self.positions.tolist(), self.values, strict=True))
-        if self.factor.nominal is not None and self.count == math.inf:
-            known.setdefault(self.nominal, float(self.factor.nominal))  # exactly, not through its position
+        if self.names_real_nominal:
+            known.setdefault(self.nominal, self.nominal_value)
+            known[self.reserved] = self.nominal_value
         return known
+
+    @property
+    def names_real_nominal(self) -> bool:
+        """Whether it has a nominal value that may be lost on the way to a position and back."""
+        return self.factor.nominal is not None and self.count == math.inf
+
+    @cached_property
+    def nominal_value(self) -> Value:
+        return float(self.factor.nominal or 0) if self.names_real_nominal else self.value(self.nominal)
 
     @cached_property
     def nominal(self) -> float:
@@ -74,6 +87,23 @@ class Axis:
         if factor.choices is not None:
             return float(self.positions[factor.choice_of(factor.nominal)])
         return self.position(float(factor.nominal))
+
+    @cached_property
+    def reserved(self) -> float:
+        """A position near `nominal` that stands for exactly the nominal value, and for no other.
+
+        Runs are found by their positions, also among those of a job with other nominal values. So it holds a hash of
+        the value. The rounding makes it the same on every machine.
+        """
+        hashed = hashlib.sha256(float(self.nominal_value).hex().encode()).digest()
+        return round(self.nominal, 3) + (1 + int.from_bytes(hashed[:4])) * 2.0**-52
+
+    def shares_nominal_position(self) -> bool:
+        """Whether other values have that position too, as they do far in a tail, where the CDF is flat."""
+        if not self.factor.distribution:
+            return False
+        back, lower, upper = self.factor.quantiles([self.nominal, 0.25, 0.75])
+        return not math.isclose(back, float(self.nominal_value), abs_tol=ROUND_TRIP * (upper - lower))
 
     def position(self, value: float) -> float:
         """Of a number."""

@@ -1,6 +1,7 @@
 """The map from independent values to values that keep the constraints. docs/simulators.md describes it."""
 
 import math
+from collections.abc import Container
 
 import numpy as np
 
@@ -25,13 +26,15 @@ class Constrained:
         ]
         self._ordered = [ordered for ordered in ordering(constraints, factors) if ordered.name in self._axes]
 
-    def apply(self, values: Values) -> Values:
-        """Change them in place."""
+    def apply(self, values: Values, held: Container[str] = ()) -> Values:
+        """Change them in place. Those that are `held` at their nominal values move as they do in `nearest`."""
         for names, total in self._sums:
             self._share_out(values, names, total)
         for ordered in self._ordered:
             axis, (floor, ceiling) = self._axes[ordered.name], self._room(values, ordered)
-            if (floor, ceiling) != self._bounds[ordered.name]:
+            if ordered.name in held:
+                values[ordered.name] = self._within(axis, values[ordered.name], floor, ceiling)
+            elif (floor, ceiling) != self._bounds[ordered.name]:
                 # It takes the same place in the room that is left as it had in its whole range.
                 start, end, place = (axis.position(float(at)) for at in (floor, ceiling, values[ordered.name]))
                 values[ordered.name] = self._within(

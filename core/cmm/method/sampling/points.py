@@ -94,4 +94,4 @@ class Inputs:
         inputs, space = dict(self._at_base(box)), self._space
         for axis, value in zip(moved.tolist(), space.values(box.other[moved], moved), strict=True):
             inputs[space.axis_names[axis]] = value
-        return space.constrained.apply(inputs)
+        return space.constrain(inputs, box.other[moved], moved)

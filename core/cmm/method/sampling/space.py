@@ -57,17 +57,40 @@ class Space:
 
     def inputs(self, positions: Floats) -> dict[str, Value]:
         """What the model gets at a point."""
-        return self.constrained.apply(self.unconstrained(positions))
+        return self.constrain(self.unconstrained(positions), positions, np.arange(len(positions)))
+
+    def constrain(self, values: dict[str, Value], positions: Floats, axes: Ints) -> dict[str, Value]:
+        """Change the values in place. `positions` are those of these axes, and no other is held at its nominal."""
+        if not self._links:
+            return values
+        held = axes[positions == self._reserved[axes]].tolist()
+        return self.constrained.apply(values, {self.axis_names[axis] for axis in held})
+
+    @cached_property
+    def _reserved(self) -> Floats:
+        return np.array([axis.reserved if axis.names_real_nominal else np.nan for axis in self.axes])
+
+    def _nearest_to_nominal(self) -> tuple[dict[str, Value], dict[str, float]]:
+        return self.constrained.nearest(self._template | {axis.factor.name: axis.nominal_value for axis in self.axes})
 
     def nominal_inputs(self) -> dict[str, Value]:
-        return self.constrained.nearest(self.unconstrained(np.array([axis.nominal for axis in self.axes])))[0]
+        return self._nearest_to_nominal()[0]
 
     @cached_property
     def nominal(self) -> Floats:
-        """The position at which each axis is held once it is fixed."""
-        positions = np.array([axis.nominal for axis in self.axes])
-        moved = self.constrained.nearest(self.unconstrained(positions))[1] if self._links else {}
-        return np.array([moved.get(name, at) for name, at in zip(self.axis_names, positions.tolist(), strict=True)])
+        """The position at which each axis is held once it is fixed.
+
+        It is a reserved one only where the usual one will not do, since stored runs are found by the usual one.
+        """
+        wanted, moved = self._nearest_to_nominal()
+        usual = np.array([moved.get(axis.factor.name, axis.nominal) for axis in self.axes])
+        given = self.inputs(usual)
+        lost = [
+            axis.names_real_nominal and (given[name] != wanted[name] or axis.shares_nominal_position())
+            for name, axis in zip(self.axis_names, self.axes, strict=True)
+        ]
+        affected = self.with_linked(np.bincount(self.factor_of, lost) > 0)[self.factor_of]
+        return np.where(affected & ~np.isnan(self._reserved), self._reserved, usual)
 
     def with_linked(self, factors: Bools) -> Bools:
         """These, and all that constraints link to them. Such factors are kept or fixed together."""
