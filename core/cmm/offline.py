@@ -52,6 +52,7 @@ def analyze(
     only: str | Iterable[str] | None = None,
     by: str | None = None,
     unit_scale: bool = False,
+    tails: float | None = None,
 ) -> Result:
     """μ, μ* and σ from a trajectory, star, radial or simplex design that has been run.
 
@@ -80,6 +81,8 @@ def analyze(
         A column, each of whose values has its rows analysed apart. Outputs are then named `NAME[VALUE]`.
     unit_scale
         Whether the inputs are positions from 0 to 1 in the factors' ranges, and not values.
+    tails
+        That of the job whose design this is, if it set one. Steps in a distribution are measured between its cut tails.
 
     Returns
     -------
@@ -108,14 +111,16 @@ def analyze(
         raise InputError("only names no output; name at least one, or leave it out")
     options = Options(None if id is None else str(id), markers, wanted, None if by is None else str(by))
     with collecting() as notices:
-        listed = resolve(with_factor_list({"factors": factors}), 0).to_dict()["factors"]
+        cut = {} if tails is None else {"tails": tails}
+        design = with_factor_list({"factors": factors, "rule": "fixed", "rounds": 1} | cut)
+        listed = resolve(design, 0).to_dict()["factors"]
         first = table_of(table if inputs is None else inputs, "the table" if outputs is None else "the inputs")
         second = None if outputs is None else table_of(outputs, "the outputs")
         designs, names = gather([*map(_as_position, listed)] if unit_scale else listed, first, second, options)
     analysed = []
     for runs in designs:
         with where(None if runs.value is None else options.by, runs.value or ""):
-            analysed.append((_analysis(listed, runs, partial=partial, unit_scale=unit_scale), runs))
+            analysed.append((_analysis({"factors": listed} | cut, runs, partial=partial, unit_scale=unit_scale), runs))
     return combined(analysed, names, notices)
 
 
@@ -126,15 +131,15 @@ def _as_position(factor: Json) -> Json:
     return {"name": factor["name"], "group": factor.get("group"), "low": 0.0, "high": 1.0}
 
 
-def _analysis(factors: list[Json], runs: Gathered, *, partial: bool, unit_scale: bool) -> Analysis:
+def _analysis(sampled: Json, runs: Gathered, *, partial: bool, unit_scale: bool) -> Analysis:
     lacks_runs = not (partial or runs.made.all())
     try:
-        analysis = Analysis(factors, runs.inputs, partial=partial or lacks_runs, unit_scale=unit_scale)
+        analysis = Analysis(sampled, runs.inputs, partial=partial or lacks_runs, unit_scale=unit_scale)
     except NoDesign:
         if runs.repeats is None or runs.repeats.first_part is None:
             raise
         # The advice to take the rows apart is given only if they are then a design. If not, that is the refusal.
-        Analysis(factors, runs.inputs[runs.repeats.first_part], partial=True, unit_scale=unit_scale)
+        Analysis(sampled, runs.inputs[runs.repeats.first_part], partial=True, unit_scale=unit_scale)
         raise InputError(f"{runs.repeats.finding}, so it is in long form. {runs.repeats.remedy}") from None
     if lacks_runs:
         counts = f"there are {len(runs.made)} input rows but {runs.made.sum()} outputs"

@@ -84,3 +84,13 @@ def test_new_units_and_warnings_are_shown_by_the_same_job(run):
     assert (second["id"], second["results"]) == (first["id"], first["results"])
     assert second["spec"]["factors"][0]["unit"] == "m"
     assert first["warnings"][0] not in second["warnings"]
+
+
+def test_other_tails_are_named_if_they_cut_something(run):
+    run(STUDY)
+    assert "set reuse to" in run({"job.yaml": JOB + "variance\ntails: 0.1"})[0]
+    first = run({"f.csv": "name,mean,sd,distribution\na,0,1,normal\nb,0,1,normal"})[1]
+    said, second = run({"job.yaml": JOB + "variance\ntails: 0"})
+    assert f"tails was 0.1 in job {first['id']} and is now 0, which gives other values to a, b" in said
+    said, third = run({"job.yaml": JOB + f"variance\nreuse: '{second['id']}'"})
+    assert (said, third["spec"]["tails"], third["runs"]["done"]) == ("", 0, 0)

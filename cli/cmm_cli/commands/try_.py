@@ -20,7 +20,7 @@ from cmm_workers.slots import runner_for
 def main(options: Namespace) -> int:
     local = LocalJob.read(options)
     job, model = local.resolved(), local.model
-    warnings, factors = check_deck(model, job), understood(job.to_dict()["factors"])
+    warnings, factors = check_deck(model, job), understood(job.to_dict()["factors"], job.tails)
     call = Call(Space(job).nominal_inputs(), 1 if job.stochastic else None, job.outputs, model.entry.missing)
     if not options.json:
         print("\n".join(as_lines(factors)), end="\n\n", flush=True)

@@ -89,3 +89,11 @@ def read_job(path: Path) -> Json:
     if not isinstance(document, dict):
         raise InputError(f"{path.name} is not a job; it should hold keys such as model and factors")
     return with_factor_list(with_warnings(document, notices), path.parent)
+
+
+def keys_beside_factors(path: Path) -> Json:
+    """Of a file that is named for its factors, and may be a job. A table has none."""
+    from cmm.files.documents import SUFFIXES, read_document
+
+    document = read_document(path) if path.suffix.lower() in SUFFIXES else None
+    return {key: value for key, value in document.items() if key != "factors"} if isinstance(document, dict) else {}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,9 +39,12 @@ class Steps(NamedTuple):
 class Analysis:
     """The design is recognised once. Outputs that have their gaps in different runs are then taken in apart."""
 
-    def __init__(self, factors: Any, inputs: Floats, *, partial: bool, unit_scale: bool) -> None:
-        """`inputs` is runs × factors. Those of a run may be unknown, and NaN, if the design is `partial`."""
-        self._job = resolve({"factors": factors, "rule": "fixed", "rounds": 1, "max_runs": limits.RUNS}, 0)
+    def __init__(self, sampled: Json, inputs: Floats, *, partial: bool, unit_scale: bool) -> None:
+        """`sampled` has the job's `factors`, and perhaps `tails`.
+
+        `inputs` is runs × factors. Those of a run may be unknown, and NaN, if the design is `partial`.
+        """
+        self._job = resolve(sampled | {"rule": "fixed", "rounds": 1, "max_runs": limits.RUNS}, 0)
         self._space = space = Space(self._job)
         self._size = size = len(space.factor_names) + 1
         self._unit_scale = unit_scale

@@ -1,7 +1,8 @@
 """Why a job that looks like a stored one starts from its beginning."""
 
-from cmm.files.models import Model, listed_factors
-from cmm.method.job.factors import unlabelled, varies
+from cmm.files.models import Model, listed_factors, with_model_factors
+from cmm.method.job.factors import Factor, unlabelled, varies
+from cmm.method.job.spec import Job, tails_of
 from cmm.method.json_values import Json
 from cmm.method.status.phrases import some
 from cmm.service.commands import find, version_of
@@ -55,8 +56,16 @@ def _other_names(then: list[Json], now: list[Json]) -> str:
     return f"it {' and '.join(parts)}" if parts else "they are in another order"
 
 
-def _other_ranges(changes: Changes, spec: Json) -> str:
-    old, new = (f"{factor['kind']}, {factor['range']}".removesuffix(", –") for factor in understood(changes[0]))
+def _tails_now(document: Json, model: Model, earlier: Json) -> float:
+    """A job that reuses another inherits them."""
+    if "tails" not in document and document.get("reuse") is not None:
+        return tails_of(earlier)
+    return Job.parse(with_model_factors(document, model)).tails
+
+
+def _other_ranges(changes: Changes, spec: Json, tails: float) -> str:
+    rows = (understood([factor], cut)[0] for factor, cut in zip(changes[0], (tails_of(spec), tails), strict=True))
+    old, new = (f"{row['kind']}, {row['range']}".removesuffix(", –") for row in rows)
     first, *others = [factor["name"] for factor, _ in changes]
     text = f"{first} was {old}, and is now {new}." if old != new else f"{first} has other settings."
     if others:
@@ -70,10 +79,15 @@ def _other_meaning(database: Database, document: Json, model: Model, earlier: Js
     job_id, spec = earlier["id"], earlier["spec"]
     with database.connect() as connection:
         other_model = find(connection, job_id).submitted_version != version_of(model)
+    tails = _tails_now(document, model, spec)
+    also = " The model's entry or files have changed too." if other_model else ""
     if changes:
-        also = " The model's entry or files have changed too." if other_model else ""
+        ranges = _other_ranges(changes, spec, tails)
+        return f"This job starts anew, as its factors are not those of job {job_id}: {ranges}{also}"
+    if tails != tails_of(spec) and (cut := [row["name"] for row in spec["factors"] if Factor.parse(row).unbounded]):
         return (
-            f"This job starts anew, as its factors are not those of job {job_id}: {_other_ranges(changes, spec)}{also}"
+            f"This job starts anew, as tails was {tails_of(spec):g} in job {job_id} and is now {tails:g}, "
+            f"which gives other values to {some(cut)}.{also}"
         )
     if other_model:
         return (

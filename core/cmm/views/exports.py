@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 
 from cmm.files.cells import as_text
 from cmm.files.salib import to_problem
-from cmm.method.job.factors import LABELS, varies
+from cmm.method.job.factors import LABELS, Factor, varies
 from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.status.document import StoredRun
-from cmm.method.status.phrases import some
+from cmm.method.status.phrases import some, tails_cut
 from cmm.method.status.results import MEASURES
 from cmm.views.labels import Labels
 from cmm.views.words import output_names
@@ -75,5 +75,9 @@ def problem_caveats(status: Json) -> Iterator[str]:
     wording = wording_of(status)
     if status["spec"].get("constraints"):
         yield "SALib knows no constraints, so its samples of this problem will break the job's."
+    if tails := status["spec"].get("tails"):
+        listed, factors = set(remaining_problem(status)["names"]), status["spec"]["factors"]
+        if cut := [factor["name"] for factor in factors if factor["name"] in listed and Factor.parse(factor).unbounded]:
+            yield f"This job has its {tails_cut(tails)}, but SALib samples the whole distribution of {some(cut)}."
     if (fixed := wording.fixed()) is not None and (spared := sorted(set(wording.negligible()) - set(fixed))):
         yield f"The problem lacks factors that are negligible but not certified: {some(spared)}. reduced() keeps them."

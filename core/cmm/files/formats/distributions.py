@@ -2,7 +2,7 @@
 
 import math
 
-from cmm.method.job.factors import UNBOUNDED_CUT
+from cmm.method.job.factors import DEFAULT_TAILS
 from cmm.method.json_values import Json
 
 
@@ -11,7 +11,7 @@ def distribution(name: str, **parameters: float) -> Json:
 
 
 def normal(mean: float, sd: float, low: float = -math.inf, high: float = math.inf) -> Json:
-    """With one bound, the other tail ends where that of any unbounded distribution is cut."""
+    """With one bound, the other tail ends where that of any unbounded distribution is cut by default."""
     if not sd > 0:
         raise ValueError(f"the standard deviation {sd:g} must be above 0")
     if not low < high:
@@ -22,6 +22,6 @@ def normal(mean: float, sd: float, low: float = -math.inf, high: float = math.in
     if math.isinf(a) or math.isinf(b):
         from scipy import stats
 
-        first, last = (float(stats.truncnorm.ppf(share, a, b)) for share in (UNBOUNDED_CUT, 1 - UNBOUNDED_CUT))
+        first, last = (float(stats.truncnorm.ppf(share, a, b)) for share in (DEFAULT_TAILS, 1 - DEFAULT_TAILS))
         a, b = (first, b) if math.isinf(a) else (a, last)
     return distribution("truncnorm", a=a, b=b, loc=mean, scale=sd)

@@ -9,7 +9,7 @@ from cmm.files.tables import distributions
 from cmm.files.tables.cells import Given, word_of
 from cmm.files.tables.distributions import LOG, UNIFORM, Unclear
 from cmm.method.job.errors import InputError
-from cmm.method.job.factors import Factor
+from cmm.method.job.factors import DEFAULT_TAILS, Factor
 from cmm.method.json_values import Json
 from cmm.method.sampling.axis import Axis
 
@@ -102,7 +102,7 @@ def _centre(factor: Factor) -> Cell:
     if factor.constant:
         value = factor.choices[0] if factor.choices else factor.low or 0.0
     else:
-        value = Axis(factor, 2, 1).nominal_value
+        value = Axis(factor, 2, 1, DEFAULT_TAILS).nominal_value
     return value if isinstance(value, str) else float(f"{value:.14g}")
 
 

@@ -1,5 +1,6 @@
 """Accept a job: fill in its defaults and check the keys against each other."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from pydantic import BaseModel
 from cmm.method.job import limits
 from cmm.method.job.constraints import check_constraints
 from cmm.method.job.errors import InputError
-from cmm.method.job.factors import LABELS, check_jump, resolve_grid
+from cmm.method.job.factors import DEFAULT_TAILS, LABELS, check_jump, resolve_grid
 from cmm.method.job.spec import Job, Tests
 from cmm.method.rules.registry import RULES, rule_of
 
@@ -20,13 +21,14 @@ def resolve(document: object, fresh_seed: int) -> Job:
         raise InputError('this is a SALib problem, not a job; pass it as {"factors": problem}')
     job = Job.parse(plain(document))
     job = job.model_copy(update=_defaults(job, fresh_seed))
-    for check in (_check_names, _check_grids, _check_constraints, _check_keys, rule_of(job).check, _check_size):
+    checks = _check_names, _check_grids, _check_tails, _check_constraints, _check_keys, rule_of(job).check, _check_size
+    for check in checks:
         check(job)
     return job
 
 
 def inherit(document: Mapping[str, Any], earlier: Job) -> dict[str, Any]:
-    """A job that reuses runs takes the earlier job's seed and grid, or its points would differ."""
+    """A job that reuses runs takes the earlier job's seed, grid and tails, or its points would differ."""
     merged = dict(document)
     for key in ("seed", "levels", "jump", "stochastic"):
         value = getattr(earlier, key)
@@ -34,6 +36,9 @@ def inherit(document: Mapping[str, Any], earlier: Job) -> dict[str, Any]:
             message = f"{merged[key]!r} differs from the reused job's {value!r}; leave it out or drop reuse"
             raise InputError(message, key)
         merged[key] = value
+    cuts_tails = any(factor.unbounded for factor in earlier.factors)
+    if cuts_tails and "tails" in earlier.model_fields_set:
+        merged.setdefault("tails", earlier.tails)
     if merged.get("outputs") is None:
         merged["outputs"] = earlier.outputs  # its runs may lack the others
     if merged.get("factors") is None:
@@ -46,6 +51,12 @@ def inherit(document: Mapping[str, Any], earlier: Job) -> dict[str, Any]:
         raise InputError(f"{message}; restore them or drop reuse", "factors")
     if (job.constraints or []) != (earlier.constraints or []):
         raise InputError(f"{message}; restore them or drop reuse", "constraints")
+    if cuts_tails and job.tails != earlier.tails:
+        raise InputError(
+            f"{job.tails:g} differs from the reused job's {earlier.tails:g}; leave it out or drop reuse", "tails"
+        )
+    if cuts_tails and not job.tails and _has_design(job):
+        raise InputError(f"the reused job's is 0, which rule {job.rule} does not allow; drop reuse", "tails")
     return merged
 
 
@@ -106,8 +117,28 @@ def _check_grids(job: Job) -> None:
         raise InputError(message, "levels")
 
 
+def _has_design(job: Job) -> bool:
+    """A design for elementary effects has runs at the ends of the ranges."""
+    return "design" in rule_of(job).keys
+
+
+def _check_tails(job: Job) -> None:
+    if not job.tails and _has_design(job):
+        message = f"0 would leave the grid of rule {job.rule} no ends to put its levels at"
+        raise InputError(f"{message}; give a share above 0, or use rule variance", "tails")
+    for index, factor in enumerate(job.factors if job.tails != DEFAULT_TAILS else ()):
+        if not factor.unbounded:
+            continue
+        low, high = factor.quantiles([0.0, 1.0], job.tails)
+        if not (math.isfinite(high - low) and low < high):
+            message = (
+                f"with tails {job.tails:g}, {factor.name!r} runs from {low:g} to {high:g}, which is no finite range"
+            )
+            raise InputError(f"{message}; set tails nearer to {DEFAULT_TAILS:g}", "factors", index)
+
+
 def _check_constraints(job: Job) -> None:
-    check_constraints(job.constraints or [], job.factors)
+    check_constraints(job.constraints or [], job.factors, job.tails)
 
 
 def _check_keys(job: Job) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from cmm.method.engine.machine import Machine
+from cmm.method.sampling import cautions
 from cmm.method.status.document import FailureSummary, Forecast, Summary
 from cmm.method.status.phrases import some
 
@@ -57,6 +58,7 @@ def _about_job(machine: Machine) -> Iterator[str]:
             f"All {varied} varied factors are in the group {rows[0]!r}, so none is compared with another. "
             "To judge each by itself, remove their group."
         )
+    yield from cautions.about_tails(machine.job)
     yield from machine.rule.cautions(machine.job)
     if machine.unscreened:
         yield (

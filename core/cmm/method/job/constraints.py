@@ -58,12 +58,12 @@ class Ordered(NamedTuple):
     ceiling: float
 
 
-def bounds_of(factor: Factor) -> tuple[float, float]:
-    low, high = factor.quantiles([0.0, 1.0]) if factor.distribution else (factor.low or 0.0, factor.high or 0.0)
+def bounds_of(factor: Factor, tails: float) -> tuple[float, float]:
+    low, high = factor.quantiles([0.0, 1.0], tails) if factor.distribution else (factor.low or 0.0, factor.high or 0.0)
     return low, high
 
 
-def check_constraints(constraints: list[Constraint], listed: list[Factor]) -> None:
+def check_constraints(constraints: list[Constraint], listed: list[Factor], tails: float) -> None:
     factors, first = {factor.name: factor for factor in listed}, dict[str, Constraint]()
     for index, constraint in enumerate(constraints):
         for name in constraint.names:
@@ -71,17 +71,21 @@ def check_constraints(constraints: list[Constraint], listed: list[Factor]) -> No
                 raise InputError(f"{name!r} is no factor; {nearest(name, factors)}", "constraints", index)
             if factors[name].choices:
                 raise InputError(f"{name!r} has choices, which have no size; give it a range", "constraints", index)
+            if not tails and factors[name].unbounded:
+                message = f"{name!r} is unbounded with tails 0, and a constraint needs both ends of its factors"
+                raise InputError(f"{message}; set tails above 0, or give it a range", "constraints", index)
             other = first.setdefault(name, constraint)
             if other is not constraint and (other.sum or constraint.sum) and not factors[name].constant:
                 message = f"{name!r} is in a sum and in another constraint; keep one, and see to the other in the model"
                 raise InputError(message, "constraints", index)
-        if constraint.sum and (problem := _sum_problem([factors[name] for name in constraint.sum], constraint.to or 0)):
+        members = [factors[name] for name in constraint.sum or ()]
+        if members and (problem := _sum_problem(members, constraint.to or 0, tails)):
             raise InputError(problem, "constraints", index)
-    ordering(constraints, factors)
+    ordering(constraints, factors, tails)
 
 
-def _sum_problem(members: list[Factor], total: float) -> str | None:
-    least, most = (math.fsum(ends) for ends in zip(*map(bounds_of, members), strict=True))
+def _sum_problem(members: list[Factor], total: float, tails: float) -> str | None:
+    least, most = (math.fsum(ends) for ends in zip(*(bounds_of(member, tails) for member in members), strict=True))
     varied, slack = [member for member in members if not member.constant], EXACT * max(abs(least), abs(most))
     names = " + ".join(member.name for member in members[:8]) + (" + …" if len(members) > 8 else "")
     if not least - slack <= total <= most + slack:
@@ -96,7 +100,7 @@ def _sum_problem(members: list[Factor], total: float) -> str | None:
     return None
 
 
-def ordering(constraints: list[Constraint], factors: dict[str, Factor]) -> list[Ordered]:
+def ordering(constraints: list[Constraint], factors: dict[str, Factor], tails: float) -> list[Ordered]:
     """Every factor of an ordering, each after those below it."""
     below: dict[str, list[str]] = {name: [] for constraint in constraints for name in constraint.increasing or ()}
     for lower, upper in (pair for constraint in constraints for pair in pairwise(constraint.increasing or ())):
@@ -105,9 +109,9 @@ def ordering(constraints: list[Constraint], factors: dict[str, Factor]) -> list[
         order = list(TopologicalSorter(below).static_order())
     except CycleError as error:
         raise InputError(f"{' ≤ '.join(error.args[1])} goes in a circle; remove one ordering", "constraints") from None
-    ceilings = {name: (bounds_of(factors[name])[1], name) for name in order}  # with the factor that sets each
+    ceilings = {name: (bounds_of(factors[name], tails)[1], name) for name in order}  # with the factor that sets each
     for name in reversed(order):
-        (ceiling, cause), low = ceilings[name], bounds_of(factors[name])[0]
+        (ceiling, cause), low = ceilings[name], bounds_of(factors[name], tails)[0]
         ceilings[name] = (math.floor(ceiling) if factors[name].integer else ceiling), cause
         if ceilings[name][0] < low:
             message = f"{name} is at least {low:g} and {cause} at most {ceiling:g}, so no point keeps their order"

@@ -13,7 +13,8 @@ from cmm.method.job.errors import nearest, shown
 from cmm.method.json_values import Json
 
 Value = float | int | str | bool
-UNBOUNDED_CUT = 0.025
+DEFAULT_TAILS = 0.025
+SMALLEST_TAILS = 1e-12  # what is cut at the least, since the quantiles at 0 and 1 are infinite
 LABELS = ("unit", "description")  # the keys of a factor that are only shown
 
 
@@ -50,7 +51,7 @@ class Factor(Described):
     the `total` test."""
     distribution: Name | None = None
     """A continuous distribution of `scipy.stats`, whose levels are evenly spaced quantiles. An unbounded side is cut
-    at 2.5%."""
+    at the job's `tails`."""
     parameters: Annotated[dict[Name, float], Field(max_length=10)] | None = None
     """Those of the distribution, by SciPy's names, such as `loc` and `scale`."""
     levels: Levels | None = None
@@ -168,7 +169,7 @@ class Factor(Described):
             remedy = nearest(str(self.distribution), known)
             return f"{self.distribution!r} is no continuous distribution of scipy.stats; {remedy}"
         try:
-            low, high = self.quantiles([0.0, 1.0])
+            low, high = self.quantiles([0.0, 1.0], DEFAULT_TAILS)
         except (TypeError, ValueError, ArithmeticError, RuntimeError):
             low = high = math.nan
         if not (math.isfinite(high - low) and low < high):
@@ -185,21 +186,26 @@ class Factor(Described):
         lowest, highest = self._family().support(**self.parameters or {})
         return float(lowest), float(highest)
 
-    def covered(self) -> tuple[float, float]:
-        """The probabilities between which a distribution is sampled: unbounded tails are cut."""
-        lowest, highest = self._support()
-        return 0.0 if math.isfinite(lowest) else UNBOUNDED_CUT, 1.0 if math.isfinite(highest) else 1 - UNBOUNDED_CUT
+    @property
+    def unbounded(self) -> bool:
+        """Whether it has a tail to cut."""
+        return self.distribution is not None and not all(map(math.isfinite, self._support()))
 
-    def quantiles(self, shares: Any) -> list[float]:
+    def covered(self, tails: float = DEFAULT_TAILS) -> tuple[float, float]:
+        """The probabilities between which a distribution is sampled: unbounded tails are cut."""
+        (lowest, highest), cut = self._support(), max(tails, SMALLEST_TAILS)
+        return 0.0 if math.isfinite(lowest) else cut, 1.0 if math.isfinite(highest) else 1 - cut
+
+    def quantiles(self, shares: Any, tails: float = DEFAULT_TAILS) -> list[float]:
         """The distribution's values at shares of its covered range."""
         with np.errstate(all="ignore"):
-            first, last = self.covered()
+            first, last = self.covered(tails)
             values = self._family().ppf(first + np.asarray(shares) * (last - first), **self.parameters or {})
         return [float(value) for value in values]
 
-    def shares(self, values: Floats) -> Floats:
+    def shares(self, values: Floats, tails: float = DEFAULT_TAILS) -> Floats:
         """The inverse of `quantiles`. Values in a tail that is cut fall outside 0 to 1."""
-        first, last = self.covered()
+        first, last = self.covered(tails)
         return np.asarray((self._family().cdf(values, **self.parameters or {}) - first) / (last - first))
 
     def to_dict(self) -> dict[str, Any]:

@@ -2,13 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cmm.method.job import limits
 from cmm.method.job.checked import Described, Name, Prose, Whole
 from cmm.method.job.constraints import Constraint
 from cmm.method.job.errors import shown
-from cmm.method.job.factors import Factor, Jump, Levels, unlabelled
+from cmm.method.job.factors import DEFAULT_TAILS, Factor, Jump, Levels, unlabelled
 from cmm.method.json_values import Json
 
 TEST_NAMES = ("main", "interaction", "total")
@@ -19,6 +19,12 @@ def _no_percent(value: object) -> object:
     if (isinstance(value, str) and value.endswith("%")) or (isinstance(value, int | float) and 1 < value < 100):
         raise ValueError(f"{shown(value)} should be a number between 0 and 1; write 0.05 for 5%")
     return value
+
+
+def _below_half(share: float) -> float:
+    if share >= 0.5:
+        raise ValueError(f"{share:g} from each side would leave nothing; give a share below 0.5, such as 0.01 for 1%")
+    return share
 
 
 Rate = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_no_percent)]
@@ -96,6 +102,10 @@ class Job(Described):
     """How many values each factor has on the grid."""
     jump: Jump | None = None
     """The step of an elementary effect, in levels. By default it is half of `levels`."""
+    tails: Annotated[float, Field(ge=0), BeforeValidator(_no_percent), AfterValidator(_below_half)] = DEFAULT_TAILS
+    """The share that is cut from an unbounded side of a distribution. Under `variance` it may be 0, and then only
+    1e-12 is cut, so that no input is infinite. Under other rules it is above 0, as the grid has levels at the ends.
+    It is below 0.5."""
     pilot: Whole = Field(default=20, ge=2, le=limits.PILOT)
     """The fewest elementary effects before a verdict, and pick-freeze pairs before a certificate, of which
     `calibrated` takes at least 40. Under `variance` the default is 50."""
@@ -141,11 +151,18 @@ class Job(Described):
             document["constraints"] = [constraint.model_dump(exclude_none=True) for constraint in self.constraints]
         if "share" not in self.model_fields_set:
             del document["share"]  # so that a job under a rule without it reads as it always has
+        if "tails" not in self.model_fields_set:
+            del document["tails"]
         if not self.reading_warnings:
             del document["reading_warnings"]
         document["factors"] = [factor.to_dict() for factor in self.factors]
         document["tests"] = self.tests.model_dump(exclude_none=True)
         return document
+
+
+def tails_of(document: Json) -> float:
+    """Of a job that has been checked already."""
+    return float(document.get("tails", DEFAULT_TAILS))
 
 
 def without_labels(document: Json) -> Json:

@@ -32,8 +32,8 @@ def _moves(levels: int, jump: int, unordered: bool) -> Moves:
 
 
 class Axis:
-    def __init__(self, factor: Factor, levels: int, jump: int) -> None:
-        self.factor = factor
+    def __init__(self, factor: Factor, levels: int, jump: int, tails: float) -> None:
+        self.factor, self.tails = factor, tails
         self.levels, self.jump = resolve_grid(factor, levels, jump)
         self.unordered = factor.choices is not None
         self.moves = _moves(self.levels, self.jump, self.unordered)
@@ -52,7 +52,7 @@ class Axis:
         if factor.choices is not None:
             return list(factor.choices)
         if factor.distribution:
-            return list(factor.quantiles(self.positions))
+            return list(factor.quantiles(self.positions, self.tails))
         if factor.integer:
             return [int(self._low) + round(p * (self._high - self._low)) for p in self.positions.tolist()]
         # Fifteen digits turn 0.30000000000000004 into the 0.3 that the user means.
@@ -102,21 +102,21 @@ class Axis:
         """Whether other values have that position too, as they do far in a tail, where the CDF is flat."""
         if not self.factor.distribution:
             return False
-        back, lower, upper = self.factor.quantiles([self.nominal, 0.25, 0.75])
+        back, lower, upper = self.factor.quantiles([self.nominal, 0.25, 0.75], self.tails)
         return not math.isclose(back, float(self.nominal_value), abs_tol=ROUND_TRIP * (upper - lower))
 
     def position(self, value: float) -> float:
         """Of a number."""
         factor, low, high = self.factor, self._low, self._high
         if factor.distribution:
-            return float(factor.shares(np.array([value]))[0])
+            return float(factor.shares(np.array([value]), self.tails)[0])
         if factor.scale == "log":
             return (math.log(value) - math.log(low)) / (math.log(high) - math.log(low))
         return (value - low) / (high - low)
 
     def value(self, position: float) -> Value:
         known = self.quick_value(position)
-        return self.factor.quantiles([position])[0] if known is None else known
+        return self.factor.quantiles([position], self.tails)[0] if known is None else known
 
     def quick_value(self, position: float) -> Value | None:
         """None where it takes a call of the distribution."""

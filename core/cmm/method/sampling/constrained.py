@@ -18,13 +18,14 @@ class Constrained:
     def __init__(self, job: Job, axes: list[Axis]) -> None:
         constraints, factors = job.constraints or [], {factor.name: factor for factor in job.factors}
         self._axes = {axis.factor.name: axis for axis in axes} if constraints else {}
-        self._bounds = {name: bounds_of(factors[name]) for constraint in constraints for name in constraint.names}
+        names = [name for constraint in constraints for name in constraint.names]
+        self._bounds = {name: bounds_of(factors[name], job.tails) for name in names}
         self._sums = [
             (constraint.sum, constraint.to or 0.0)
             for constraint in constraints
             if constraint.sum and self._axes.keys() & constraint.sum
         ]
-        self._ordered = [ordered for ordered in ordering(constraints, factors) if ordered.name in self._axes]
+        self._ordered = [ordered for ordered in ordering(constraints, factors, job.tails) if ordered.name in self._axes]
 
     def apply(self, values: Values, held: Container[str] = ()) -> Values:
         """Change them in place. Those that are `held` at their nominal values move as they do in `nearest`."""

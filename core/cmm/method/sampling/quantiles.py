@@ -9,7 +9,7 @@ from cmm.method.job.factors import Factor
 
 
 class Quantiles:
-    def __init__(self, factors: list[Factor]) -> None:
+    def __init__(self, factors: list[Factor], tails: float) -> None:
         """`factors` has one for each axis."""
         kinds: dict[tuple[str, ...], list[int]] = defaultdict(list)
         for axis, factor in enumerate(factors):
@@ -17,7 +17,7 @@ class Quantiles:
                 kinds[factor.distribution, *sorted(factor.parameters or {})].append(axis)
         self._kinds = list(kinds)
         self._kind_of = np.full(len(factors), -1)
-        self._covered = np.array([factor.covered() if factor.distribution else (0, 1) for factor in factors])
+        self._covered = np.array([factor.covered(tails) if factor.distribution else (0, 1) for factor in factors])
         self._parameters: dict[str, Floats] = defaultdict(lambda: np.zeros(len(factors)))
         for kind, axes in enumerate(kinds.values()):
             self._kind_of[axes] = kind

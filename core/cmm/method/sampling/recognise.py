@@ -9,7 +9,7 @@ import numpy as np
 from cmm.method.arrays import Floats, Ints
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
-from cmm.method.job.factors import UNBOUNDED_CUT, Factor
+from cmm.method.job.factors import Factor
 from cmm.method.sampling.space import Space
 
 PRINTED = 2e-6  # the relative error of a number that was written to a file with 7 digits or more
@@ -72,8 +72,8 @@ def positions(values: Floats, space: Space, *, unit_scale: bool) -> tuple[Floats
     unit, slack, rounding = np.empty_like(flat), np.empty(flat.shape[1]), np.empty(flat.shape[1])
     for index, axis in enumerate(space.axes):
         factor = POSITION if unit_scale else axis.factor
-        unit[:, index], slack[index] = _position(factor, flat[:, index])
-        rounding[index] = 0 if factor.choices or factor.integer else _rounding(factor, flat[:, index])
+        unit[:, index], slack[index] = _position(factor, flat[:, index], space.tails)
+        rounding[index] = 0 if factor.choices or factor.integer else _rounding(factor, flat[:, index], space.tails)
     outside = ~(np.abs(unit - 0.5) <= 0.5 + np.maximum(slack, np.minimum(rounding, 0.08)))
     if outside.any():
         run, axis_index = np.argwhere(outside)[0]
@@ -96,7 +96,7 @@ def positions(values: Floats, space: Space, *, unit_scale: bool) -> tuple[Floats
     return unit.reshape(values.shape), None
 
 
-def _rounding(factor: Factor, values: Floats) -> float:
+def _rounding(factor: Factor, values: Floats, tails: float) -> float:
     """How far, in the unit interval, writing them with their few digits may have moved the values."""
     distinct = np.unique(values[:2000])
     if len(distinct) > FEW_STEPS + 1:
@@ -110,17 +110,17 @@ def _rounding(factor: Factor, values: Floats) -> float:
     ]
     if len(errors) < len(distinct):
         return 0.0
-    here = _position(factor, distinct)[0]
+    here = _position(factor, distinct, tails)[0]
     return 1.01 * max(
-        float(np.abs(_position(factor, distinct + side * np.array(errors))[0] - here).max()) for side in (-1, 1)
+        float(np.abs(_position(factor, distinct + side * np.array(errors), tails)[0] - here).max()) for side in (-1, 1)
     )
 
 
-def _position(factor: Factor, values: Floats) -> tuple[Floats, float]:
+def _position(factor: Factor, values: Floats, tails: float) -> tuple[Floats, float]:
     if factor.choices:
         return values / (len(factor.choices) - 1), PRINTED
     if factor.distribution:
-        return factor.shares(values), 2 * UNBOUNDED_CUT
+        return factor.shares(values, tails), math.inf  # another program may sample the tails that are cut here
     low, high = factor.low or 0.0, factor.high or 0.0
     if factor.scale == "log":
         span = np.log(high) - np.log(low)

@@ -19,7 +19,8 @@ class Space:
     """
 
     def __init__(self, job: Job) -> None:
-        self.axes = [Axis(f, job.levels, job.jump or 1) for f in job.factors if not f.constant]
+        self.tails = job.tails
+        self.axes = [Axis(f, job.levels, job.jump or 1, job.tails) for f in job.factors if not f.constant]
         self.axis_names = [axis.factor.name for axis in self.axes]
         self.factor_names = job.screened()
         factor_of_name = {name: factor for factor, name in enumerate(self.factor_names)}
@@ -41,7 +42,7 @@ class Space:
 
     @cached_property
     def _quantiles(self) -> Quantiles:
-        return Quantiles([axis.factor for axis in self.axes])
+        return Quantiles([axis.factor for axis in self.axes], self.tails)
 
     def values(self, positions: Floats, axes: Ints | None = None) -> list[Value]:
         """At a position for each of these axes, or of all."""

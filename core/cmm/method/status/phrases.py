@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from cmm.method.job.factors import SMALLEST_TAILS
+
 MOST_NAMES = 8
 
 
@@ -17,6 +19,17 @@ def percent(share: float, *, up: bool = False) -> str:
     digits = int(share < 0.0995)
     value = math.ceil(round(share * 10 ** (2 + digits), 6)) / 10**digits if up else 100 * share
     return "under 0.1%" if 0 < value < 0.05 else f"{round(value, digits):g}%"
+
+
+def exact_percent(share: float) -> str:
+    """Of a share that the user has set."""
+    return f"{100 * share:.12g}%"
+
+
+def tails_cut(tails: float) -> str:
+    if tails > SMALLEST_TAILS:
+        return f"tails cut at {exact_percent(tails)}"
+    return f"tails cut only at a probability of {SMALLEST_TAILS:g}"
 
 
 def rounded(number: float) -> int:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from cmm.method.job import limits
-from cmm.method.job.spec import Job
+from cmm.method.job.spec import Job, tails_of
 from cmm.method.json_values import Json
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
-from cmm.method.status.phrases import count, percent, rough, some
+from cmm.method.status.phrases import count, percent, rough, some, tails_cut
 
 ALPHA_UNUSED = "alpha has no part in rule variance. The chance of a wrong certificate is beta."
 FAILURE_PRONE = "failures gather at some of its values"
@@ -132,7 +132,7 @@ class VarianceWording(Wording):
     def methods(self) -> list[str]:
         spec, joint = self.spec, self.status["joint"]
         seeded = "; the runs of a pair shared one model seed" if spec["stochastic"] else ""
-        cut = ", with unbounded tails cut at 2.5%" if self.status["covered"] else ""
+        cut = f", with unbounded {tails_cut(tails_of(spec))}" if self.status["covered"] else ""
         sentences = [
             f"Points were drawn at random from the factors' distributions{cut}, with seed {spec['seed']}, and paired "
             f"with points at which the candidates for fixing were redrawn{seeded}",
