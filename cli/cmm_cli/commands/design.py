@@ -8,6 +8,8 @@ from cmm.files.jobs import read_job
 from cmm.files.runs.writing import write_design
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
+from cmm.method.sampling.cautions import about_distributions
+from cmm.method.sampling.space import Space
 from cmm.offline import design_runs, design_size
 from cmm_cli.local_job import LocalJob
 from cmm_cli.printing import note
@@ -31,5 +33,7 @@ def main(options: Namespace) -> int:
         )
     else:
         options.output.write_bytes(table.getvalue().encode())
+    for warning in about_distributions(job, Space(job)):
+        note(f"warning: {warning}")
     note(f"{size} runs, from seed {job.seed}. Keep their order in the outputs, or number them there.")
     return 0

@@ -8,6 +8,7 @@ from functools import cache
 
 from cmm.files.decks import check_deck
 from cmm.method.json_values import Json
+from cmm.method.sampling.cautions import about_distributions
 from cmm.method.sampling.space import Space
 from cmm.method.status.phrases import duration
 from cmm.views.factors import as_lines, understood
@@ -20,8 +21,9 @@ from cmm_workers.slots import runner_for
 def main(options: Namespace) -> int:
     local = LocalJob.read(options)
     job, model = local.resolved(), local.model
-    warnings, factors = check_deck(model, job), understood(job.to_dict()["factors"], job.tails)
-    call = Call(Space(job).nominal_inputs(), 1 if job.stochastic else None, job.outputs, model.entry.missing)
+    space, factors = Space(job), understood(job.to_dict()["factors"], job.tails)
+    warnings = [*about_distributions(job, space), *check_deck(model, job)]
+    call = Call(space.nominal_inputs(), 1 if job.stochastic else None, job.outputs, model.entry.missing)
     if not options.json:
         print("\n".join(as_lines(factors)), end="\n\n", flush=True)
     found: Json = {"model": model.name, "inputs": call.inputs, "seed": call.seed, "outputs": None, "error": None}

@@ -175,6 +175,7 @@ class Analysis:
                     stage.effects.add_simplex(round, points[1:] - points[0], outputs[round, 0], outputs[round, 1:])
                     stage.input_moments.add(points[~np.isnan(outputs[round, :, 0])])
         machine.job = self._job.model_copy(update=self._found | {"rounds": len(outputs)})
+        machine.space.on_grid = "levels" in self._found
         machine.state = "done"
         return machine
 

@@ -58,7 +58,7 @@ def _about_job(machine: Machine) -> Iterator[str]:
             f"All {varied} varied factors are in the group {rows[0]!r}, so none is compared with another. "
             "To judge each by itself, remove their group."
         )
-    yield from cautions.about_tails(machine.job)
+    yield from cautions.about_distributions(machine.job, machine.space)
     yield from machine.rule.cautions(machine.job)
     if machine.unscreened:
         yield (

@@ -12,6 +12,7 @@ from cmm.method.job.factors import DEFAULT_TAILS, Factor, Jump, Levels, unlabell
 from cmm.method.json_values import Json
 
 TEST_NAMES = ("main", "interaction", "total")
+ON_THE_GRID = ("star", "trajectory")  # the designs whose runs lie on the levels
 DEFAULT_THRESHOLDS = {"negligible": 0.1, "important": 0.3, "unit": "sd"}
 
 

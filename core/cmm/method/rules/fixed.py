@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
-from cmm.method.job.spec import Job
+from cmm.method.job.spec import ON_THE_GRID, Job
 from cmm.method.json_values import Json
-from cmm.method.rules.effects.checks import ON_THE_GRID
 from cmm.method.rules.effects.wording import EffectsWording
 from cmm.method.rules.planned import BOOTSTRAPPED, PlannedRule, assurance
 from cmm.method.rules.wording import Line

@@ -99,8 +99,8 @@ class Failures:
         found: list[FailureLevel] = []
         significant = int((chance < FALSE_ALARM / len(runs)).sum())
         for cell in cells[np.argsort(chance, kind="stable")][: min(MOST_LEVELS, significant)]:
-            axis, level = self.space.axes[owners[cell]], int(cell - self._offsets[owners[cell]])
-            name, value = axis.factor.name, axis.values[level]
+            axis, level = int(owners[cell]), int(cell - self._offsets[owners[cell]])
+            name, value = self.space.axis_names[axis], self.space.typical_value(axis, level)
             found.append(
                 FailureLevel(factor=name, level=level, value=value, failed=int(failed[cell]), runs=int(runs[cell]))
             )

@@ -27,10 +27,14 @@ class Quantiles:
 
     def at(self, axes: Ints, positions: Floats) -> list[float]:
         """As `Factor.quantiles`, for axes that all have a distribution."""
+        first, last = self._covered[axes].T
+        return self.at_chances(axes, first + positions * (last - first))
+
+    def at_chances(self, axes: Ints, chances: Floats) -> list[float]:
+        """Of the whole distributions, whatever is cut from them."""
         from scipy import stats
 
-        first, last = self._covered[axes].T
-        chances, kinds, values = first + positions * (last - first), self._kind_of[axes], np.zeros(len(axes))
+        kinds, values = self._kind_of[axes], np.zeros(len(axes))
         for kind in np.unique(kinds).tolist():
             (family, *names), of_kind = self._kinds[kind], kinds == kind
             parameters = {name: self._parameters[name][axes[of_kind]] for name in names}

@@ -6,9 +6,10 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.job.factors import Value
-from cmm.method.job.spec import Job
+from cmm.method.job.spec import ON_THE_GRID, Job
 from cmm.method.sampling.axis import Axis
 from cmm.method.sampling.constrained import Constrained
+from cmm.method.sampling.far_ends import FarEnds, far_ends
 from cmm.method.sampling.quantiles import Quantiles
 
 
@@ -19,7 +20,7 @@ class Space:
     """
 
     def __init__(self, job: Job) -> None:
-        self.tails = job.tails
+        self.tails, self.on_grid = job.tails, job.design in ON_THE_GRID
         self.axes = [Axis(f, job.levels, job.jump or 1, job.tails) for f in job.factors if not f.constant]
         self.axis_names = [axis.factor.name for axis in self.axes]
         self.factor_names = job.screened()
@@ -43,6 +44,17 @@ class Space:
     @cached_property
     def _quantiles(self) -> Quantiles:
         return Quantiles([axis.factor for axis in self.axes], self.tails)
+
+    @cached_property
+    def far_ends(self) -> dict[int, FarEnds]:
+        return far_ends(self.axes, self._quantiles) if any(axis.factor.distribution for axis in self.axes) else {}
+
+    def typical_value(self, axis: int, level: int) -> Value:
+        """Of the runs that lie nearest to this level. Off the grid, none comes near a far end."""
+        if self.on_grid or axis not in self.far_ends or level not in self.far_ends[axis].levels:
+            return self.axes[axis].values[level]
+        inwards = 0.25 / (self.axes[axis].levels - 1)
+        return self.axes[axis].value(1 - inwards if level else inwards)
 
     def values(self, positions: Floats, axes: Ints | None = None) -> list[Value]:
         """At a position for each of these axes, or of all."""

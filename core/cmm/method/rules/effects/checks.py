@@ -4,10 +4,9 @@ from collections import Counter
 
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError
-from cmm.method.job.spec import Job
+from cmm.method.job.spec import ON_THE_GRID, Job
 
 DESIGN_KEYS = ("design", "starts", "candidates")  # of a job, which every rule with elementary effects takes
-ON_THE_GRID = ("star", "trajectory")
 INDEPENDENCE = "sequential tests need independent rounds on the grid"
 
 
