@@ -1,4 +1,4 @@
-"""Run a command, and turn what users can mend into one line."""
+"""Run a command, and turn what users can mend into one line for each fault."""
 
 import codecs
 import io
@@ -53,5 +53,8 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _refuse(message: str) -> int:
-    print("error:", " ".join(message.splitlines()), file=sys.stderr)
+    from cmm.method.job.errors import NEXT_FAULT
+
+    lines = (" ".join(fault.splitlines()) for fault in message.split(NEXT_FAULT))
+    print("error:", NEXT_FAULT.join(lines), file=sys.stderr)
     return BAD_INPUT

@@ -173,7 +173,9 @@ def test_brightways_codes_for_ranges_and_constants():
 
 
 def test_the_faults_of_a_table_are_given_at_once_up_to_a_limit():
-    with pytest.raises(ValueError, match=r"row 2: .*swap them.*row 3: 'x' is not a number.*row 5: 'c' is in row 4"):
+    with pytest.raises(
+        ValueError, match=r"row 2: .*swap them\n  row 3: 'x' is not a number.*\n  row 5: 'c' is in row 4"
+    ):
         read("name,low,high / a,2,1 / b,x,1 / c,0,1 / c,0,1")
     with pytest.raises(ValueError, match="more faults") as caught:
         read("name,low,high / " + " / ".join(f"a{row},2,1" for row in range(500)))

@@ -93,7 +93,7 @@ def test_what_cannot_be_honoured_is_refused(text, words):
 
 def test_each_tied_parameter_is_one_fault():
     message = refusal(control(f"{LINES} / a tied factor 1 1 2 g 1 0 1 / b TIED factor 1 1 2 g 1 0 1 / a hk / B hk"))
-    assert message.count("t, line") == 2 and "'a' is tied" in message and "'b' is tied" in message
+    assert message.count("\n  line") == 2 and "'a' is tied" in message and "'b' is tied" in message
 
 
 def test_version_2_reads_the_files_beside_it(tmp_path):

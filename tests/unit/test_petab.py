@@ -120,7 +120,7 @@ def test_all_faults_are_reported_at_once():
     rows = ["a,,log2,1,2,1,1", "b,,lin,1,2,,0", "c,,log,0,2,1,1", "d,,lin,0,inf,1,1", "e,,lin,1,2,1,", "f,,lin,x,2,1,1"]
     message = refusal(" / ".join([HEADER, *rows]))
     causes = ["'log2'", "no nominalValue", "low above 0", "no finite range", "estimate is ''", "lowerBound 'x'"]
-    assert all(cause in part for cause, part in zip(causes, message.split("t, row ")[1:], strict=True))
+    assert all(cause in part for cause, part in zip(causes, message.split("\n  row ")[1:], strict=True))
 
 
 @pytest.mark.parametrize(

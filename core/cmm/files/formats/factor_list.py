@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from cmm.files.notices import notify
-from cmm.method.job.errors import InputError
+from cmm.method.job.errors import NEXT_FAULT, InputError
 from cmm.method.job.factors import Factor
 from cmm.method.job.limits import FACTORS
 from cmm.method.json_values import Json
@@ -27,9 +27,8 @@ class Faults:
 
     def add(self, place: str, message: str) -> None:
         if len(self._found) == MOST_FAULTS:
-            self._found.append("There are more faults after these")
-            self.report()
-        self._found.append(f"{self.label}, {place}: {message}")
+            raise self._listed(f"has more faults than these {MOST_FAULTS}")
+        self._found.append(" ".join(f"{place}: {message}".splitlines()))
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
@@ -42,8 +41,13 @@ class Faults:
             self.add(place, "its numbers are too large or too small to compute with; check them")
 
     def report(self) -> None:
+        if len(self._found) > 1:
+            raise self._listed(f"has {len(self._found)} faults")
         if self._found:
-            raise InputError(". ".join(self._found))
+            raise InputError(f"{self.label}, {self._found[0]}")
+
+    def _listed(self, heading: str) -> InputError:
+        return InputError(NEXT_FAULT.join([f"{self.label} {heading}:", *self._found]))
 
 
 class FactorList:

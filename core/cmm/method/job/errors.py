@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 Location = tuple[str | int, ...]
+NEXT_FAULT = "\n  "  # before each of a file's several faults
 
 
 class Problem(NamedTuple):
@@ -17,7 +18,7 @@ class Problem(NamedTuple):
 
 
 class InputError(ValueError):
-    """A job, table or file that cannot be used. Its text is one line."""
+    """A job, table or file that cannot be used. Its text is one line, or a heading and a line for each fault."""
 
     def __init__(self, message: str, *location: str | int, more: Iterable[Problem] = ()) -> None:
         self.problems = [Problem(location, message), *more]
