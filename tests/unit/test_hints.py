@@ -84,6 +84,9 @@ def with_column(heading, rough, depth):
         ("name,distribution,mean,n,var / y,normal,3,80,4", [[NORMAL]]),
         ('name,min,max,Options / nose,,,"ogive, cone"', [[{"name": "nose", "choices": ["ogive", "cone"]}]]),
         ("name,min,max,prior / a,1,2,weak", [[ranged("a", 1, 2)]]),
+        ("ID,name,low,high / k1,rate,0,1 / k2,rate,0,2", [[ranged("k1", 0, 1), ranged("k2", 0, 2)]]),
+        ("name,step,low,high,Reaction ID / k,0.1,0,1,7 / k,0.2,0,2,9", [[ranged("7", 0, 1), ranged("9", 0, 2)]]),
+        ("name,low,high,source,tag / k,0,1,Li,up / k,0,2,Wu,down", [[ranged("up", 0, 1), ranged("down", 0, 2)]]),
         ("name,min,max,vary,my_default / a,1,3,no,2", [[ranged("a", 2, 2)]]),
     ],
 )
@@ -92,6 +95,12 @@ def test_each_hint_gives_what_it_says(text, meant):
     followed = [outcome(text, columns) for columns in offered]
     assert [factors for factors, _ in followed] == meant
     assert [hints(said) for _, said in followed] == [[]] * len(meant)
+
+
+@pytest.mark.parametrize(("heading", "first", "second"), [("ID", "a", "a"), ("ID", "a", ""), ("step", 0.1, 0.2)])
+def test_a_repeated_name_gets_no_hint_without_a_column_that_could_be_the_names(heading, first, second):
+    said = outcome(f"name,low,high,{heading} / k,0,1,{first} / k,0,2,{second}")[1]
+    assert said == ["t, row 3: 'k' is in row 2 too; keep one"]
 
 
 def test_hints_add_to_the_columns_that_were_given():

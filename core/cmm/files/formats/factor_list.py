@@ -18,6 +18,10 @@ def check_count(count: int, label: str) -> None:
         raise InputError(f"{label} has more factors than the limit of {FACTORS:,}; check that it is the right file")
 
 
+class RepeatedName(ValueError):
+    """An earlier factor of the file has this one's name."""
+
+
 class Faults:
     """What is wrong in a file, to be reported at once. A place is like "row 3"."""
 
@@ -61,7 +65,7 @@ class FactorList:
         """Raises ValueError. A `nominal` that does not fit is left out, since it changes no run of the screening."""
         factor = Factor.parse(given)
         if factor.name in self._places:
-            raise ValueError(f"{factor.name!r} is in {self._places[factor.name]} too; keep one")
+            raise RepeatedName(f"{factor.name!r} is in {self._places[factor.name]} too; keep one")
         if nominal is not None:
             with suppress(InputError):
                 factor = Factor.parse(given | {"nominal": nominal})

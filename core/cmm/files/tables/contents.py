@@ -1,16 +1,19 @@
 """A table under one choice of what its columns mean."""
 
+from functools import cached_property
+
 from cmm.files.cells import UNCOMPUTED, Cell, Row, one_line, text_of
 from cmm.files.numbers import Numbers, is_number
 from cmm.files.tables import brightway
 from cmm.files.tables.cells import ABSENT, Given, word_of
 from cmm.files.tables.distributions import LOG, UNIFORM
 from cmm.files.tables.header import Columns, Table, places
+from cmm.files.tables.headings import is_harmless, resembles
 from cmm.files.tables.relative import Relative
 from cmm.files.tables.row import CONTINUOUS, COUNTED, FIXED, ON, VARIED, WORDS, YES, factor_of
 from cmm.files.tables.rows import TELLING, Rows, factor_rows
 from cmm.method.job.factors import LABELS
-from cmm.method.job.limits import LABEL_LENGTH
+from cmm.method.job.limits import LABEL_LENGTH, NAME_LENGTH
 from cmm.method.json_values import Json
 
 LABELS_IN_ALL = 250_000  # characters of a column of units or descriptions, so that the job still fits in a request
@@ -36,6 +39,22 @@ class Contents:
         relative.resolve([cells for _, cells in self.rows])
         marks = {self._given(cells).word("vary") for _, cells in self.rows if self._given(cells).has("vary")}
         self._blank_is_off = bool(marks) and marks <= {*YES, *ON}
+
+    @cached_property
+    def other_names(self) -> list[str]:
+        """The free columns that could name every row, the likeliest first: by their headings, or as single words."""
+        headings, named, worded = self.table.headings, [], []
+        for at, heading in enumerate(headings):
+            if not heading or at in self.found.values() or headings.count(heading) > 1:
+                continue
+            texts = [text_of(row.cells[at]) if at < len(row.cells) else "" for row, _ in self.rows]
+            if len(set(texts)) < len(texts) or not all(0 < len(text) <= NAME_LENGTH for text in texts):
+                continue
+            if resembles(heading, "name"):
+                named.append(heading)
+            elif not is_harmless(heading) and not any(is_number(text) or " " in text for text in texts):
+                worded.append(heading)
+        return named + worded
 
     def _given(self, cells: dict[str, Cell]) -> Given:
         return Given(cells, self._numbers, self.used, self.notes)

@@ -1,6 +1,7 @@
 """What to add to a row's error, given the table's headings."""
 
 from cmm.files.cells import Row, text_of
+from cmm.files.formats.factor_list import RepeatedName
 from cmm.files.numbers import is_number
 from cmm.files.tables.contents import Contents
 from cmm.files.tables.distributions import Unclear
@@ -13,6 +14,9 @@ def remedy(error: Exception, contents: Contents, row: Row) -> str:
     if isinstance(error, UnknownWord):
         elsewhere = "; a whole number is marked in a column headed type" if error.word in ("int", "integer") else ""
         return f" under {contents.headings[error.key]!r}{elsewhere}"
+    if isinstance(error, RepeatedName):
+        names = contents.other_names
+        return f". {proposal({'name': names[:1]}, contents.columns)}" if names else ""
     headings = contents.table.headings
     free = {
         heading: text_of(cell)
