@@ -38,6 +38,7 @@ ROUGH, DEPTH = ranged("rough", 0.1, 4, nominal=0.6), ranged("depth", 1, 2, nomin
 ROUGH_HELD, DEPTH_HELD = [ranged("rough", 0.6, 0.6), DEPTH], [ROUGH, ranged("depth", 1.5, 1.5)]
 ROUGH_ON_LOG = [ROUGH | {"scale": "log"}, DEPTH]
 NORMAL = {"name": "y", "distribution": "norm", "parameters": {"loc": 3, "scale": 2}}
+GAMMA = {"name": "a", "distribution": "gamma", "parameters": {"a": 2, "scale": 3}}
 
 
 def with_column(heading, rough, depth):
@@ -84,6 +85,8 @@ def with_column(heading, rough, depth):
         ("name,distribution,mean,n,var / y,normal,3,80,4", [[NORMAL]]),
         ('name,min,max,Options / nose,,,"ogive, cone"', [[{"name": "nose", "choices": ["ogive", "cone"]}]]),
         ("name,min,max,prior / a,1,2,weak", [[ranged("a", 1, 2)]]),
+        ("name,family,shape,scale / a,gamma,2,3", [[GAMMA]]),
+        ("name,type,scale,Worst,Best / m,float,linear,1,2", [[ranged("m", 1, 2)]]),
         ("ID,name,low,high / k1,rate,0,1 / k2,rate,0,2", [[ranged("k1", 0, 1), ranged("k2", 0, 2)]]),
         ("name,step,low,high,Reaction ID / k,0.1,0,1,7 / k,0.2,0,2,9", [[ranged("7", 0, 1), ranged("9", 0, 2)]]),
         ("name,low,high,source,tag / k,0,1,Li,up / k,0,2,Wu,down", [[ranged("up", 0, 1), ranged("down", 0, 2)]]),
@@ -101,6 +104,27 @@ def test_each_hint_gives_what_it_says(text, meant):
 def test_a_repeated_name_gets_no_hint_without_a_column_that_could_be_the_names(heading, first, second):
     said = outcome(f"name,low,high,{heading} / k,0,1,{first} / k,0,2,{second}")[1]
     assert said == ["t, row 3: 'k' is in row 2 too; keep one"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,type,shape,scale / a,gamma,2,3 / b,exp,,4 / c,Weibull,1.5,2",
+        "name,type,meanlog,sdlog / a,lognormal,0,1",
+        "name,type,p1,p2 / a,uniform,2,3 / b,normal,0,1",
+        "name,type,parameters / a,gumbel_r,loc=1 scale=2",
+    ],
+)
+def test_distributions_under_type_need_no_bounds(text):
+    factors, said = outcome(text)
+    assert factors and (factors, said) == outcome(text.replace("type", "distribution"))
+
+
+@pytest.mark.parametrize("rows", ["a,gama,2,3", "a,gama,2,3 / b,gamma,2,3"])
+def test_the_hint_for_a_misspelt_type_leads_to_its_spelling(rows):
+    text = f"name,type,shape,scale / {rows}"
+    (columns,) = hints(outcome(text)[1])
+    assert "did you mean 'gamma'" in outcome(text, columns)[1][0]
 
 
 def test_hints_add_to_the_columns_that_were_given():

@@ -1,5 +1,6 @@
 """A row's distribution, from the columns that hold its numbers. None of them ever has a default."""
 
+import difflib
 import math
 import re
 from collections.abc import Callable
@@ -18,7 +19,7 @@ NAMES = {
     "weibull_min": ("weibull",),
     "expon": ("exponential", "exp"),
     "pert": ("betapert",),
-    "gamma": ("gam",),
+    "gamma": ("gamma", "gam"),
     "beta": (),
 }
 SCIPY = {other: name for name, others in NAMES.items() for other in (name, *others)}
@@ -72,6 +73,16 @@ def plain(word: str) -> str:
         return stem  # U(1, 3) needs low and high all the same
     stem = word.removesuffix("inv") if word.endswith("inv") else word[1:] if word[:1] in "qrd" else word
     return stem if len(stem) > 2 and stem in (*SCIPY, *UNIFORM) else word
+
+
+def is_known(word: str) -> bool:
+    """Whether it names a distribution with numbers of its own, or a uniform one."""
+    return word in (*SCIPY, *UNIFORM) or _in_scipy(word)
+
+
+def is_like_one(word: str) -> bool:
+    """Whether it is a usual distribution's name, perhaps misspelt. That is enough for a hint."""
+    return len(word) > 2 and bool(difflib.get_close_matches(word[:100], [*SCIPY, "uniform"], n=1, cutoff=0.8))
 
 
 def _in_scipy(name: str) -> bool:

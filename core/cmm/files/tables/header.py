@@ -8,6 +8,8 @@ from itertools import zip_longest
 
 from cmm.files.cells import Cell, Reading, Row, text_of
 from cmm.files.numbers import Numbers, is_number
+from cmm.files.tables.cells import word_of
+from cmm.files.tables.distributions import is_known, is_like_one
 from cmm.files.tables.headings import MEANINGS, key_of, meaning, resembles
 from cmm.method.job.errors import InputError, nearest, shown
 
@@ -16,6 +18,9 @@ TITLE_ROWS, WIDEST = 100, 500
 FORMS: tuple[set[str], ...]
 FORMS = ({"low", "high"}, {"choices"}, {"distribution"}, {"range"}, {"nominal", "percent"}, {"mean", "sd"})
 FORMS += ({"brightway", "loc"},)
+# Beside one of these, a column that names distributions needs no bounds.
+OF_DISTRIBUTIONS = {"parameters", "mean", "mu", "meanlog", "median", "loc", "scale", "shape", "rate", "alpha", "first"}
+OF_DISTRIBUTIONS |= {"sd", "sigma", "variance", "cv"}
 # Two columns for one of these are refused. For any other meaning, both are passed over.
 DECISIVE = ("name", "low", "high", "distribution", "scale", "integer", "choices", "group", "levels", "jump")
 
@@ -79,11 +84,22 @@ def is_headed(table: Table, columns: Columns) -> bool:
     if any(heading and _place(heading, table.headings) is None for heading in columns.values()):
         return False
     keys = {key_of(cell) for cell in table.header.cells} | {key for key, heading in columns.items() if heading}
-    if not (any(form <= keys for form in FORMS) and any(not row.empty for row in table.rows[:TITLE_ROWS])):
+    has_form = any(form <= keys for form in FORMS) or _has_distributions_as_types(table, columns, keys)
+    if not (has_form and any(not row.empty for row in table.rows[:TITLE_ROWS])):
         return False
     if _labels_rows(table) and ("name" not in keys or all(map(is_number, table.column(0)))):
         table.header = Row(table.header.number, ["", *table.header.cells])
     return "name" in keys or _unheaded_names(table) is not None
+
+
+def _has_distributions_as_types(table: Table, columns: Columns, keys: set[str | None]) -> bool:
+    if "type" not in keys or not keys & OF_DISTRIBUTIONS:
+        return False
+    if "type" in columns:
+        types = [at for at in [_place(columns["type"], table.headings)] if columns["type"] and at is not None]
+    else:
+        types = [at for at, cell in enumerate(table.header.cells) if key_of(cell) == "type"]
+    return any(is_known(word_of(cell)) for at in types for cell in table.column(at)[:TITLE_ROWS])
 
 
 def _labels_rows(table: Table) -> bool:
@@ -171,8 +187,17 @@ def unclear(table: Table, label: str, columns: Columns) -> InputError:
     numeric = [heading for heading, cells in free.items() if 2 * sum(map(is_number, cells)) > len(cells)]
     guesses = {} if "name" in known else {"name": _like_names(free)}
     percent = [heading for heading in numeric if resembles(heading, "percent")]
+    families = [
+        heading
+        for at, heading in enumerate(headings)
+        if heading in free or key_of(heading) == "type"
+        if (cells := table.column(at)[:TITLE_ROWS])
+        and 2 * sum(is_like_one(word_of(cell)) for cell in cells) > len(cells)
+    ]
     if "nominal" in known and percent and not known & {"low", "high"}:
         guesses["percent"] = percent
+    elif families and known & OF_DISTRIBUTIONS and not known & {"low", "high", "distribution"}:
+        guesses["distribution"] = families
     elif not any(form <= known for form in FORMS):
         ends = {key: [h for h in numeric if resembles(h, key)] for key in ("low", "high") if key not in known}
         if list(ends.values()) == [[], []] and len(numeric) == 2 and _rises(table, *map(headings.index, numeric)):

@@ -3,8 +3,9 @@
 from cmm.files.cells import Row, text_of
 from cmm.files.formats.factor_list import RepeatedName
 from cmm.files.numbers import is_number
+from cmm.files.tables.cells import word_of
 from cmm.files.tables.contents import Contents
-from cmm.files.tables.distributions import Unclear
+from cmm.files.tables.distributions import Unclear, is_like_one
 from cmm.files.tables.header import how_to_settle, proposal
 from cmm.files.tables.headings import key_of, resembles
 from cmm.files.tables.row import NoRange, UnknownWord
@@ -27,6 +28,9 @@ def remedy(error: Exception, contents: Contents, row: Row) -> str:
         for heading, text in free.items():
             if "|" in text or resembles(heading, "choices"):
                 return f". If {heading!r} has its choices, {how_to_settle({**contents.columns, 'choices': heading})}"
+        kinds = [row.cells[at] for key, at in contents.found.items() if key == "type" and at < len(row.cells)]
+        if any(is_like_one(word_of(kind)) for kind in kinds) and "distribution" not in contents.found:
+            return f". {proposal({'distribution': [contents.headings['type']]}, contents.columns)}"
     if isinstance(error, Unclear) and error.keys and not contents.found.keys() & error.keys:
         numeric = [heading for heading, text in free.items() if is_number(text)]
         spread = "variance" if any(resembles(heading, "variance") for heading in numeric) else "sd"

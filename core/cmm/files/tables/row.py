@@ -162,9 +162,12 @@ def _form(given: Given, *, log: bool) -> Json:
 def _is_distribution(word: str, given: Given, *, ranged: bool) -> bool:
     """Under "type", beside a range, "normal" or "beta" may be a mere label."""
     numbers = any(given.has(key) for key in ("sd", "sigma", "mode", "alpha", "shape"))
-    return (word in distributions.SCIPY and len(word) > 3 and (numbers or not ranged)) or (
-        word in UNIFORM and not ranged
-    )
+    if ranged:
+        return word in distributions.SCIPY and len(word) > 3 and numbers
+    spelled_out = word in distributions.SCIPY and len(word) > 3
+    if spelled_out or word in UNIFORM:
+        return True
+    return (given.has("parameters") or given.has_numbers("scale")) and distributions.is_known(word)
 
 
 def _range(given: Given) -> dict[str, float]:
