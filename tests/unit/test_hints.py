@@ -127,6 +127,21 @@ def test_the_hint_for_a_misspelt_type_leads_to_its_spelling(rows):
     assert "did you mean 'gamma'" in outcome(text, columns)[1][0]
 
 
+@pytest.mark.parametrize("other", ["b,3,,,constant,", "b,3,,,normal,1", "b,3,,,exponential,", "b,3,2,4,uniform,"])
+def test_an_expected_value_beside_a_range_is_named_and_can_be_made_the_nominal_one(other):
+    text = f"parameter,expected,low,high,distribution,sd / a,2,1,5,uniform, / {other}"
+    (ranging, before), (warning,) = outcome(text)
+    assert ranging == ranged("a", 1, 5) and "'expected' was not used for a, whose centre" in warning
+    (ranging, after), said = outcome(text, hints([warning])[0])
+    assert (ranging, after | {"nominal": 3}, said) == (ranged("a", 1, 5, nominal=2), before | {"nominal": 3}, [])
+    assert outcome(text, {"nominal": ""})[0][0] == ranged("a", 1, 5)
+
+
+def test_an_expected_value_that_would_change_nothing_brings_no_warning():
+    assert outcome("name,expected,low,high,distribution / a,3,1,5,uniform / b,3,,,constant")[1] == []
+    assert outcome("name,mean,sd,low,high,distribution / a,2,1,1,5,normal")[1] == []
+
+
 def test_hints_add_to_the_columns_that_were_given():
     text, columns = "code,from_value,to_value,calib,ini,space / a,1,3,0,2,lin / b,1,3,1,2,log", {}
     for _ in range(3):

@@ -17,8 +17,8 @@ def word_of(cell: Cell) -> str:
 class Given:
     cells: dict[str, Cell]  # those that are not empty
     numbers: Numbers
-    used: set[str]  # shared by all rows, as are the notes
-    notes: dict[tuple[str, str], list[str]]  # the names to which each applies
+    used: set[str]
+    notes: dict[tuple[str, str], list[str]]  # the names to which each applies, shared by all rows
 
     def has(self, *keys: str) -> bool:
         return all(key in self.cells and text_of(self.cells[key]).lower() not in ABSENT for key in keys)

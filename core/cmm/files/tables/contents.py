@@ -1,5 +1,6 @@
 """A table under one choice of what its columns mean."""
 
+from contextlib import suppress
 from functools import cached_property
 
 from cmm.files.cells import UNCOMPUTED, Cell, Row, one_line, text_of
@@ -20,7 +21,7 @@ LABELS_IN_ALL = 250_000  # characters of a column of units or descriptions, so t
 
 
 class Contents:
-    """`found` has the column of each meaning. `used` and `notes` fill up as the rows are read."""
+    """`found` has the column of each meaning. `used`, `notes` and `idle_means` fill up as the rows are read."""
 
     def __init__(self, table: Table, columns: Columns, label: str) -> None:
         self.table, self.columns = table, columns
@@ -34,6 +35,7 @@ class Contents:
         self.headings = {key: table.headings[at] for key, at in self.found.items()}
         self.used = {"name"}
         self.notes: dict[tuple[str, str], list[str]] = {}
+        self.idle_means: list[tuple[Json, float]] = []  # each factor that took nothing from its mean, with that
         self._numbers = _numbers(self.rows, table.delimiter)
         relative = Relative(self.headings, self._numbers, lambda text, cells: self._given(cells).note(text))
         relative.resolve([cells for _, cells in self.rows])
@@ -65,14 +67,22 @@ class Contents:
             raise ValueError(
                 "it has more cells than the header; quote text that holds the delimiter, and use decimal points"
             )
-        given = self._given(dict(cells))
+        given = Given(dict(cells), self._numbers, set(), self.notes)
+        factor = self._factor(given)
+        self.used |= given.used
+        if given.has_numbers("mean") and "mean" not in given.used:
+            with suppress(ValueError):
+                self.idle_means.append((factor, self._numbers.read(given.cells["mean"])))
+        return factor
+
+    def _factor(self, given: Given) -> Json:
         if "vary" in self.found and not given.has("vary"):
             given.cells["vary"] = "no" if self._blank_is_off else "yes"
             given.note(f"a blank under {self.headings['vary']!r} was read as {given.cells['vary']}")
         if "brightway" in self.found:
             brightway.translate(given)
         factor = factor_of(given, centre_will_do=any(map(self.columns.get, ("vary", "fixed"))))
-        if text_of(cells.get("name", "")).startswith("#"):
+        if text_of(given.cells.get("name", "")).startswith("#"):
             given.note("a name that starts with # was read as a factor; a comment has a space after it")
         if word_of(self.headings.get("nominal", "")).startswith("fixed") and "nominal" in factor:
             given.note(f"a row with a range is varied, and {self.headings['nominal']!r} is its nominal value")

@@ -64,7 +64,7 @@ def factor_of(given: Given, *, centre_will_do: bool = False) -> Json:
     log = words.get("transform") in LOG or words.get("log") in (*YES, *LOG)
     if words.get("fixed") in (*YES, *OFF) or words.get("vary") in (*NO, *OFF):
         if centre_will_do and not any(map(given.has, HELD_AT)) and (form := _form(given, log=log)):
-            given.cells["nominal"] = _centre(Factor.parse(factor | form | _integer(given)))
+            given.cells["nominal"] = centre_of(Factor.parse(factor | form | _integer(given)))
             given.note("a row that is switched off and has no nominal value is held at its centre")
         return _held(given, factor.get("name"))
     factor |= {key: given.number(key) for key in ("levels", "jump") if given.has(key)}
@@ -97,7 +97,7 @@ def _held(given: Given, name: str | None) -> Json:
     return {"name": name, "low": value, "high": value} | _integer(given)
 
 
-def _centre(factor: Factor) -> Cell:
+def centre_of(factor: Factor) -> Cell:
     """The value at which the factor would be held if a screening fixed it."""
     if factor.constant:
         value = factor.choices[0] if factor.choices else factor.low or 0.0

@@ -3,6 +3,7 @@
 A line that would use such a column is offered only after the table has been read with it.
 """
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from cmm.files.tables.cells import ABSENT, word_of
 from cmm.files.tables.contents import Contents
 from cmm.files.tables.header import how_to_settle
 from cmm.files.tables.headings import is_harmless, key_of, resembles, words_of
-from cmm.files.tables.row import CONTINUOUS, COUNTED, FIXED, WORDS, YES
+from cmm.files.tables.row import CONTINUOUS, COUNTED, FIXED, WORDS, YES, centre_of
 from cmm.method.job.errors import shown
 from cmm.method.job.factors import Factor, varies
 from cmm.method.json_values import Json
@@ -71,6 +72,9 @@ def about_unused(contents: Contents, factors: list[Json]) -> Iterator[str]:
     headings, taken = contents.table.headings, {contents.found[key] for key in contents.used & contents.found.keys()}
     width = len(headings) if contents.table.commented else max(len(row.cells) for row, _ in contents.rows)
     listed, warned = [], 0
+    if warning := _about_idle_means(contents, factors):
+        taken.add(contents.found["mean"])
+        yield warning
     for at in range(min(width, len(headings) + MOST_LISTED)):
         heading = headings[at] if at < len(headings) else ""
         cells = [cell for row, _ in contents.rows if text_of(cell := _cell(row, at)).lower() not in {"", *ABSENT}]
@@ -87,6 +91,26 @@ def about_unused(contents: Contents, factors: list[Json]) -> Iterator[str]:
             listed.append(name)
     if listed:
         yield f"ignored the column{'s' if len(listed) > 1 else ''} {', '.join(listed[:MOST_LISTED])}"
+
+
+def _about_idle_means(contents: Contents, factors: list[Json]) -> str | None:
+    """A mean is the value of a constant and a number of some distributions. Beside a range it may be the nominal."""
+    if "mean" not in contents.found or "nominal" in contents.found or "nominal" in contents.columns:
+        return None
+    idle = [(Factor.parse(factor), mean) for factor, mean in contents.idle_means if varies(factor)]
+    names = [factor.name for factor, mean in idle if not _is_centre(mean, factor)]
+    if not names:
+        return None
+    heading = contents.headings["mean"]
+    both = {"mean": heading} if any("distribution" in factor for factor in factors) else {}
+    return (
+        f"the column {heading!r} was not used for {some(names)}, whose centre stands as the nominal value. "
+        f"If it has the nominal values, {how_to_settle({**contents.columns, **both, 'nominal': heading})}"
+    )
+
+
+def _is_centre(value: float, factor: Factor) -> bool:
+    return not isinstance(centre := centre_of(factor), str) and math.isclose(value, centre)
 
 
 def _cell(row: Row, at: int) -> Cell:
