@@ -13,6 +13,7 @@ from cmm.files.notices import collecting
 from cmm.method.job.errors import InputError
 from tests.support.factor_files import held, ranged, read, refusal
 from tests.unit.test_files import workbook
+from tests.unit.test_hints import hints
 
 HEADER = "parameterId,parameterName,parameterScale,lowerBound,upperBound,nominalValue,estimate"
 TABLE = f"{HEADER} / k_on,k_{{on}},log10,1e-3,1e3,1,1 / vol,V,lin,0,5,1,0"
@@ -95,8 +96,22 @@ def test_an_objective_prior_is_named_with_the_columns_that_would_use_it():
     text = f"{V1.replace('initialization', 'objective')} / a,lin,1,9,1,uniform,2;3"
     factors, notices = read(text)
     assert factors == [ranged("a", 1, 9)]
-    columns = dict(pair.split(": ") for pair in notices.partition("{")[2].partition("}")[0].split(", "))
-    assert read(text, columns=columns) == ([ranged("a", 2, 3)], "")
+    assert read(text, columns=hints([notices])[0]) == ([ranged("a", 2, 3)], "")
+
+
+def test_that_hint_keeps_the_given_columns_and_names_none_that_is_absent():
+    text = "parameterId,parameterName,parameterScale,lowerBound,upperBound,estimate,objectivePriorType"
+    text += " / a,A,log10,1,9,1,uniform"
+    (columns,) = hints([read(text, columns={"name": "parameterName"})[1]])
+    assert read(text, columns=columns) == ([ranged("A", 1, 9)], "")
+
+
+@pytest.mark.parametrize(
+    ("prior", "said"), [("uniform,1;9", False), ("uniform,0;20", False), ("laplace,2;1", True), ("normal,2", True)]
+)
+def test_an_objective_prior_that_would_change_nothing_gets_no_hint(prior, said):
+    factors, notices = read(f"{V1.replace('initialization', 'objective')} / a,lin,1,9,1,{prior}")
+    assert (factors, hints([notices]), "objective priors were not used" in notices) == ([ranged("a", 1, 9)], [], said)
 
 
 def test_what_is_passed_over_is_named():

@@ -78,6 +78,10 @@ class FactorList:
         """One notice is given for all the names with the same text."""
         self._notes.setdefault(text, []).append(name)
 
+    @property
+    def has_notes(self) -> bool:
+        return bool(self._notes)
+
     def finish(self) -> list[Json]:
         self.faults.report()
         if not self._factors:

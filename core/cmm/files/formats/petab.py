@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 from cmm.files.cells import text_of
 from cmm.files.formats.distributions import distribution, normal
 from cmm.files.formats.factor_list import FactorList, Faults, check_count
 from cmm.files.formats.records import EXTRA, Columns, HeadedTable, Record, TableFormat
 from cmm.files.notices import notify
+from cmm.files.tables.header import how_to_settle
 from cmm.method.job.errors import InputError, nearest, shown
 from cmm.method.json_values import Json
 
@@ -71,10 +73,10 @@ def joined(tables: Iterable[list[Json]], label: str) -> list[Json]:
     return list(factors.values())
 
 
-def _read_table(table: HeadedTable, columns: Columns, label: str) -> list[Json]:
+def _read_table(table: HeadedTable, given: Columns, label: str) -> list[Json]:
     # In a plain table, a column of scales may be given as the scale or as the distribution too.
-    is_scale = {"scale": True, "distribution": columns.get("distribution", "").casefold() == "parameterscale"}
-    columns = {"transform" if is_scale.get(key) else key: heading for key, heading in columns.items()}
+    is_scale = {"scale": True, "distribution": given.get("distribution", "").casefold() == "parameterscale"}
+    columns = {"transform" if is_scale.get(key) else key: heading for key, heading in given.items()}
     standard = HEADINGS | (PRIOR_V2 if table.has(PRIOR_V2["distribution"]) else SAMPLING_PRIOR_V1)
     if not table.has("parameterScale") and {text_of(cell).lower() for cell in table.column("scale")} <= BASES.keys():
         standard["transform"] = "scale"  # the job's own key, which a user may add to a table of version 2
@@ -91,24 +93,45 @@ def _read_table(table: HeadedTable, columns: Columns, label: str) -> list[Json]:
         place = f"row {record.row.number}"
         with factors.faults.at(place):
             table.check_width(record)
-            _add_parameter(factors, place, record, chose_prior="distribution" in columns)
+            form = _add_parameter(factors, place, record)
+            if form and "distribution" not in columns:
+                _note_other_priors(factors, record, form, given)
     return factors.finish()
 
 
-def _add_parameter(factors: FactorList, place: str, record: Record, *, chose_prior: bool) -> None:
-    labels, name = record.labels(), record.text("name")
+def _add_parameter(factors: FactorList, place: str, record: Record) -> Json | None:
+    """Returns its range or distribution, if it is varied."""
+    labels = record.labels()
     if not _is_estimated(record):
         value = record.number("nominal")
         factors.add(place, labels | {"low": value, "high": value})
-        return
-    if record.has("objective distribution") and not chose_prior:
-        chosen = ", ".join(f"{key}: {heading}" for key, heading in OBJECTIVE_PRIOR_V1.items())
-        factors.note(f"objective priors were not used; to sample from them, set columns: {{{chosen}}}", name)
+        return None
     form = _with_prior(record, factors) if record.has("distribution") else _range(record, log=bool(_base(record)))
-    if record.has("distribution") and not chose_prior and _plain_range(record) not in (None, form):
-        factors.note('priors are sampled from; to use only bounds and scales, set columns: {distribution: ""}', name)
     nominal = record.number("nominal") if record.has("nominal") else None
     factors.add(place, labels | form | record.sampling(), nominal)
+    return form
+
+
+def _note_other_priors(factors: FactorList, record: Record, form: Json, columns: Columns) -> None:
+    """Another way to read the parameter is offered only if it would change it."""
+    name = record.text("name")
+    if record.has("objective distribution"):
+        cells = {key: record.cells.get(f"objective {key}", "") for key in OBJECTIVE_PRIOR_V1}
+        trial, objective = FactorList(Faults(factors.label)), None
+        with suppress(ValueError, ArithmeticError):
+            objective = _with_prior(replace(record, cells=record.cells | cells), trial)
+        if objective is None or trial.has_notes:
+            factors.note("objective priors were not used, and these cannot be sampled within their bounds", name)
+        elif objective != form:
+            chosen = {
+                key: heading if f"objective {key}" in record.cells else ""
+                for key, heading in OBJECTIVE_PRIOR_V1.items()
+            }
+            settling = how_to_settle({**columns, **chosen})
+            factors.note(f"objective priors were not used; to sample from them, {settling}", name)
+    if record.has("distribution") and _plain_range(record) not in (None, form):
+        settling = how_to_settle({**columns, "distribution": ""})
+        factors.note(f"priors are sampled from; to use only bounds and scales, {settling}", name)
 
 
 def _is_estimated(record: Record) -> bool:

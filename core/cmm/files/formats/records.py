@@ -9,6 +9,7 @@ from cmm.files.cells import Cell, Reading, Row, text_of
 from cmm.files.notices import notify
 from cmm.files.numbers import Numbers
 from cmm.files.quotes import check_quotes
+from cmm.files.tables.header import how_to_settle
 from cmm.method.job.errors import InputError, nearest, shown
 from cmm.method.job.limits import LABEL_LENGTH
 from cmm.method.json_values import Json
@@ -99,7 +100,8 @@ class HeadedTable:
             names = [shown(self.headings[at]) if folded[at] else f"number {at + 1}" for at in ignored]
             notify(f"{label}: columns that the format does not define were ignored ({some(names)})")
         if "group" not in columns and places.get("group") in filled:
-            notify(f'{label}: factors with the same group are judged as one; to undo that, set columns: {{group: ""}}')
+            settling = how_to_settle({**columns, "group": ""})
+            notify(f"{label}: factors with the same group are judged as one; to undo that, {settling}")
         cells = [{key: row.cells[at] if at < len(row.cells) else "" for key, at in places.items()} for row in rows]
         values = (row[key] for row in cells for key in ("low", "high", "nominal", "scale", "offset") if key in row)
         numbers = Numbers(values, self.delimiter)
