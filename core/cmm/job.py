@@ -11,23 +11,39 @@ from cmm.files.jobs import with_factor_list
 from cmm.method.engine.accept import plain
 from cmm.method.job import factors, limits, spec
 from cmm.method.job.checked import Checked, in_our_words
+from cmm.method.job.errors import InputError, shown
 from cmm.method.json_values import Json
+from cmm.method.rules.registry import RULES
 
 Model = TypeVar("Model", bound=BaseModel)
 
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass as _Brief
+else:
+
+    class _Brief(type(BaseModel)):
+        """`help` describes what `dir` lists of a class, which would be 500 lines on pydantic's own methods."""
+
+        def __dir__(cls) -> list[str]:
+            return []
+
 
 def _with_parameters(model: type[Model]) -> type[Model]:
-    """Put its fields into its docstring, from their descriptions."""
-    lines = ["Parameters", "----------"]
+    """Put its fields into its docstring, from their descriptions, and without their checks into its signature."""
+    lines, parameters = ["Parameters", "----------"], []
     for name, field in model.model_fields.items():
-        lines.append(name if field.is_required() or field.default is None else f"{name} : default {field.default!r}")
+        default = {} if isinstance(field.default, BaseModel) else field.default
+        default = inspect.Parameter.empty if field.is_required() else default
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default))
+        lines.append(name if field.is_required() or default in (None, {}) else f"{name} : default {default!r}")
         lines += textwrap.wrap(field.description or "", 100, initial_indent="    ", subsequent_indent="    ")
     opening, heading, examples = inspect.cleandoc(model.__doc__ or "").partition("Examples\n")
     model.__doc__ = opening + "\n".join(lines) + "\n\n" + heading + examples
+    model.__signature__ = inspect.Signature(parameters)
     return model
 
 
-class _AsGiven(Checked):
+class _AsGiven(Checked, metaclass=_Brief):
     """It gives back only the keys that it was given, since the defaults of the others depend on the rule."""
 
     if not TYPE_CHECKING:  # an editor makes the signature from the fields
@@ -37,6 +53,13 @@ class _AsGiven(Checked):
                 super().__init__(**keys)
 
         __init__.__pydantic_base_init__ = True  # so that a Job does not call it for each of its factors
+
+        def __setattr__(self, name: str, value: object) -> None:
+            if name.startswith("_"):  # a subclass's private attribute
+                return super().__setattr__(name, value)
+            kind = type(self).__name__
+            remedy = f"make another with cmm.{kind}(**dict({kind.lower()}) | {{{name!r}: {shown(value)}}})"
+            raise InputError(f"a {kind} cannot be changed, as it is checked when it is made; {remedy}", name)
 
     @model_serializer(mode="wrap")
     def _only_given(self, serialize: SerializerFunctionWrapHandler) -> Json:
@@ -77,8 +100,9 @@ class Job(_AsGiven, spec.Job):
     """What to screen, under which rule, and at which error rates.
 
     A dict with the same keys does as well. A key that is left out gets the default of the job's rule once the job
-    is screened, and the result's ``spec`` shows them all. A bad value raises ValueError here, and keys that do not
-    fit together do so then.
+    is screened, and the result's ``spec`` shows them all. Until then `pilot` reads as the rule's default, and the
+    other keys that depend on the rule as None or as empty. A bad value raises ValueError here, and keys that do not
+    fit together do so then. It is a pydantic model that cannot be changed, so make another from it.
 
     Examples
     --------
@@ -88,6 +112,8 @@ class Job(_AsGiven, spec.Job):
     ['a', 'b']
     >>> cmm.Job(model="morris20", max_runs=500).model_dump()
     {'model': 'morris20', 'max_runs': 500}
+    >>> cmm.Job(**dict(job) | {"seed": 2}).seed
+    2
     """
 
     factors: list[Factor] | None = Field(  # type: ignore[assignment]
@@ -96,6 +122,14 @@ class Job(_AsGiven, spec.Job):
     if TYPE_CHECKING:  # these have no public classes, and are given as dicts
         tests: Mapping[str, Mapping[str, Any]] = Field(default={})  # type: ignore[assignment]
         constraints: Sequence[Mapping[str, Any]] | None = None  # type: ignore[assignment]
+    else:
+
+        def __getattribute__(self, name: str) -> Any:
+            """`pilot` has a default of its own, which some rules replace."""
+            value = super().__getattribute__(name)
+            if name == "pilot" and name not in self.model_fields_set and self.rule in RULES:
+                return RULES[self.rule].defaults(self).get(name, value)
+            return value
 
     @model_validator(mode="before")
     @classmethod

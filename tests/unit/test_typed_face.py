@@ -1,6 +1,8 @@
 """`Job`, `Factor` and `Result` as an editor and a program meet them."""
 
+import inspect
 import json
+import pydoc
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -52,6 +54,32 @@ def test_a_bad_value_is_refused_at_once_in_our_words():
         cmm.Job(factors=[*unit(1), {"name": "b", "low": 2, "high": 1}])
     with pytest.raises(ValueError, match="factors: is required"):
         cmm.screen(linear, cmm.Job())
+
+
+@pytest.mark.parametrize("keys", [{}, {"rule": "variance"}, {"rule": "variance", "pilot": 20}])
+def test_pilot_reads_as_it_will_apply(keys):
+    job = cmm.Job(factors=unit(2), **keys)
+    for same in (job, cmm.Job(factors=unit(2)).model_copy(update=keys)):
+        assert same.pilot == cmm.Screening(job).result()["spec"]["pilot"]
+    assert ("pilot" in job.model_dump()) == ("pilot" in keys)
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "key"), [("job", cmm.Job(factors=unit(1)), "seed"), ("factor", cmm.Factor(**unit(1)[0]), "high")]
+)
+def test_an_assignment_is_refused_with_a_line_that_does_what_was_meant(name, given, key):
+    with pytest.raises(ValueError, match="cannot be changed") as caught:
+        setattr(given, key, 7)
+    changed = eval(str(caught.value).partition("make another with ")[2], {"cmm": cmm, name: given})
+    assert changed.model_dump() == given.model_dump() | {key: 7}
+
+
+@pytest.mark.parametrize("model", [cmm.Job, cmm.Factor])
+def test_the_help_is_of_the_keys_and_not_of_pydantic(model):
+    text = pydoc.plaintext.document(model)
+    assert len(text.splitlines()) < len(model.__doc__.splitlines()) + 30
+    assert list(inspect.signature(model).parameters) == list(model.model_fields)
+    assert "Annotated" not in text
 
 
 def test_a_job_without_factors_takes_those_of_the_reused_result():
