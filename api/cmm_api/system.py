@@ -71,7 +71,9 @@ async def alive() -> dict[str, str]:
     return {"status": "ok"}
 
 
-@router.get("/readyz", responses={503: {"description": "The database or the broker is down"}})
+@router.get(
+    "/readyz", responses={503: {"description": "The database or the broker is down, or the database is read-only"}}
+)
 async def ready(service: Service) -> Response:
     """Whether the database takes writes and the broker answers, each within five seconds."""
     parts = await service.readiness.parts()

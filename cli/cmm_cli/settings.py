@@ -110,6 +110,8 @@ class Settings:
         for attempt in itertools.count():
             try:
                 database.upgrade()
+                if attempt:
+                    log.warning("the database is back")
                 break
             except DatabaseError as error:
                 hopeless = (

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -95,6 +96,7 @@ def test_results_that_a_full_postgres_refuses_are_held_and_the_status_says_why(t
         status = cluster.finish(job)
         assert status["results"] == cmm.screen(models.formula, JOB)["results"]
         assert (len(cluster.calls()), warns(status, "Waiting")) == (20, False)
+        until(lambda: re.search(r"worker=.+: the database is back", cluster.log()))
 
 
 def test_a_frozen_postgres_is_named_and_keeps_no_part_from_stopping(tmp_path, postgres):

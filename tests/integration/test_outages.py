@@ -2,7 +2,10 @@
 
 import shutil
 import sqlite3
+import sys
+import threading
 from contextlib import closing
+from unittest.mock import ANY, Mock
 
 import psycopg
 import pytest
@@ -49,7 +52,9 @@ def test_connections_from_a_read_only_spell_are_discarded(postgres):
     job, http = store.commands.submit(JOB), client_of(store)
     with postgres.read_only(url):
         store.database.close()  # its new connections are then read-only for life
-        assert http.get("/readyz").json() == {"database": "down", "broker": "ok"}
+        ready = http.get("/readyz")
+        assert (ready.status_code, ready.json()) == (503, {"database": "down", "broker": "ok", "detail": ANY})
+        assert "is read-only" in ready.json()["detail"]
         assert http.post("/v1/jobs", json=JOB).status_code == 503
         assert http.get(f"/v1/jobs/{job}").json()["state"] == "queued"
     with pytest.raises(OUTAGES, match="read-only"):
@@ -57,6 +62,44 @@ def test_connections_from_a_read_only_spell_are_discarded(postgres):
     assert store.finish(job)["results"] == cmm.screen(models.formula, JOB)["results"]
     until(lambda: http.get("/readyz").status_code == 200)
     store.database.close()
+
+
+def test_the_controller_logs_once_that_the_database_is_back(postgres, caplog):
+    store, stop = Store(url := postgres.new_database()), threading.Event()
+    store.commands.submit(JOB)
+    controller, interval = threading.Thread(target=store.controller.run, args=[stop]), sys.getswitchinterval()
+    try:
+        with postgres.read_only(url):
+            store.database.close()
+            controller.start()
+            until(lambda: "waiting for the database" in caplog.text)
+            assert "is back" not in caplog.text
+        until(lambda: "is back" in caplog.text and store.messages)
+    finally:
+        stop.set()
+        controller.join()
+        sys.setswitchinterval(interval)
+        store.database.close()
+    assert caplog.text.count("the database is back") == 1
+
+
+def test_the_controller_logs_that_the_broker_is_back(tmp_path, monkeypatch, caplog):
+    store = Store(f"sqlite:///{tmp_path}/cmm.sqlite")
+    store.commands.submit(JOB)
+    with monkeypatch.context() as down:
+        down.setattr(store, "send", Mock(side_effect=ConnectionError("refused")))
+        store.controller.tick()
+    assert "the broker is unreachable" in caplog.text and "the broker is back" not in caplog.text
+    until(lambda: (store.controller.tick(), store.messages)[1])
+    assert caplog.text.count("the broker is back") == 1
+    store.database.close()
+
+
+def test_a_slow_answer_is_logged_when_it_comes(postgres, monkeypatch, caplog):
+    with closing(Database(postgres.new_database())) as database, database.connect() as connection:
+        monkeypatch.setattr(connections, "SLOW_SECONDS", 0)
+        connection.exec_driver_sql("SELECT pg_sleep(0.5)")
+    assert "has not answered" in caplog.messages[-2] and "is back" in caplog.messages[-1]
 
 
 def test_a_wait_for_a_frozen_server_is_logged_and_given_up(postgres, monkeypatch, caplog):
@@ -68,7 +111,7 @@ def test_a_wait_for_a_frozen_server_is_logged_and_given_up(postgres, monkeypatch
         hasty.setattr(readiness, "ANSWER_SECONDS", 0.2)
         with pytest.raises(OUTAGES, match="has not answered for 2 s"):
             store.queries.jobs(1)
-        assert http.get("/readyz").json()["database"] == "down"
+        assert http.get("/readyz").json() == {"database": "down", "broker": "ok"}
     assert "waiting for the database, which has not answered" in caplog.text
     assert store.queries.jobs(1)["items"] == []
     store.database.close()

@@ -72,7 +72,11 @@ class ResultWriter:
         threading.Thread(target=self._work, daemon=True).start()
 
     def patiently(self, action: Callable[[], T]) -> T:
+        waited = False
+
         def complain(error: Exception) -> None:
+            nonlocal waited
+            waited = True
             if self._outage != (why := reason(error)):
                 log.warning("worker=%s is waiting for the database: %s", self._settings.name, why)
                 self._outage = why
@@ -80,7 +84,10 @@ class ResultWriter:
                 with contextlib.suppress(*OUTAGES):  # a full database can often still change a row in place
                     self._announce(dict.fromkeys(self._settings.models, f"the database says: {why}"))
 
-        found, self._outage = patiently(action, complain), None
+        found = patiently(action, complain)
+        if waited and self._outage:  # another action's success says little, as it may only have read
+            self._outage = None
+            log.warning("worker=%s: the database is back", self._settings.name)
         return found
 
     def hold(self, claim: Claim) -> Held:

@@ -61,6 +61,9 @@ class Controller:
             try:
                 if self.tick(STEP_PATIENCE):
                     busy_at = time.monotonic()
+                if down:
+                    self._database.check_writable()  # a tick with nothing to do only reads
+                    log.warning("the database is back")
                 down, self._database.trouble = False, None
             except Exception as error:  # the loop must outlive whatever the database does
                 if not down:

@@ -42,6 +42,11 @@ def is_full(error: BaseException) -> bool:
     return any(words in text for words in ("disk is full", "No space left", "disk I/O error", "quota exceeded"))
 
 
+def is_read_only(error: BaseException) -> bool:
+    cause = getattr(error, "orig", None) or error
+    return "READONLY" in getattr(cause, "sqlite_errorname", "") or getattr(cause, "sqlstate", None) == "25006"
+
+
 def reason(error: BaseException) -> str:
     """One line on a database error, without the statement."""
     text = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
@@ -60,11 +65,10 @@ def _parse(url: str) -> URL:
 
 def _discard_if_read_only(context: ExceptionContext) -> None:
     """A connection that was opened while the database was read-only stays so, and the pool's others may be too."""
-    error = context.original_exception
-    if "READONLY" in getattr(error, "sqlite_errorname", ""):
-        context.is_disconnect = True
-    elif getattr(error, "sqlstate", None) == "25006" and context.connection:
-        context.is_disconnect = True
+    if not is_read_only(context.original_exception):
+        return
+    context.is_disconnect = True
+    if context.connection and context.dialect.name == "postgresql":
         with suppress(Exception):  # a pooler discards its own connection only if ours ends within a transaction
             context.connection.connection.cursor().execute("BEGIN")
 

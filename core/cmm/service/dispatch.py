@@ -59,7 +59,7 @@ class Dispatcher:
             if not due:
                 if self.trouble:
                     self._queue.length(queue)
-                    self._down_until = self.trouble = None
+                    self._note_answer()
                 return
             new = [run for run in due if run not in sent]
             size = min(max(len(new) // spread, 1), LARGEST_BUNDLE) if spread else 1
@@ -73,10 +73,15 @@ class Dispatcher:
                 f"Waiting for the broker: {str(error).rstrip('.')}.",
             )
             return
-        self._down_until = self.trouble = None
+        self._note_answer()
         for run in due:
             wait = 2 * sent[run].wait if run in sent and not lost else FIRST_RESEND_SECONDS
             sent[run] = Sent(queued[run], now, wait)
+
+    def _note_answer(self) -> None:
+        if self.trouble:
+            log.warning("the broker is back")
+        self._down_until = self.trouble = None
 
     def _found_empty(self, job: Row[Any], queue: str, now: float) -> bool:
         if now < self._checked_at.get(job.id, 0) + EMPTY_QUEUE_SECONDS / 2:

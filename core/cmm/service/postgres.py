@@ -40,6 +40,8 @@ class TimedConnection(psycopg.Connection[Any]):
                     logged = True
                 wanted = exchange.send(ready)
         except StopIteration as end:
+            if logged:
+                log.warning("the database is back, and has answered")
             return end.value
 
 
