@@ -44,11 +44,16 @@ def main() -> None:
     theirs, chosen = timed(lambda: LocalOptimisation().find_local_maximum(sample, 500, 50, 10))
     rows = [
         ["Choose 10 of 500 trajectories, 50 factors", f"{ours:.2f} s", f"{theirs:.1f} s"],
-        ["Their spread, from the same candidates", *(f"{spread_of(candidates[own]):,.0f}" for own in (kept, chosen))],
+        [
+            "Their spread, from the same candidates",
+            *(f"{spread_of(candidates[selection]):,.0f}" for selection in (kept, chosen)),
+        ],
     ]
     x = salib_design.sample(problem(1000), 50, seed=1)
     y = np.sin(x).sum(axis=1) + x[:, 0] * x[:, 1]
-    times = [timed(lambda own=own: own.analyze(problem(1000), x, y), 2)[0] for own in (cmm, salib_analysis)]
+    times = [
+        timed(lambda library=library: library.analyze(problem(1000), x, y), 2)[0] for library in (cmm, salib_analysis)
+    ]
     rows.append(["Analyse 1,000 factors by 50 trajectories", *(f"{seconds:.2f} s" for seconds in times)])
     times = [timed(lambda seed=seed: cmm.screen(morris20.minus, paper.JOB | {"seed": seed}))[0] for seed in range(5)]
     rows.append(["`cmm.screen` of `morris20`, the paper's tests", f"{np.median(times):.2f} s", ""])

@@ -14,10 +14,14 @@ MODELS = {"normal × 3": 0, "exponential × 3": 0, "Ishigami": 0, "borehole": 5,
 
 
 def covered(name: str, seed: int) -> list[float]:
-    own = function(name)
-    machine, _ = drive(own.model, Case(name, ALL, "important", MODELS[name], 0.05).job() | {"seed": seed})
+    benchmark = function(name)
+    machine, _ = drive(benchmark.model, Case(name, ALL, "important", MODELS[name], 0.05).job() | {"seed": seed})
     found, shares = machine.rule.morris.estimates(), []
-    for measure, truth in (("mu", own.mean), ("mu_star", own.truth["total"]), ("sigma", own.truth["interaction"])):
+    for measure, truth in (
+        ("mu", benchmark.mean),
+        ("mu_star", benchmark.truth["total"]),
+        ("sigma", benchmark.truth["interaction"]),
+    ):
         _, low, high = found[measure][0].T
         shares.append(float(((low - 1e-9 <= truth) & (truth <= high + 1e-9)).mean()))
     return shares

@@ -45,7 +45,7 @@ def workbook(path: Path, rows: int) -> None:
 
 
 def job(path: Path, factors: int) -> None:
-    path.write_text("factors:\n" + "".join(f"  - {json.dumps(own)}\n" for own in unit_factors(factors)))
+    path.write_text("factors:\n" + "".join(f"  - {json.dumps(factor)}\n" for factor in unit_factors(factors)))
 
 
 def runs(path: Path, rows: int) -> None:

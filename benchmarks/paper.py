@@ -17,10 +17,10 @@ RULES = {"published": "#8A8F98", "calibrated": "#0072B2"}
 
 
 def repeat(name: str, rule: str, seed: int) -> tuple:
-    own = function(name)
-    machine, runs = drive(own.model, JOB | {"rule": rule, "seed": seed})
+    benchmark = function(name)
+    machine, runs = drive(benchmark.model, JOB | {"rule": rule, "seed": seed})
     tests = machine.rule.morris.table
-    return tests.verdicts[:, 0] == IMPORTANT, tests.n[:, 0], *errors(machine, own), runs
+    return tests.verdicts[:, 0] == IMPORTANT, tests.n[:, 0], *errors(machine, benchmark), runs
 
 
 def draw(found: dict, column: int, label: str) -> Figure:

@@ -38,9 +38,9 @@ def model(name: str) -> Function:
 
 
 def ours(name: str, job: dict, seed: int) -> tuple:
-    own = model(name)
-    machine, runs = drive(own.model, {"factors": unit_factors(own.factors), "seed": seed} | job)
-    return runs, *errors(machine, own)
+    benchmark = model(name)
+    machine, runs = drive(benchmark.model, {"factors": unit_factors(benchmark.factors), "seed": seed} | job)
+    return runs, *errors(machine, benchmark)
 
 
 def judged(name: str, limits: dict, important: dict) -> tuple:
@@ -51,24 +51,28 @@ def judged(name: str, limits: dict, important: dict) -> tuple:
 
 def salib(name: str, options: dict, seed: int) -> tuple:
     """A fixed design, with each estimate cut at the midpoint of its thresholds."""
-    own, limits = model(name), options["limits"]
-    problem = {"num_vars": own.factors, "names": list(map(str, range(own.factors))), "bounds": [[0, 1]] * own.factors}
+    benchmark, limits = model(name), options["limits"]
+    problem = {
+        "num_vars": benchmark.factors,
+        "names": list(map(str, range(benchmark.factors))),
+        "bounds": [[0, 1]] * benchmark.factors,
+    }
     x = salib_design.sample(problem, options["trajectories"], seed=seed)
-    found = salib_analysis.analyze(problem, x, own.model(x, None), num_resamples=2)
+    found = salib_analysis.analyze(problem, x, benchmark.model(x, None), num_resamples=2)
     estimates = {"main": np.abs(found["mu"]), "total": found["mu_star"], "interaction": found["sigma"]}
     return len(x), *judged(name, limits, {test: np.array(estimates[test]) > np.mean(limits[test]) for test in limits})
 
 
 def efficient(name: str, limits: dict, seed: int) -> tuple:
     """pyeee with its defaults. It chooses its own cut."""
-    own, calls = model(name), []
+    benchmark, calls = model(name), []
 
     def counted(x: np.ndarray) -> float:
         calls.append(None)
-        return float(own.model(x[None], None)[0])
+        return float(benchmark.model(x[None], None)[0])
 
     with contextlib.redirect_stdout(io.StringIO()):
-        kept = pyeee.eee(counted, np.zeros(own.factors), np.ones(own.factors), seed=seed + 1)
+        kept = pyeee.eee(counted, np.zeros(benchmark.factors), np.ones(benchmark.factors), seed=seed + 1)
     return len(calls), *judged(name, limits, {"total": np.array(kept, dtype=bool)})
 
 

@@ -32,7 +32,9 @@ def measure(cluster: Cluster, postgres: Postgres, workers: int, each: int, pause
     loaded = status_time(cluster, jobs[0], WATCHED / 60)
     ended, cpu, connections = time.time(), _cpu_seconds(cluster.parts["api"]) - cpu, postgres.connections()
     below = [process for part in parts for process in part.children(recursive=True)]
-    slot, worker = (sum(process.memory_full_info().pss for process in own) / 2**20 for own in (below, parts))
+    slot, worker = (
+        sum(process.memory_full_info().pss for process in processes) / 2**20 for processes in (below, parts)
+    )
     assert all(client.status(job)["state"] == "running" for job in jobs), "a job ended too early to fill the slots"
     for job in jobs:
         client.pause(job)

@@ -96,9 +96,9 @@ def measure(cluster: Cluster, postgres: Postgres) -> str:
             until(lambda: not say("squeue", "--noheader"), 400, "the array to end")
             done.append(cluster.done(submitted))
         left = [
-            own
-            for own in psutil.process_iter(["cmdline"])
-            if str(folder) in str(own.info["cmdline"]) and "child.py" in str(own.info["cmdline"])
+            process
+            for process in psutil.process_iter(["cmdline"])
+            if str(folder) in str(process.info["cmdline"]) and "child.py" in str(process.info["cmdline"])
         ]
     assert (status["state"], status["runs"]["failed"], left) == ("done", 0, [])
     assert done[2] < done[3], "the job was over before the time limits"

@@ -19,11 +19,11 @@ def main() -> None:
     options, met = parser.parse_args(), {rule: [] for rule in RULES}
     with tempfile.TemporaryDirectory() as folder, Stack(Path(folder)) as stack:
         for seed in itertools.count():
-            if len(met[rule := min(RULES, key=lambda own: len(met[own]))]) >= options.faults / 2:
+            if len(met[rule := min(RULES, key=lambda name: len(met[name]))]) >= options.faults / 2:
                 break
             met[rule] += survive(stack, random.Random(seed).choices(list(FAULTS), k=8), seed, rule)
             print(f"job {seed}: {len(met[rule])} faults under {rule}", flush=True)
-    parts = [f"{len(own)} faults of {len(set(own))} kinds under `{rule}`" for rule, own in met.items()]
+    parts = [f"{len(faults)} faults of {len(set(faults))} kinds under `{rule}`" for rule, faults in met.items()]
     text = f"{seed} jobs met {' and '.join(parts)}. All ended as if undisturbed, and no process was left."
     publish("benchmarks.md", "soak", text, options.write)
 

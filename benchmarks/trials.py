@@ -26,13 +26,13 @@ class Case:
     rule: str = "calibrated"
 
     def job(self) -> dict[str, Any]:
-        own = function(self.function)
+        benchmark = function(self.function)
         below = 0.5 if self.on == "important" else 1.0
-        values = {test: below * float(own.truth[test][self.factor]) for test in self.tests}
+        values = {test: below * float(benchmark.truth[test][self.factor]) for test in self.tests}
         tests = {test: {"negligible": value, "important": 2 * value} for test, value in values.items()}
-        job = {"factors": unit_factors(own.factors), "tests": tests, "rule": self.rule}
+        job = {"factors": unit_factors(benchmark.factors), "tests": tests, "rule": self.rule}
         job |= {"share": None} if self.rule == "calibrated" else {}  # what follows the tests changes no verdict
-        return job | {"alpha": self.rate, "beta": self.rate, "stochastic": own.stochastic}
+        return job | {"alpha": self.rate, "beta": self.rate, "stochastic": benchmark.stochastic}
 
 
 @dataclass
@@ -49,10 +49,10 @@ class Tally:
         return Tally(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
-def errors(machine: Machine, own: Function) -> tuple[bool, bool]:
+def errors(machine: Machine, benchmark: Function) -> tuple[bool, bool]:
     """Whether any `important`, and any `negligible`, is false."""
     table = machine.rule.morris.table
-    truth, verdicts = np.column_stack([own.truth[test] for test in table.tests]), table.verdicts[:, 0]
+    truth, verdicts = np.column_stack([benchmark.truth[test] for test in table.tests]), table.verdicts[:, 0]
     negligible, important = table.thresholds[0].T
     return (
         bool(((verdicts == IMPORTANT) & (truth <= negligible * (1 + ON_THRESHOLD))).any()),
@@ -61,11 +61,11 @@ def errors(machine: Machine, own: Function) -> tuple[bool, bool]:
 
 
 def screen_many(name: str, job: dict[str, Any], seeds: range) -> Tally:
-    own, tally = function(name), Tally()
+    benchmark, tally = function(name), Tally()
     for seed in seeds:
-        machine, runs = drive(own.model, job | {"seed": seed})
+        machine, runs = drive(benchmark.model, job | {"seed": seed})
         assert machine.state == "done", (name, seed, machine.state, machine.error)
-        false_important, false_negligible = errors(machine, own)
+        false_important, false_negligible = errors(machine, benchmark)
         said = " ".join(about_tails(machine.rule.morris))
         warned, doubted = "heavy-tailed" in said, "may not hold" in said
         tally += Tally(1, false_important, false_negligible, runs, warned, doubted, false_negligible and not warned)

@@ -37,6 +37,6 @@ def back_up(request, database_url):
 def store(database_url):
     from tests.support.store import Store
 
-    own = Store(database_url)
-    yield own
-    own.database.close()
+    opened = Store(database_url)
+    yield opened
+    opened.database.close()

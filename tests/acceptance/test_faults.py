@@ -16,8 +16,8 @@ NAMES = list(FAULTS)
 
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
-    with Stack(tmp_path_factory.mktemp("stack")) as own:
-        yield own
+    with Stack(tmp_path_factory.mktemp("stack")) as running:
+        yield running
 
 
 @pytest.mark.parametrize(
@@ -87,6 +87,6 @@ def test_sigterm_drains_a_worker(stack):
         stack.parts[name].terminate()
     stack.allow(None)
     assert [stack.parts[name].wait(60) for name in ("worker", "other worker")] == [0, 0]
-    assert run["id"] in [own["id"] for own in stack.client.runs(job, state="done")]
+    assert run["id"] in [finished["id"] for finished in stack.client.runs(job, state="done")]
     assert f"job={job['id']} run={run['id']} done" in stack.log()
     assert "Waiting for a worker" in stack.client.status(job)["warnings"][0]

@@ -58,7 +58,7 @@ def test_on_a_service_a_prefix_must_be_unique(command, tmp_path):
         ids = [client.submit({"model": "noop", "factors": unit(3), "name": "[bold]"})["id"] for _ in range(17)]
         assert [job["id"] for job in json.loads(command("jobs", "--json", *at)[1])] == ids[::-1]
         assert command("jobs", *at)[1].count("[bold]") == 17
-        shared = max("0123456789abcdef", key=[own[0] for own in ids].count)
+        shared = max("0123456789abcdef", key=[job_id[0] for job_id in ids].count)
         code, _, said = command("cancel", shared, *at)
         assert (code, "give more of it" in said) == (2, True)
         for verb, state in (("pause", "paused"), ("resume", "queued"), ("cancel", "cancelled")):

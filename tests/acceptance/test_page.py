@@ -16,8 +16,8 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    with Cluster(tmp_path_factory.mktemp("page"), token="open sesame") as own:
-        yield own.serve("--workers", 1)
+    with Cluster(tmp_path_factory.mktemp("page"), token="open sesame") as running:
+        yield running.serve("--workers", 1)
 
 
 @pytest.fixture(scope="module")
@@ -130,7 +130,7 @@ def test_300_factors_under_rule_variance_are_submitted_read_and_reduced(page, er
     expect(page.locator("#job-state")).to_have_text("done")
     check_long_table(page)
     reduced = json.loads(downloaded(page, "Reduced job"))
-    assert [own["name"] for own in reduced["factors"] if own["low"] < own["high"]] == ["x1", "x2", "x3"]
+    assert [factor["name"] for factor in reduced["factors"] if factor["low"] < factor["high"]] == ["x1", "x2", "x3"]
     (tmp_path / "report.html").write_text(downloaded(page, "Report"))
     page.goto((tmp_path / "report.html").as_uri())
     check_long_table(page)

@@ -27,9 +27,11 @@ def model(tmp_path):
         (tmp_path / "models.toml").write_text(f"[models.m]\n{entry}\n")
         for name, text in files.items():
             (tmp_path / name.replace("_", ".")).write_text(text)
-        own = read_models(tmp_path / "models.toml")["m"]
-        runners.append(runner := runner_for(own, tmp_path / "failed"))
-        return lambda seed=None, wanted=lambda: True, **x: runner.run(Call(x, seed), Watch(own.entry.timeout, wanted))
+        registered = read_models(tmp_path / "models.toml")["m"]
+        runners.append(runner := runner_for(registered, tmp_path / "failed"))
+        return lambda seed=None, wanted=lambda: True, **x: runner.run(
+            Call(x, seed), Watch(registered.entry.timeout, wanted)
+        )
 
     yield make
     for runner in runners:

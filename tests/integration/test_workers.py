@@ -31,7 +31,7 @@ def test_a_lambda_in_processes_gives_one_cores_result_and_leaves_none():
     scale, before = 2, set(psutil.Process().children())
     model = lambda x: scale * models.formula(x)  # noqa: E731
     assert findings(cmm.screen(model, JOB, workers=2)) == findings(cmm.screen(model, JOB))
-    assert all("resource_tracker" in str(own.cmdline()) for own in set(psutil.Process().children()) - before)
+    assert all("resource_tracker" in str(child.cmdline()) for child in set(psutil.Process().children()) - before)
 
 
 @pytest.mark.parametrize("keys", RULES, ids=str)

@@ -127,7 +127,7 @@ def test_a_constant_output_does_not_sink_the_others_and_an_unwanted_one_may_be_a
 @pytest.mark.parametrize("job", [{"pilot": 200}, {"rule": "fixed", "rounds": 200}])
 def test_scaling_the_output_changes_nothing_standardised(job):
     small, large = screened(linear, **job), screened(lambda x: 1000 * linear(x), **job)
-    sizes = [[own["mu_star"] for own in column(status, "standardised")] for status in (small, large)]
+    sizes = [[measures["mu_star"] for measures in column(status, "standardised")] for status in (small, large)]
     assert sizes[0] == pytest.approx(sizes[1])
     assert sizes[0] == pytest.approx(np.array([1, 2, 3]) / math.sqrt(14), rel=0.2)
     assert column(small, "class") == column(large, "class")

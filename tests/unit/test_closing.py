@@ -48,7 +48,7 @@ def test_a_culprit_matters_only_for_its_own_output_and_stays_in_the_next_study()
     result = cmm.screen(lambda x: [x["x1"], HIDDEN["a ripple"](x)], {"factors": unit(4), "seed": 1})
     assert [row["class"] for row in result["results"] if row["factor"] == "x3"] == ["negligible", "influential"]
     assert result.to_salib()["names"] == ["x1", "x2", "x3"]
-    assert [own["low"] == own["high"] for own in result.reduced()["factors"]] == [False, False, False, True]
+    assert [factor["low"] == factor["high"] for factor in result.reduced()["factors"]] == [False, False, False, True]
 
 
 @pytest.mark.parametrize("share", [0.1, None])
@@ -66,13 +66,13 @@ def test_a_crowd_keeps_its_class_and_its_share_is_measured(share):
     assert joint["fixed"] is None if share is None else 0 < len(joint["fixed"]) / 299 <= share
 
 
-@pytest.mark.parametrize("own", [0.02, 0.3, 0.9, 1.0])
-def test_crossed_runs_give_an_interval_that_holds_the_share(own):
+@pytest.mark.parametrize("share", [0.02, 0.3, 0.9, 1.0])
+def test_crossed_runs_give_an_interval_that_holds_the_share(share):
     rng, held = np.random.default_rng(0), 0
     for _ in range(200):
-        (a, b), (p, q) = rng.normal(size=(2, 2, 15)) * np.sqrt([[[own]], [[1 - own]]])
+        (a, b), (p, q) = rng.normal(size=(2, 2, 15)) * np.sqrt([[[share]], [[1 - share]]])
         ((_, low, high),) = index_from_crossings(np.stack([a + p, b + q, b + p, a + q], axis=1)[..., None])
-        held += low - 1e-9 <= own <= high + 1e-9
+        held += low - 1e-9 <= share <= high + 1e-9
     assert held >= 185
 
 

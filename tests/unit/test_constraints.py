@@ -28,7 +28,7 @@ JOB = {
 
 
 def keeps(x):
-    inside = all(own["low"] <= x[own["name"]] <= own["high"] for own in JOB["factors"])
+    inside = all(factor["low"] <= x[factor["name"]] <= factor["high"] for factor in JOB["factors"])
     return inside and math.isclose(x["sand"] + x["silt"] + x["clay"], 100) and x["t_base"] <= x["t_opt"] <= x["t_max"]
 
 
@@ -65,9 +65,9 @@ def test_nominal_values_are_moved_only_where_they_must_be():
     space = Space(resolve(JOB, 0))
     nominal = space.nominal_inputs()
     assert keeps(nominal)
-    assert [nominal[own["name"]] for own in HEAT] == [10, 28, 28]
+    assert [nominal[factor["name"]] for factor in HEAT] == [10, 28, 28]
     assert space.inputs(space.nominal) == pytest.approx(nominal)
-    given = [own | {"nominal": value} for own, value in zip(SOIL, (40, 35, 25), strict=True)]
+    given = [factor | {"nominal": value} for factor, value in zip(SOIL, (40, 35, 25), strict=True)]
     assert [
         *Space(resolve({"factors": given, "constraints": JOB["constraints"][:1]}, 0)).nominal_inputs().values()
     ] == [40, 35, 25]
@@ -76,7 +76,8 @@ def test_nominal_values_are_moved_only_where_they_must_be():
 def test_an_ordering_of_ranges_that_do_not_overlap_changes_nothing():
     job = {"factors": [ranged("a", 0, 1), ranged("b", 1, 3)], "seed": 1}
     plain, ordered = (
-        cmm.screen(lambda x: x["a"] * x["b"], job | own) for own in ({}, {"constraints": [{"increasing": ["a", "b"]}]})
+        cmm.screen(lambda x: x["a"] * x["b"], job | keys)
+        for keys in ({}, {"constraints": [{"increasing": ["a", "b"]}]})
     )
     assert column(plain, "mu") == column(ordered, "mu")
 
@@ -87,17 +88,18 @@ def test_any_point_of_any_feasible_job_keeps_its_constraint(data, summed, whole)
     numbers = st.integers(1, 30) if whole else st.floats(0.01, 30)
     inner = data.draw(st.lists(numbers, min_size=2, max_size=5).map(sorted))
     factors = [
-        ranged(f"x{at}", own - data.draw(numbers), own + data.draw(numbers), integer=whole)
-        for at, own in enumerate(inner)
+        ranged(f"x{at}", value - data.draw(numbers), value + data.draw(numbers), integer=whole)
+        for at, value in enumerate(inner)
     ]
-    names = [own["name"] for own in factors]
+    names = [factor["name"] for factor in factors]
     constraint = {"sum": names, "to": sum(inner)} if summed else {"increasing": names}
     model, calls = recording(lambda x: 0.0)
     cmm.screen(model, {"factors": factors, "constraints": [constraint], "rule": "variance", "max_runs": 12, "seed": 1})
     cmm.screen(model, {"factors": factors, "constraints": [constraint], "rule": "fixed", "rounds": 3, "seed": 1})
     for x in calls:
         assert all(
-            own["low"] <= x[own["name"]] <= own["high"] and isinstance(x[own["name"]], int) == whole for own in factors
+            factor["low"] <= x[factor["name"]] <= factor["high"] and isinstance(x[factor["name"]], int) == whole
+            for factor in factors
         )
         kept = all(a <= b for a, b in itertools.pairwise(x.values()))
         assert math.fsum(x.values()) == pytest.approx(sum(inner), rel=1e-13) if summed else kept

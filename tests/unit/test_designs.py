@@ -72,7 +72,7 @@ def test_spread_finds_what_enumeration_finds():
     candidates = np.random.default_rng(2).random((12, 5, 4))
     exact = np.array([[cdist(a, b).sum() * (a is not b) for b in list(candidates)] for a in candidates])
     np.fill_diagonal(exact, 0)
-    best = max(itertools.combinations(range(12), 4), key=lambda own: np.square(exact[np.ix_(own, own)]).sum())
+    best = max(itertools.combinations(range(12), 4), key=lambda subset: np.square(exact[np.ix_(subset, subset)]).sum())
     assert distant.distances(candidates) == pytest.approx(exact, rel=1e-4)
     assert tuple(distant.most_distant(candidates, 4)) == best
 

@@ -271,9 +271,12 @@ def test_a_workbook_is_read_as_it_is_shown(tmp_path):
 
 def test_a_data_frame_is_a_table_and_its_notices_point_at_the_callers_line():
     frame = pd.DataFrame({"min": [0, 1], "max": [2, 3], "step": 0.5}, index=["a", "b"])
-    for own in (frame, frame.reset_index(names="name")):
+    for shaped in (frame, frame.reset_index(names="name")):
         with pytest.warns(UserWarning, match="ignored the column 'step'") as caught:
-            assert cmm.Screening({"factors": own}).result()["spec"]["factors"] == [ranged("a", 0, 2), ranged("b", 1, 3)]
+            assert cmm.Screening({"factors": shaped}).result()["spec"]["factors"] == [
+                ranged("a", 0, 2),
+                ranged("b", 1, 3),
+            ]
         assert caught[0].filename == __file__
 
 
@@ -283,7 +286,7 @@ def test_columns_and_a_sheet_settle_it_in_a_job_and_on_the_command_line(tmp_path
     columns = {"name": "code", "low": "from_value", "high": "upto"}
     job = {"factors": {"table": path, "columns": columns, "sheet": "Sheet2"}}
     assert cmm.screen(lambda x: x["lai"], job)["spec"]["factors"] == [ranged("lai", 1, 6)]
-    assert main(["factors", str(path), *(f"--column={key}={own}" for key, own in columns.items())]) == 0
+    assert main(["factors", str(path), *(f"--column={key}={heading}" for key, heading in columns.items())]) == 0
     printed = capsys.readouterr()
     assert json.loads(printed.out) == [ranged("lai", 1, 6)]
     assert "1 to 6  3.5 (centre)" in printed.err
@@ -304,7 +307,7 @@ def test_a_parameter_file_is_read_as_salib_reads_it(tmp_path, line):
     (tmp_path / "p.txt").write_text(f"{line}\nb,0,1,h,unif\n")
     theirs, ours = read_param_file(tmp_path / "p.txt", delimiter=","), read_factors(tmp_path / "p.txt")
     assert ours == from_problem(theirs)
-    first = {key: own[:1] if isinstance(own, list) else 1 for key, own in theirs.items()}
+    first = {key: value[:1] if isinstance(value, list) else 1 for key, value in theirs.items()}
     assert law(ours[0]).ppf(SAMPLE[:, 0]) == pytest.approx(sampled(first))
 
 

@@ -71,7 +71,7 @@ def as_text(rows, delimiter):
     buffer = io.StringIO()
     # Five decimals cannot be taken for thousands.
     mark = "," if delimiter == ";" else "."
-    cells = [[f"{own:.5f}".replace(".", mark) if isinstance(own, float) else own for own in row] for row in rows]
+    cells = [[f"{cell:.5f}".replace(".", mark) if isinstance(cell, float) else cell for cell in row] for row in rows]
     csv.writer(buffer, delimiter=delimiter).writerows(cells)
     return buffer.getvalue()
 
@@ -128,7 +128,7 @@ SAMPLES = [
 
 @st.composite
 def any_bytes(draw):
-    pieces = st.lists(st.sampled_from(PIECES), max_size=40).map(lambda own: "".join(own).encode("latin-1"))
+    pieces = st.lists(st.sampled_from(PIECES), max_size=40).map(lambda drawn: "".join(drawn).encode("latin-1"))
     data = draw(st.sampled_from(SAMPLES) | pieces | st.binary(max_size=60))
     for _ in range(draw(st.integers(0, 3))):
         at = draw(st.integers(0, len(data)))
@@ -149,7 +149,9 @@ READERS = {
     "inputs": lambda path: cmm.analyze(FACTORS, path, ALL.y),
     "outputs": lambda path: cmm.analyze(FACTORS, ALL[[*"abc"]], path, partial=True),
     "table": lambda path: cmm.analyze(FACTORS, table=path, partial=True),
-    "series": lambda path: [read_column(path.read_text("latin-1").replace("\0", ""), own, "out") for own in (2, "y")],
+    "series": lambda path: [
+        read_column(path.read_text("latin-1").replace("\0", ""), column, "out") for column in (2, "y")
+    ],
     "template": lambda path: fill_file(path.read_bytes(), {"a": 1.5}, "t"),
 }
 

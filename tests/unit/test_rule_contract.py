@@ -70,7 +70,7 @@ def test_it_can_be_saved_and_restored_after_any_batch(job):
     inputs = Inputs(machine.space)
     while schedule.advance(machine, lambda points: [outcome_of(tricky(inputs(*p[1:]))) for p in points], most=1):
         state, changed = json.loads(json.dumps(checkpoint.save(machine), allow_nan=False))
-        factors |= {int(factor): own for factor, own in changed.items()}
+        factors |= {int(factor): saved for factor, saved in changed.items()}
         machine = checkpoint.restore(spec, state, factors)
     assert found(summarise(machine, machine.state) | {"state": machine.state}) == found(cmm.screen(tricky, job))
 

@@ -71,7 +71,7 @@ def test_ids_may_be_text_that_both_files_have(analyze):
 @pytest.mark.parametrize("rows", [np.arange(24), SHUFFLED])
 @pytest.mark.parametrize("options", [{}, {"float_format": "%.3g"}, {"header": False}])
 def test_copies_of_the_inputs_match_the_rows_and_are_not_screened(analyze, rows, options):
-    table = ALL.iloc[rows][[*"abc", "y"]].assign(y=lambda own: own.y.map(repr))
+    table = ALL.iloc[rows][[*"abc", "y"]].assign(y=lambda runs: runs.y.map(repr))
     assert is_right(analyze(outputs=table.to_csv(index=False, **options)))
 
 
@@ -127,8 +127,8 @@ def as_r_writes(frame):
 
 
 def as_dakota_writes(frame):
-    own = frame.assign(interface="NO_ID").set_axis(frame.index + 1)[["interface", *frame.columns]]
-    return own.to_csv(sep=" ", index_label="%eval_id").replace(" ", "    ")
+    numbered = frame.assign(interface="NO_ID").set_axis(frame.index + 1)[["interface", *frame.columns]]
+    return numbered.to_csv(sep=" ", index_label="%eval_id").replace(" ", "    ")
 
 
 WRITERS = {
@@ -155,7 +155,7 @@ def test_rounded_inputs_give_the_result_of_exact_ones(tmp_path, form):
     factors += [{"name": "k", "low": 0.02, "high": 70, "scale": "log"}]
     x = design(factors)
     (tmp_path / "x.csv").write_text(x.to_csv(index=False, float_format=form))
-    exact, rounded = (cmm.analyze(factors, own, x.sum(axis=1) ** 2) for own in (x, tmp_path / "x.csv"))
+    exact, rounded = (cmm.analyze(factors, inputs, x.sum(axis=1) ** 2) for inputs in (x, tmp_path / "x.csv"))
     assert column(rounded, "mu") == pytest.approx(column(exact, "mu"), rel=1e-9)
 
 
@@ -167,7 +167,7 @@ def test_the_library_takes_data_frames():
         FACTORS, X, {"y": ALL.y[:20], "w": ALL.y[:20].mask(ALL.run == 2, -1)}, missing=-1, partial=True
     )
     assert is_right(result.to_dict(), "yw")
-    assert [len(own["effects"]) for own in result.factor("a")["outputs"]] == column(result, "n")[::3]
+    assert [len(history["effects"]) for history in result.factor("a")["outputs"]] == column(result, "n")[::3]
     assert column(cmm.analyze(FACTORS, X.to_numpy(), ALL[["y"]].to_numpy()), "output") == ["y[0]"] * 3
 
 

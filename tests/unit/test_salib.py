@@ -76,8 +76,8 @@ def test_a_design_that_is_run_elsewhere_gives_the_librarys_figures(tmp_path, cap
     assert status["spec"]["design"] == design
     unit_x = (x - np.array(PROBLEM["bounds"])[:, 0]) / np.ptp(PROBLEM["bounds"], axis=1)
     expected = np.array(column(status, "mu")) * unit_x.std(axis=0) / model(x).std()
-    for own in (status, direct):
-        assert [row["mu"] for row in column(own, "standardised")] == pytest.approx(expected)
+    for document in (status, direct):
+        assert [row["mu"] for row in column(document, "standardised")] == pytest.approx(expected)
     if design == "trajectory":
         agree(status, their_analysis.analyze(dict(PROBLEM), x, model(x)))
 

@@ -63,7 +63,7 @@ def test_pools_and_control_variates_are_restored_whole(model, job):
 
     while schedule.advance(machine, lookup, most=1 + steps // 10):
         state, changed = json.loads(json.dumps(checkpoint.save(machine), allow_nan=False))
-        rows, steps = rows | {int(row): own for row, own in changed.items()}, steps + 1
+        rows, steps = rows | {int(row): saved for row, saved in changed.items()}, steps + 1
         machine = checkpoint.restore(spec, state, rows)
     direct = cmm.screen(model, job | {"seed": 3}).to_dict()
     assert all(direct[key] == value for key, value in summarise(machine, "done").items())
