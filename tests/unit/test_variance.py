@@ -105,7 +105,7 @@ def test_a_stream_that_every_factor_disturbs_is_named_as_the_cause():
 def test_a_factor_at_whose_values_runs_fail_is_kept():
     status = certified(lambda x: x["x1"] if x["x5"] < 0.75 else math.nan)
     assert kept(status) == {"x1", "x5"}
-    assert warns(status, "failures gather at some of their values: x5")
+    assert warns(status, "So x5 is not to be fixed.")
 
 
 @pytest.mark.parametrize(("nominal", "loss"), [(0.5, 0), (1, 0.25 * 12)])
@@ -175,7 +175,7 @@ def test_a_fit_to_a_few_runs_does_not_keep_every_factor():
 
 def test_failures_within_a_range_are_not_put_at_its_end():
     status = certified(lambda x: math.nan if 0.25 < x["x2"] < 0.45 else x["x1"], 3, seed=1)
-    assert warns(status, "near x2 = 0.333333 (") and warns(status, "that part of its range")
+    assert warns(status, "where x2 is between 0.2") and not warns(status, "that end of its range")
 
 
 def test_nominal_inputs_complete_a_point_of_salibs_and_a_second_certificate_claims_no_constant():

@@ -78,9 +78,10 @@ def _timing(job: Row[Any], summary: Json, slots: int) -> Timing:
 
 
 def _of_any_format(summary: Json) -> Json:
-    """With the keys that a summary in format 1 lacks."""
+    """With the keys that a summary of an earlier release lacks."""
     if (joint := summary["joint"]) and "fixed" not in joint:
         summary["joint"] = uncertified(**joint)
+    summary["failures"].setdefault("regions", [])
     return {"pairs": []} | summary
 
 

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator
 
+from cmm.method.engine.failure_wording import about_failures
 from cmm.method.engine.machine import Machine
 from cmm.method.sampling import cautions
-from cmm.method.status.document import FailureSummary, Forecast, Summary
+from cmm.method.status.document import Forecast, Summary
 from cmm.method.status.phrases import some
 
 EFFECT_UNIT = "change in the output per whole range of the factor"
 
 
 def summarise(machine: Machine, state: str) -> Summary:
-    job, report, failures = machine.job, machine.rule.report(state), machine.study.failures.summary()
+    job, report = machine.job, machine.rule.report(state)
+    failures = machine.study.failures.summary(report.failure_regions)
     lost = any(row.get("lost", 1) for row in report.results)  # a row has no count until the rounds begin
     # The error of a job that failed before it had results says all that there is to say of its failed runs.
-    on_failures = _about_failures(failures, machine, effects_lost=lost) if report.outputs or state != "failed" else ()
+    error_says_all = state == "failed" and not report.outputs
+    on_failures = () if error_says_all else about_failures(failures, machine, report.failure_prone, effects_lost=lost)
     return {
         "warnings": [*_about_job(machine), *report.warnings, *on_failures, *report.doubts],
         "error": machine.error,
@@ -65,26 +68,3 @@ def _about_job(machine: Machine) -> Iterator[str]:
             f"Not screened, as only some runs return them: {some(machine.unscreened)}. A factor that acts "
             "only on these looks negligible. Have the model return the same outputs every time."
         )
-
-
-def _about_failures(failures: FailureSummary, machine: Machine, *, effects_lost: bool) -> Iterator[str]:
-    wording, constrained = (
-        machine.rule.wording,
-        {name for constraint in machine.job.constraints or () for name in constraint.names},
-    )
-    if not failures["count"]:
-        return
-    dropped = "Their effects were dropped" if effects_lost else "They were left out"
-    last = {axis.factor.name: len(axis.values) - 1 for axis in machine.space.axes}
-    yield (
-        f"{failures['count']} of the runs that were needed failed. {dropped}, "
-        f"so the results speak only for where the model works. Most often: {failures['messages'][0]['message']}"
-    )
-    for level in failures["levels"][:3]:
-        counts = f"{level['failed']} of {level['runs']} runs there"
-        value = float(f"{level['value']:.6g}") if isinstance(level["value"], float) else level["value"]
-        where = f"{wording.at_level} {level['factor']} = {value!r}"
-        if level["factor"] in constrained:
-            where += ", as it was before its constraint moved it"
-        stretch = "part" if 0 < level["level"] < last[level["factor"]] else "end"
-        yield f"Failures gather {where} ({counts}). Check that {stretch} of its range."

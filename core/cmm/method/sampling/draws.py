@@ -22,14 +22,16 @@ class Draws:
         self.counts = np.array([axis.count for axis in space.axes])
         self._discrete = np.flatnonzero(np.isfinite(self.counts))
         cached = lru_cache(maxsize=max(64, 1_000_000 // len(space.axes)))
-        self._draw, self.box = cached(self._drawn), cached(self._box)
+        self.uniforms, self._draw, self.box = cached(self._uniforms), cached(self._drawn), cached(self._box)
 
-    def uniforms(self, round: int, resample: int) -> Floats:
+    def _uniforms(self, round: int, resample: int) -> Floats:
         """One for each axis, and last one for the seed. Resample 0 is the base point."""
-        return generator(self._job, Stream.OFF_GRID, round, resample).random(len(self.counts) + 1)
+        uniforms = generator(self._job, Stream.OFF_GRID, round, resample).random(len(self.counts) + 1)
+        uniforms.flags.writeable = False  # they are cached
+        return uniforms
 
     def _drawn(self, round: int, resample: int) -> tuple[Floats, int | None]:
-        uniforms, counts = self.uniforms(round, resample), self.counts[self._discrete]
+        uniforms, counts = self.uniforms(round, resample).copy(), self.counts[self._discrete]
         uniforms[self._discrete] = np.floor(uniforms[self._discrete] * counts) / (counts - 1)
         return uniforms[:-1], int(uniforms[-1] * 2**31) if self._job.stochastic else None
 

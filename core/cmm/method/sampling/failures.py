@@ -9,7 +9,7 @@ from cmm.method.arrays import Bools, Floats, Ints, pack, unpack
 from cmm.method.json_values import Json
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
-from cmm.method.status.document import FailureKind, FailureLevel, FailureSummary
+from cmm.method.status.document import FailureKind, FailureLevel, FailureRegion, FailureSummary
 
 MOST_MESSAGES = 20
 MESSAGE_LENGTH = 300
@@ -106,9 +106,10 @@ class Failures:
             )
         return found
 
-    def summary(self) -> FailureSummary:
+    def summary(self, regions: list[FailureRegion]) -> FailureSummary:
         messages = sorted(self.kinds.values(), key=lambda kind: -kind["count"])
-        return {"count": self.count, "messages": [kind.copy() for kind in messages], "levels": self.levels()}
+        copies = [kind.copy() for kind in messages]
+        return {"count": self.count, "messages": copies, "levels": self.levels(), "regions": regions}
 
     def save(self) -> Json:
         kinds = {name: dict(kind) for name, kind in self.kinds.items()}

@@ -12,6 +12,7 @@ Read `search` first, which says what happens when, and then `e_process`, which d
     surrogate      a sparse polynomial regression, which proposes factors to keep
     selection      which of those are kept, after a probe where the surrogate is unsure
     bisection      the factors behind a large difference that the kept ones do not explain
+    failure_test   the factors on which failed runs depend, which are kept; `failure_regions` says where they fail
     search         the order of all these
     stage          a search that starts from the verdicts of a Morris screening
     tuning         every constant, and whether the error rate rests on it

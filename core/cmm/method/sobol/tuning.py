@@ -29,11 +29,24 @@ MIN_SPIKE = 0.25  # of `share`: a smaller spike could not matter
 MIN_FINAL_PAIRS = 10  # under the final kept set, whose mean difference must be below `share` too
 MIN_RUNS_BEFORE_TESTING = 20  # so that the output's mean and variance are roughly known
 
-# Intervals for an index, and the test of failures.
+# Intervals for an index.
 INTERVAL_TAIL = 0.025  # on each side
 INTERVAL_Z = 1.96  # the normal quantile for that tail
 UNSEEN_DIFFERENCE = 0.1  # an interval allows for one of this size, which a few small ones do not rule out
-FAILURE_TEST_LEVEL = 0.003  # the chance at one analysis that failures are blamed on any innocent factor
+
+# The test of failures, and the regions that describe them. After changing one, run `benchmarks.failures` again.
+FAILURE_TEST_LEVEL = 0.004  # at one analysis, of the test of each axis alone in all runs, for all axes together
+TWO_FACTOR_PART = 0.2  # of that level, which each of the two tests that use a second axis has besides
+KEPT_FACTORS_PART = 0.2  # of each level, which the kept factors share besides
+LEVEL_AFTER_SPLIT = 1 / 3  # of its level, which each half of a part of the runs is tested at
+FAILURE_TREE_DEPTH = 4  # one more than the splits in a row
+MIN_FAILURES = 3  # before they are tested
+TESTED_FAILURES, TESTED_SUCCESSES = 200, 400  # the first so many, which bounds our own time and the repeated analyses
+SUSPECT_AXES = 10  # that are tested alone in each part
+LEADING_AXES = 4  # of those, that are tested within the range of another
+PAIRED_AXES = 1000  # among which a pair with even margins is looked for
+DESCRIBED_AXES, MOST_REGIONS = 6, 4  # in the status
+SIDE_PENALTY = 4.0  # the log-likelihood that each bound of a region must gain
 
 # ======================================================================================================================
 # Constants that change only the cost: the runs, our own time, how many factors are kept, and when a search gives up.
@@ -117,9 +130,6 @@ WEIGHT_UPDATES = 2  # of the mixture's weights in each iteration, as they cost l
 NOISE_RUNS = {"repeat": 1, "repeats": 12, "reseeds": 8, "nudges": 5}  # by `noise.Kind`; each gives an order of size
 ROUNDING_NOISE = 1e-16  # of the variance: a repeat that differs by less differs by rounding alone
 NOMINAL_RUNS = 8  # enough to tell a loss that is several times a random value's
-MIN_FAILURES = 3  # before they are tested
-RECENT_FAILURES = 200  # that are tested, which bounds our own time
-SUSPECT_AXES = 5  # whose p-values are computed at one analysis
 MIN_CROSSINGS, MAX_CROSSINGS = 10, 100  # of two runs each
 CROSSING_EXPENSE = 0.02  # of what the screening took: more gives a narrower interval
 CROSS_FROM = 0.3  # an index above which resampling on the grid measures it too roughly

@@ -103,10 +103,30 @@ class FailureLevel(TypedDict):
     runs: int
 
 
+class FailureCondition(TypedDict):
+    """A factor's value, before any constraint moved it, is strictly `above` and `below` these, or among `choices`."""
+
+    factor: str
+    above: int | float | None
+    below: int | float | None
+    choices: list[Value] | None
+
+
+class FailureRegion(TypedDict):
+    """Where failures gather: the random runs off the grid that meet all the conditions, and those that do not."""
+
+    conditions: list[FailureCondition]
+    failed: int
+    runs: int
+    failed_elsewhere: int
+    runs_elsewhere: int
+
+
 class FailureSummary(TypedDict):
     count: int
     messages: list[FailureKind]
     levels: list[FailureLevel]
+    regions: list[FailureRegion]
 
 
 class Forecast(TypedDict):

@@ -1,4 +1,4 @@
-"""What the Sobol' method has found, as the `joint` part of a status."""
+"""What the Sobol' method has found, as the `joint` part of a status, and its regions of failures."""
 
 import math
 
@@ -6,13 +6,20 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats
 from cmm.method.json_values import listed
+from cmm.method.rules.protocol import Report
 from cmm.method.sobol import truncation
+from cmm.method.sobol.failure_regions import failure_regions
 from cmm.method.sobol.pair_intervals import Estimate, index_from_pairs
 from cmm.method.sobol.pick_freeze import Pair
 from cmm.method.sobol.search import Search
 from cmm.method.status.document import Bets, Joint, uncertified
 
 PATH_POINTS = 200  # of the e-process, enough for a plot
+
+
+def add_failures(report: Report, search: Search) -> None:
+    report.failure_regions = failure_regions(search.runs, search.draws, search.space)
+    report.failure_prone = search.space.names(search.failure_prone)
 
 
 def joint_of_estimate(factors: Bools, estimate: Estimate, outputs: list[str]) -> Joint:

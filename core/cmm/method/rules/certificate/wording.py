@@ -71,9 +71,6 @@ def warnings(search: Search, outputs: list[str], joint: Joint, state: str, *, to
     if constant := [name for name, variance in zip(outputs, search.runs.variance, strict=True) if not variance]:
         yield f"The same in every run so far, so no share of their variance is certified: {some(constant)}."
     yield from _about_noise(search, outputs, too_noisy=too_noisy)
-    if search.failure_prone.any():
-        names = some(search.space.names(search.failure_prone))
-        yield f"Not to be fixed, because failures gather at some of their values: {names}."
     if joint["fixed"]:
         yield from _about_nominal(search, joint, state)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmm.method.json_values import listed
 from cmm.method.rules.certificate import wording as certificate
-from cmm.method.rules.certificate.report import joint_of_search
+from cmm.method.rules.certificate.report import add_failures, joint_of_search
 from cmm.method.rules.protocol import Report
 from cmm.method.rules.variance import wording
 from cmm.method.sobol import tuning
@@ -32,6 +32,7 @@ def report_of(study: Study, search: Search, state: str) -> Report:
     else:
         for output in study.expected_outputs():
             report.results += [{**blank_row(output, name), "variance_share": None} for name in study.space.factor_names]
+    add_failures(report, search)
     if state == "exhausted":
         report.warnings.append(wording.why_exhausted(study.job, report.rounds))
     return report
