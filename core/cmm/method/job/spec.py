@@ -108,8 +108,8 @@ class Job(Described):
     1e-12 is cut, so that no input is infinite. Under other rules it is above 0, as the grid has levels at the ends.
     It is below 0.5."""
     pilot: Whole = Field(default=20, ge=2, le=limits.PILOT)
-    """The fewest elementary effects before a verdict, and pick-freeze pairs before a certificate, of which
-    `calibrated` takes at least 40. Under `variance` the default is 50."""
+    """The fewest elementary effects before a verdict, other than that μ* is important. It is also the fewest
+    observations before a certificate, of which `calibrated` takes at least 40. Under `variance` the default is 50."""
     rounds: Annotated[Whole, Field(ge=1, le=limits.ROUNDS)] | None = None
     """How many elementary effects each factor gets. It is required under `fixed` and `linearity`."""
     starts: Literal["random", "lhs", "sobol", "spread"] | None = None

@@ -12,7 +12,7 @@ Read `sequential_stage` first, which says what happens when, and then `likelihoo
     output_scale                    the size of the initial sample, which sets the thresholds' unit
     sequential_tests, boundaries    the verdicts, and the evidence that each takes
     likelihood_ratio, measures      the default rule's evidence, by empirical likelihood
-    tails                           how much worse unseen effects may be, on which its one assumption rests
+    tails                           how much worse than those seen the unseen effects may be
     group_screening                 one run a round for many small factors
     control_variates                less variance, from what the base points explain
     kde_ratio                       the paper's own evidence

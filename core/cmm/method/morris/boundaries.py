@@ -1,7 +1,11 @@
 """The evidence that a verdict takes, so that the error rates hold for all of a job's tests together.
 
 Each function gives the boundaries for (important, negligible), of `count` tests of which so many have been decided each
-way. It assumes that evidence for a false verdict ever reaches b with chance about e⁻ᵇ at most.
+way. Bonferroni's assume that evidence for a false verdict ever reaches b with chance e⁻ᵇ at most. Holm's allow for
+twice that towards `important`, and three times towards `negligible`.
+
+All of α goes to the tests. With group screening, the tests have three quarters of β and the pools one quarter. The
+minimum sample size of `tails` is a further safeguard, and takes no part of it.
 """
 
 from collections.abc import Callable

@@ -2,7 +2,8 @@
 
 The features are polynomials of the base point. They have mean zero and are orthonormal under the design, so subtracting
 a fit leaves the effects' mean alone and lowers their variance. That assumes that no runs are lost to failures. Each
-effect is corrected by a ridge regression that has not seen it.
+effect is corrected by a ridge regression on all the others (leave-one-out), so the corrected effects are not quite
+independent.
 """
 
 import heapq

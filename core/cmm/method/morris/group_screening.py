@@ -95,7 +95,7 @@ class _PoolTest(NamedTuple):
 
     evidence_below: Callable[[Floats], Floats]  # that the group effects' root mean square is below a bound
     mean_square: Floats
-    reach: Floats  # how large a squared group effect is allowed for
+    largest: Floats  # how large a squared group effect is allowed for
 
 
 class GroupScreening:
@@ -208,8 +208,8 @@ class GroupScreening:
         squares = effects.having(np.square(effects.values))
         # Sitting out half of the rounds doubles a member's kurtosis.
         kurtosis = np.maximum(effects.kurtosis / 2, self._tails.borrowed_kurtosis()[self._tested])
-        reach = margin(np.full(len(kurtosis), n), kurtosis) ** 2 * squares.values.max(axis=1)
-        return _PoolTest(lambda bound: evidence(-squares.less(bound**2), reach - bound**2), squares.mean, reach)
+        largest = margin(np.full(len(kurtosis), n), kurtosis) ** 2 * squares.values.max(axis=1)
+        return _PoolTest(lambda bound: evidence(-squares.less(bound**2), largest - bound**2), squares.mean, largest)
 
     def _boundary(self, members: Ints) -> float:
         """Each factor has an equal part of the pools' β, and spends 1/(g(g + 1)) of that on its g-th pool."""
@@ -222,7 +222,7 @@ class GroupScreening:
         found = test.evidence_below(np.ones(len(self._tested)))
         if (found < boundary).any():
             return None
-        bounds = invert(test.evidence_below, np.sqrt(test.mean_square), np.minimum(np.sqrt(test.reach), 1), boundary)
+        bounds = invert(test.evidence_below, np.sqrt(test.mean_square), np.minimum(np.sqrt(test.largest), 1), boundary)
         self.bounds[np.ix_(pool.members, self._tested)] = bounds * self._thresholds(pool.members)
         self._end(pool)
         return Cleared(pool.members, pool.n, found, boundary)

@@ -4,6 +4,11 @@ The evidence for `important` is that against "the measure is at most the negligi
 `negligible` is that against "it is at least the important threshold". `measures` computes both. They assume that a
 factor's effects are independent draws, and that those not seen stay within a margin beyond those seen. There is no
 evidence for `negligible` before the minimum sample size of `tails`.
+
+The error rates are measured, not proved. The ratio is a maximum over its parameter λ, so it is no e-process, and
+control variates are fitted to the sample that they correct. `boundaries` leaves room for both, by factors that were
+chosen by simulation; docs/calibration.md has the rates that result. An effect is *witnessed* if it was met in group
+screening, outside the factor's own sample.
 """
 
 from functools import cache

@@ -2,7 +2,14 @@
 
 Each hypothesis is put as one on a mean, and weighed by empirical likelihood. That needs a bound on the values. Where
 none is known, it is assumed that no elementary effect strays from the mean by more than the *reach*: the distance of
-the farthest one seen, times a `margin` that shrinks towards 1 as the sample grows. docs/method.md lists the means.
+the farthest one seen, times a `margin` that shrinks towards 1 as the sample grows. With effects d, the
+evidence that a measure is above t is that for a positive mean of
+
+    |d| − t           for μ*,
+    d − t             for |μ|, once the effects' mean has been made positive,
+    (d − m)² − t²     for σ, at the centre m that gives the least evidence.
+
+The evidence that it is below t is that for a negative mean, with the sample's mean as m.
 
 Every array has one entry for each sample, so one call weighs many tests.
 """
@@ -23,6 +30,7 @@ def margin(n: Ints | Floats, kurtosis: Floats) -> Floats:
     """The multiple of the farthest effect that a test allows for.
 
     (kurtosis − 1)/n is the squared relative error of the variance. While it is large, worse effects are likely.
+    The formula and its constant were chosen by simulation.
     """
     widened: Floats = 1 + np.square(tuning.MARGIN * (np.maximum(kurtosis, 3) - 1) / n)
     return widened
@@ -36,7 +44,7 @@ def assumed_kurtosis(test: str, observed: Floats, borrowed: Floats) -> Floats:
     """
     most_borrowed = np.maximum(tuning.FREELY_BORROWED_KURTOSIS, tuning.MAX_BORROWED_MULTIPLE * observed)
     kurtosis = np.maximum(observed, np.minimum(borrowed, most_borrowed))
-    return np.minimum(kurtosis, tuning.FREELY_BORROWED_KURTOSIS) if test == "total" else kurtosis
+    return np.minimum(kurtosis, tuning.MAX_KURTOSIS_FOR_MU_STAR) if test == "total" else kurtosis
 
 
 @dataclass

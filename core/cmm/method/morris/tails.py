@@ -1,8 +1,8 @@
 """How much worse than the elementary effects seen so far the unseen ones may be.
 
 No finite sample bounds a mean without an assumption on its tails. Ours is that a spike or a regime in one factor's
-effects is a warning for all of them. So each test borrows the job's worst kurtosis for its margin, and once any effects
-jump, every negligible verdict needs a larger sample.
+effects is a warning for all of them. So each test's margin borrows the kurtosis of the job's heavier tails, within the
+limits of `measures.assumed_kurtosis`, and once any effects jump, every negligible verdict needs a larger sample.
 """
 
 import math
@@ -42,7 +42,7 @@ class Tails:
         self.witnessed[factor, outputs] = sizes
 
     def borrowed_kurtosis(self) -> Floats:
-        """For each output, the kurtosis that every margin assumes: the worst, bar a few of the factors that vary.
+        """For each output, the kurtosis that a margin may borrow: the worst, bar a few of the factors that vary.
 
         Among many factors, the very worst is large by chance alone.
         """

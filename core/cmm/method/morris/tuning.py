@@ -21,6 +21,7 @@ MIN_STRAY = 0.75  # of the `important` threshold: effects that stray less from t
 MIN_EFFECTS_FOR_KURTOSIS = 10  # fewer say too little of it
 ONE_SKIPPED_IN = 6  # the worst sixth is skipped, as it is large by chance
 FREELY_BORROWED_KURTOSIS = 30.0  # beyond which borrowing is limited, or each long test would lengthen all others
+MAX_KURTOSIS_FOR_MU_STAR = 30.0  # its own or borrowed, since a spike adds far less to μ* than to σ
 MAX_BORROWED_MULTIPLE = 8.0  # of a factor's own kurtosis: one with mild tails is unlikely to hide the very worst
 
 # The minimum sample size of a negligible verdict. It is the job's pilot, until some factor's effects jump.

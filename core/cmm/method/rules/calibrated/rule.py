@@ -1,8 +1,13 @@
 """The default rule, `calibrated`: a Morris stage gives each factor its verdicts, then a Sobol' stage a certificate.
 
 The Morris stage tests elementary effects by empirical likelihood, with Holm's boundaries, group screening and control
-variates. The Sobol' stage tests whether the negligible factors can be fixed together. Each has its own β. Where there
-is no certificate, the negligible factors' total index is at least estimated on the grid.
+variates. The Sobol' stage tests whether the negligible factors can be fixed together. Each stage may err with chance β,
+so a job errs in one or the other with chance 2β at most. Where there is no certificate, the negligible factors' total
+index is at least estimated on the grid.
+
+The verdicts are about the grid. If a single step off it shows a large effect that the grid cannot have seen, the
+factor's class becomes `influential`. That is an observed change and no test, so it takes nothing of α, and the verdicts
+stay.
 """
 
 from collections.abc import Iterator, Mapping
@@ -44,13 +49,18 @@ from cmm.method.study import Batch, Outlook, Study
 PROCEDURE = Procedure(LikelihoodRatio, holm, CALIBRATED_ANALYSIS_BITS, group_screening=True)
 
 
-def _settings(job: Job) -> tuple[Procedure, float]:
-    """The Morris stage's procedure, and the total index on the grid above which that is measured by crossing.
+def _stored_in_format_1(job: Job) -> bool:
+    """Of a job that has been accepted. Since then every job has been given a `share`, even if that is None."""
+    return "share" not in job.model_fields_set
 
-    A job without the key `share` was stored in format 1. Its thresholds came from the pilot alone, and another scale
-    would void its verdicts. It also goes without crossing, and without control variates after a pool.
+
+def _settings(job: Job) -> tuple[Procedure, float]:
+    """The Morris stage's procedure, and the total index on the grid above which `Crossing` measures that.
+
+    In format 1, the thresholds came from the pilot alone, and another scale would void the verdicts. Such a job also
+    goes without that second measurement, and without control variates after a pool.
     """
-    if "share" not in job.model_fields_set:
+    if _stored_in_format_1(job):
         return replace(PROCEDURE, statistic=partial(LikelihoodRatio, corrects_after_pools=False)), np.inf
     in_sd = any(test.unit == "sd" for test in job.tests.chosen().values())
     return replace(PROCEDURE, precise_scale=in_sd), CROSS_FROM
