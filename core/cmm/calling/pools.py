@@ -13,6 +13,7 @@ from cmm.method.job.errors import InputError
 from cmm.method.job.outputs import Outcome
 
 Pending = Future[list[Outcome]]
+FEEDER_SECONDS = 1.0
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 USUAL_WIDTH = 32  # of an executor that does not say
 
@@ -91,7 +92,15 @@ def own_processes(model: Model, workers: int) -> Processes:
     threads = str(max(loky.cpu_count() // workers, 1))
     env = {name: os.environ.get(name, threads) for name in THREAD_SETTINGS}
     start = partial(loky.ProcessPoolExecutor, 1, initializer=child.start, initargs=(pickled, os.getpid()), env=env)
-    return Processes(workers, start, child.make, lambda executor: executor.shutdown(kill_workers=True))
+    return Processes(workers, start, child.make, _end_loky)
+
+
+def _end_loky(executor: Any) -> None:
+    """Its feeder thread frees the last semaphores. If Python exits before that, loky warns that they have leaked."""
+    feeder = getattr(getattr(executor, "_call_queue", None), "_thread", None)
+    executor.shutdown(kill_workers=True)
+    if feeder:
+        feeder.join(FEEDER_SECONDS)
 
 
 class Borrowed:
