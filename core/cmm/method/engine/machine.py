@@ -15,6 +15,7 @@ from cmm.method.job.spec import Job
 from cmm.method.rules.registry import rule_of
 from cmm.method.sampling.failures import Failures
 from cmm.method.sampling.space import Space
+from cmm.method.stats.threads import one_thread
 from cmm.method.study import Batch, Hopeless, Study
 
 
@@ -39,6 +40,7 @@ class Machine:
         """The state in which the job ends if it makes no more runs."""
         return "done" if self.rule.answered else "exhausted"
 
+    @one_thread()
     def absorb(self, outcomes: list[Outcome]) -> None:
         """Take in the outcomes of the next batch."""
         batch, self._next = self.next_batch(), None
