@@ -19,7 +19,7 @@ class Draws:
 
     def __init__(self, job: Job, space: Space) -> None:
         self._job, self._space = job, space
-        self.counts = np.array([axis.count for axis in space.axes])
+        self.counts = space.counts
         self._discrete = np.flatnonzero(np.isfinite(self.counts))
         cached = lru_cache(maxsize=max(64, 1_000_000 // len(space.axes)))
         self.uniforms, self._draw, self.box = cached(self._uniforms), cached(self._drawn), cached(self._box)

@@ -12,6 +12,8 @@ from cmm.method.sampling.constrained import Constrained
 from cmm.method.sampling.far_ends import FarEnds, far_ends
 from cmm.method.sampling.quantiles import Quantiles
 
+MANY_AXES = 100  # from which it is quicker to work out their values at once
+
 
 class Space:
     """An *axis* is one varied input. From here on a *factor* is what gets a verdict: an axis, or a group of them.
@@ -29,6 +31,7 @@ class Space:
         self.sizes = np.bincount(self.factor_of)
         self.members: list[Ints] = np.split(np.argsort(self.factor_of, kind="stable"), np.cumsum(self.sizes)[:-1])
         self.first_axis: Ints = np.array([members[0] for members in self.members])
+        self.counts: Floats = np.array([axis.count for axis in self.axes])  # of each axis's values off the grid
         self.unordered = np.array([axis.unordered for axis in self.axes])
         self.signed = (self.sizes == 1) & ~self.unordered[self.first_axis]
         self.constrained = Constrained(job, self.axes)
@@ -59,10 +62,32 @@ class Space:
     def values(self, positions: Floats, axes: Ints | None = None) -> list[Value]:
         """At a position for each of these axes, or of all."""
         axes = np.arange(len(positions)) if axes is None else axes
+        if len(axes) < MANY_AXES:
+            return self._values_one_by_one(positions, axes)
+        low, high = self._linear_ranges[axes].T
+        values: list[Value] = np.clip(low + positions * (high - low), low, high).tolist()
+        others = np.flatnonzero(np.isnan(low) | np.isin(positions, self._named_positions))
+        for index, value in zip(others.tolist(), self._values_one_by_one(positions[others], axes[others]), strict=True):
+            values[index] = value
+        return values
+
+    def _values_one_by_one(self, positions: Floats, axes: Ints) -> list[Value]:
         values = [self.axes[axis].quick_value(at) for axis, at in zip(axes.tolist(), positions.tolist(), strict=True)]
         slow = [index for index, value in enumerate(values) if value is None]
         rest = iter(self._quantiles.at(axes[slow], positions[slow]) if slow else ())
         return [next(rest) if value is None else value for value in values]
+
+    @cached_property
+    def _linear_ranges(self) -> Floats:
+        """Axes × (low, high), NaN unless the axis is a plain range of real numbers."""
+        plain = ((a.factor, a.factor.scale == "linear" and not a.factor.integer) for a in self.axes)
+        return np.array([(f.low, f.high) if linear else (None, None) for f, linear in plain], dtype=float)
+
+    @cached_property
+    def _named_positions(self) -> Floats:
+        """Those at which some axis has a value of its own: its levels, and where it is held."""
+        nominal = [at for axis in self.axes if axis.names_real_nominal for at in (axis.nominal, axis.reserved)]
+        return np.unique(np.concatenate([nominal, *(axis.positions for axis in self.axes)]))
 
     def unconstrained(self, positions: Floats) -> dict[str, Value]:
         """Each factor's own value, in the job's order and with the constants."""
@@ -107,10 +132,15 @@ class Space:
 
     def with_linked(self, factors: Bools) -> Bools:
         """These, and all that constraints link to them. Such factors are kept or fixed together."""
-        while links := [link for link in self._links if factors[link].any() and not factors[link].all()]:
-            factors = factors.copy()
-            factors[np.concatenate(links)] = True
-        return factors
+        return np.isin(self.block_of, self.block_of[factors]) if self._links else factors
+
+    @cached_property
+    def block_of(self) -> Ints:
+        """Each factor's *block*: itself, and all that constraints link to it. Blocks are independent of each other."""
+        first = factors = np.arange(len(self.factor_names))
+        for link in self._links:
+            first = np.where(np.isin(first, first[link]), first[link].min(initial=len(factors)), first)
+        return np.unique(first, return_inverse=True)[1]
 
     @cached_property
     def deviations(self) -> Floats:

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     ROTATION = 3
     BOOTSTRAP = 4
     OFF_GRID = 5
+    PRIORITY = 6
 
 
 def generator(job: Job, stream: Stream, number: int = 0, *more: int) -> np.random.Generator:
