@@ -1,48 +1,86 @@
-"""How often a certificate is wrong, and what it costs, on functions whose shares are known."""
+"""How often a certificate is wrong or an index's interval misses, and at what cost, on functions with known indices."""
 
 import argparse
 import resource
 import time
-from statistics import mean
+from statistics import mean, median
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import binom
 
 from benchmarks import shares
-from benchmarks.harness import drive, in_parallel, publish, rate, table, unit_factors
+from benchmarks.harness import drive, in_parallel, publish, rate, remembered, table, unit_factors, version_of
 
 SHARE = 0.05
-SCREENINGS = 300
+SCREENINGS, SCREENINGS_WITH_PRECISION = 300, 100
 CHUNK = 25
-CALIBRATED = (*shares.HARD, "overflow", "limits", "crowd")
+PRECISION = 0.05
+CALIBRATED = (*shares.HARD, "congestion", "overflow", "limits", "crowd")
+WITH_PRECISION = (
+    *("regime of 10%", "regime of 6%", "a gate of 8%", "ripples", "congestion", "just over: a corner", "lognormal"),
+    *("just over: a tail", "weakest link", "whole numbers", "noise", "a few failures"),
+)
 PILOTS = (50, 150, 400)
+LOSSES = 4  # that are checked, for 1, 2, … factors kept
 
 
 class Trial(NamedTuple):
     runs: int
     kept: int
     left_out: float
-    covered: bool  # whether the interval of every output has its true share
+    covered: bool  # whether the fixed factors' interval has their true share, for every output
+    held: list[bool]  # whether its interval has the true index: for each total one, and then each first-order one
+    losses_held: list[bool]
+    widest: float  # interval of a total index
 
 
-def trials(name: str, seeds: range, keys: dict[str, Any] | None = None) -> list[Trial]:
-    own, found = shares.FUNCTIONS[name], []
-    job = {"factors": unit_factors(own.factors), "rule": "variance", "stochastic": own.stochastic} | (keys or {})
-    for seed in seeds:
-        machine, runs = drive(own.at, job | {"seed": seed})
-        assert machine.state == "done", (name, seed, machine.error)
-        joint = machine.rule.report("done").joint
-        kept = ~np.isin(machine.space.factor_names, joint["fixed"])
-        truth = zip(joint["interval"].values(), shares.left_out_of_each(name, kept), strict=True)
-        covered = all(low <= share <= high for (low, high), share in truth)
-        found.append(Trial(runs, int(kept.sum()), shares.left_out(name, kept), covered))
-    return found
+def _within(interval: list[float], truth: float, error: float) -> bool:
+    """`error` is the truth's own, relative to it."""
+    return bool(interval[0] <= truth * (1 + error) and truth * (1 - error) <= interval[1])
 
 
-def _many(cases: list[tuple[str, dict[str, Any]]], count: int) -> list[list[Trial]]:
-    starts = range(0, count, CHUNK)
-    tasks = [(name, range(start, min(count, start + CHUNK)), keys) for name, keys in cases for start in starts]
-    found = iter(in_parallel(trials, tasks))
+def trial(name: str, seed: int, keys: dict[str, Any], *, with_indices: bool = True) -> Trial:
+    function = shares.FUNCTIONS[name]
+    job = {"factors": unit_factors(function.factors), "rule": "variance", "stochastic": function.stochastic}
+    machine, runs = drive(function.at, job | keys | {"seed": seed})
+    assert machine.state == "done", (name, seed, machine.error)
+    kept = machine.rule.search.kept
+    if not with_indices:
+        return Trial(runs, int(kept.sum()), shares.left_out(name, kept), False, [], [], 0)
+    report = machine.rule.report("done")
+
+    def holds(found: dict[str, Any], kept: Any, error: float) -> bool:
+        truths = zip(found["interval"].values(), shares.left_out_of_each(name, kept), strict=True)
+        return all(_within(interval, truth, error) for interval, truth in truths)
+
+    intervals = [row["intervals"][key] for key in ("total_index", "first_index") for row in report.results]
+    truths = np.concatenate([index.T.ravel() for index in shares.indices(name)])
+    leading, names = report.sobol["leading"], machine.space.factor_names
+    return Trial(
+        runs,
+        int(kept.sum()),
+        shares.left_out(name, kept),
+        holds(report.joint, kept, 0),
+        [_within(interval, truth, 0.003) for interval, truth in zip(intervals, truths, strict=True)],
+        [holds(loss, np.isin(names, leading[: loss["kept"]]), 0.02) for loss in report.sobol["loss"][1 : LOSSES + 1]],
+        max(high - low for low, high in intervals[: len(report.results)]),
+    )
+
+
+def trials(name: str, seeds: range, keys: dict[str, Any] | None = None, with_indices: bool = True) -> list[Trial]:
+    return [trial(name, seed, keys or {}, with_indices=with_indices) for seed in seeds]
+
+
+def _remembered_trials(name: str, *settings: Any) -> list[Trial]:
+    found = remembered("functions", (name, version_of("variance"), *settings), lambda: trials(name, *settings))
+    return [Trial(*fields) for fields in found]
+
+
+def _many(cases: list[tuple[str, dict[str, Any]]], seeds: range, *, with_indices: bool = True) -> list[list[Trial]]:
+    starts = range(0, len(seeds), CHUNK)
+    tasks = [(name, seeds[start : start + CHUNK], keys, with_indices) for name, keys in cases for start in starts]
+    found = iter(in_parallel(_remembered_trials, tasks))
     return [[trial for _ in starts for trial in next(found)] for _ in cases]
 
 
@@ -54,37 +92,72 @@ def _runs(found: list[Trial]) -> str:
     return f"{mean(trial.runs for trial in found):,.0f}"
 
 
+def _least(held: list[Any]) -> str:
+    """How often the worst of these intervals holds, marked if that is significantly under 95% (one-sided, 1%)."""
+    least = int(np.sum(held, axis=0).min())
+    return f"{least / len(held):.1%}" + " **!**" * int(binom.cdf(least, len(held), 0.95) < 0.01)
+
+
+def _coverage(name: str, found: list[Trial]) -> list[str]:
+    held, large = (
+        np.array([trial.held for trial in found]),
+        np.concatenate(shares.indices(name), axis=1).T.ravel() > 0.01,
+    )
+    widest = median(trial.widest for trial in found)
+    losses = _least([trial.losses_held for trial in found])
+    return [_least(held), f"{held[:, large].mean():.1%}", losses, f"{widest:.2f}"]
+
+
+COVERAGE = ["Worst index holds", "Those over 1%", "Worst loss holds", "Widest"]
+
+
 def errors() -> str:
     rows = [
-        [name, shares.FUNCTIONS[name].factors, _wrong(own), _runs(own), f"{mean(trial.covered for trial in own):.0%}"]
-        for name, own in zip(CALIBRATED, _many([(name, {}) for name in CALIBRATED], SCREENINGS), strict=True)
+        [
+            *(name, shares.FUNCTIONS[name].factors, _runs(found), _wrong(found)),
+            *(_least([trial.covered for trial in found]), *_coverage(name, found)),
+        ]
+        for name, found in zip(CALIBRATED, _many([(name, {}) for name in CALIBRATED], range(SCREENINGS)), strict=True)
     ]
-    return table(["Function", "Factors", "Wrong certificates", "Runs", "Interval holds"], rows)
+    return table(["Function", "Factors", "Runs", "Wrong certificates", "`joint.interval` holds", *COVERAGE], rows)
+
+
+def precision() -> str:
+    seeds = range(SCREENINGS, SCREENINGS + SCREENINGS_WITH_PRECISION)
+    by_function = zip(
+        WITH_PRECISION, _many([(name, {"precision": PRECISION}) for name in WITH_PRECISION], seeds), strict=True
+    )
+    return table(
+        ["Function", "Runs", *COVERAGE], [[name, _runs(found), *_coverage(name, found)] for name, found in by_function]
+    )
 
 
 def rare() -> str:
-    found = iter(_many([(name, {"pilot": pilot}) for name in shares.RARE for pilot in PILOTS], SCREENINGS // 2))
-    rows = [[name, *(f"{_wrong(own := next(found))}, {_runs(own)} runs" for _ in PILOTS)] for name in shares.RARE]
-    return table(["Function", *(f"`pilot: {pilot}`" for pilot in PILOTS)], rows)
+    cases = [(name, {"pilot": pilot}) for name in shares.RARE for pilot in PILOTS]
+    rows = [
+        [name, keys["pilot"], _runs(found), _wrong(found), _least([trial.held for trial in found])]
+        for (name, keys), found in zip(cases, _many(cases, range(SCREENINGS // 2)), strict=True)
+    ]
+    return table(["Function", "`pilot`", "Runs", "Wrong certificates", "Worst index holds"], rows)
 
 
 def runs() -> str:
     names = [*shares.USUAL, *shares.LARGE]
     rows = [
         [
-            *(name, f"{shares.FUNCTIONS[name].factors:,}", _runs(own), f"{max(trial.runs for trial in own):,}"),
-            *(f"{mean(trial.kept for trial in own):.1f}", shares.fewest(name, SHARE / 2)),
+            *(name, f"{shares.FUNCTIONS[name].factors:,}", _runs(found), f"{max(trial.runs for trial in found):,}"),
+            *(f"{mean(trial.kept for trial in found):.1f}", shares.fewest(name, SHARE / 2)),
         ]
-        for name, own in zip(names, _many([(name, {}) for name in names], 20), strict=True)
+        for name, found in zip(names, _many([(name, {}) for name in names], range(20), with_indices=False), strict=True)
     ]
     return table(["Function", "Factors", "Runs", "Most", "Kept", "Fewest"], rows)
 
 
 def closing_trial(name: str, seed: int) -> tuple[bool, bool, bool, bool, int]:
     """Under the default rule: whether there is a certificate, it is wrong, its interval holds and a culprit is idle."""
-    own = shares.FUNCTIONS[name]
-    machine, runs = drive(own.at, {"factors": unit_factors(own.factors), "seed": seed})
-    report, factors = machine.rule.report("done"), np.arange(own.factors)
+    function = shares.FUNCTIONS[name]
+    machine, runs = drive(function.at, {"factors": unit_factors(function.factors), "seed": seed})
+    report, factors = machine.rule.report("done"), np.arange(function.factors)
     if not report.joint:
         print(name, seed, report.warnings, flush=True)
         return False, False, False, False, runs
@@ -99,15 +172,15 @@ def closing_trial(name: str, seed: int) -> tuple[bool, bool, bool, bool, int]:
 
 def closing() -> str:
     rows = []
-    for name, own in shares.OFF_GRID.items():
-        count = SCREENINGS if own.factors < 100 else SCREENINGS // 3
+    for name, function in shares.OFF_GRID.items():
+        count = SCREENINGS if function.factors < 100 else SCREENINGS // 3
         given, wrong, held, idle, runs = np.sum(
             in_parallel(closing_trial, [(name, seed) for seed in range(count)]), axis=0
         )
         rows.append(
             [
                 name,
-                own.factors,
+                function.factors,
                 f"{given} of {count}",
                 rate(wrong, count),
                 idle,
@@ -121,17 +194,20 @@ def closing() -> str:
 def _own_work(name: str) -> list[str]:
     import cmm
 
-    own, began = shares.FUNCTIONS[name], time.process_time()
-    job = {"factors": unit_factors(own.factors), "rule": "variance"}
+    function, began = shares.FUNCTIONS[name], time.process_time()
+    job = {"factors": unit_factors(function.factors), "rule": "variance"}
     results = [
-        cmm.screen(lambda x: own.at(np.array([[*x.values()]]), None)[0], job | {"seed": seed}) for seed in range(3)
+        cmm.screen(lambda x: function.at(np.array([[*x.values()]]), None)[0], job | {"seed": seed}) for seed in range(3)
     ]
     each = (time.process_time() - began) / sum(result["runs"]["done"] for result in results)
     return [name, f"{1000 * each:.1f} ms", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"]
 
 
 def work() -> str:
-    rows = [in_parallel(_own_work, [(name,)])[0] for name in ("7 of 1,000", "limits among 1,000", "7 of 10,000")]
+    rows = [
+        in_parallel(_own_work, [(name,)])[0]
+        for name in ("exponential", "limits", "crowd", "7 of 1,000", "limits among 1,000", "7 of 10,000")
+    ]
     return table(["Function", "Time a run", "Peak memory"], rows)
 
 
@@ -139,6 +215,7 @@ PARTS = {
     "work": ("benchmarks.md", work),
     "runs": ("benchmarks.md", runs),
     "errors": ("calibration.md", errors),
+    "precision": ("calibration.md", precision),
     "closing": ("calibration.md", closing),
     "rare": ("calibration.md", rare),
 }

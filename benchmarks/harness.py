@@ -1,20 +1,39 @@
 """Run the product's own state machine on vectorised models, on every core."""
 
+import ast
+import hashlib
+import json
 import math
 import multiprocessing
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import cmm
 from cmm.method.arrays import Floats
 from cmm.method.engine.accept import resolve
 from cmm.method.engine.machine import Machine
 
 DOCS = Path(__file__).parent.parent / "docs"
+CACHE = Path(__file__).parent.parent / ".benchmark-cache"
+METHOD = Path(cmm.__file__).parent / "method"
+SOURCES = {
+    "variance": ("rules/variance", "rules/certificate", "sobol", "stats"),
+    "calibrated": (
+        "rules/calibrated",
+        "rules/sequential",
+        "rules/effects",
+        "rules/certificate",
+        "morris",
+        "sobol",
+        "stats",
+    ),
+}
 OUTPUTS = "yzw"
 Model = Callable[[Floats, int | None], Floats]  # points × factors in the unit cube, and a seed
 
@@ -39,6 +58,27 @@ def drive(model: Model, job: dict[str, Any]) -> tuple[Machine, int]:
         rows = outputs.reshape(len(points), -1).tolist()
         machine.absorb(["failed" if math.isnan(row[0]) else dict(zip(OUTPUTS, row, strict=False)) for row in rows])
     return machine, len(seen)
+
+
+def remembered(name: str, key: object, work: Callable[[], Any]) -> Any:
+    """Slow results are kept on disk. Delete the folder after changing a simulator."""
+    path = CACHE / name / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.json"
+    if not path.exists():
+        text = json.dumps(work())
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    return json.loads(path.read_text())
+
+
+@cache
+def version_of(rule: str) -> str:
+    """A remembered screening is made again once its rule's code has changed, other than in comments and docstrings."""
+    files = sorted(path for part in SOURCES[rule] for path in (METHOD / part).glob("*.py"))
+    trees = [ast.parse(path.read_bytes()) for path in files if path.stem not in ("wording", "sentences")]
+    for node in (node for tree in trees for node in ast.walk(tree)):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = ""
+    return hashlib.sha256("".join(map(ast.dump, trees)).encode()).hexdigest()
 
 
 def in_parallel(work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> list[Any]:

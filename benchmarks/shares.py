@@ -1,10 +1,12 @@
-"""Functions on the unit cube on which to try `rule: variance`, and the share that a set of factors truly leaves out."""
+"""Functions on the unit cube on which to try `rule: variance`, and their true Sobol' indices."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
 
 from cmm import morris20
 from cmm.method.arrays import Bools, Floats
@@ -12,19 +14,28 @@ from cmm.method.arrays import Bools, Floats
 
 @dataclass(frozen=True)
 class Function:
-    """`model` takes points × factors, and standard normal noise for each point. NaN is a failed run."""
+    """`model` takes points × factors, and standard normal noise for each point.
+
+    `fails` says at which points a run fails. The true indices are those of the model's formula, which has no gaps.
+    """
 
     factors: int
     model: Callable[[Floats, Floats], Floats]
     stochastic: bool = False
+    fails: Callable[[Floats], Bools] | None = None
 
     def at(self, points: Floats, seed: int | None) -> Floats:
         noise = np.random.default_rng(seed).standard_normal() if self.stochastic else 0.0
-        return self.model(points, np.full(len(points), noise))
+        return self.runs(points, np.full(len(points), noise))
+
+    def runs(self, points: Floats, noise: Floats) -> Floats:
+        """NaN where a run fails."""
+        outputs = self.model(points, noise)
+        return np.where(self.fails(points), np.nan, outputs) if self.fails else outputs
 
 
-def _plain(factors: int, model: Callable[[Floats], Floats]) -> Function:
-    return Function(factors, lambda x, _: model(x))
+def _plain(factors: int, model: Callable[[Floats], Floats], fails: Callable[[Floats], Bools] | None = None) -> Function:
+    return Function(factors, lambda x, _: model(x), fails=fails)
 
 
 def _sparse(x: Floats) -> Floats:
@@ -82,8 +93,8 @@ def _three_outputs(x: Floats) -> Floats:
     return np.column_stack([_decay(x, 0.6), hidden(x), np.exp(2 * x[:, 10] * x[:, 11]) + 0.9 * x[:, 12] ** 4])
 
 
-def _fragile(x: Floats) -> Floats:
-    return np.where((x[:, 9] > 0.9) | (x[:, 0] + x[:, 1] < 0.4), np.nan, _just_over(lambda z: z[:, :4].prod(axis=1))(x))
+def _weakest_link(x: Floats) -> Floats:
+    return (np.linspace(0.7, 1.3, 8) * (0.7 + 2 * x[:, :8])).min(axis=1) + 0.3 * x[:, 8]
 
 
 _SLOPES = _slopes()
@@ -119,7 +130,13 @@ HARD = {
     "just over: a tail": _plain(10, _just_over(lambda z: np.exp(2 * z[:, :4].sum(axis=1)))),
     "three outputs": _plain(20, _three_outputs),
     "noise": Function(20, lambda x, noise: _decay(x, 0.6) + (0.1 + 0.4 * x[:, 10]) * noise, stochastic=True),
-    "failures": _plain(12, _fragile),
+    "failures": _plain(
+        12, _just_over(lambda z: z[:, :4].prod(axis=1)), lambda x: (x[:, 9] > 0.9) | (x[:, 0] + x[:, 1] < 0.4)
+    ),
+    "a few failures": _plain(10, lambda x: np.exp(_decay(x, 0.6)), lambda x: (x[:, 0] > 0.85) & (x[:, 3] > 0.85)),
+    "regime of 6%": _plain(8, _regime(0.06, 0.45)),
+    "weakest link": _plain(12, _weakest_link),
+    "whole numbers": _plain(10, lambda x: np.floor(2.5 * _decay(x, 0.6))),
 }
 RARE = {
     "regime of 5%": _plain(20, _regime(0.05, 1.0)),
@@ -144,16 +161,16 @@ FUNCTIONS = USUAL | HARD | RARE | OFF_GRID | LARGE | {"limits among 1,000": _pla
 
 @cache
 def _sample(name: str) -> tuple[Floats, Floats, Floats, Floats]:
-    own, rng = FUNCTIONS[name], np.random.default_rng(0)
-    base, other = rng.random((2, min(40_000, 2_000_000 // own.factors), own.factors))
+    function, rng = FUNCTIONS[name], np.random.default_rng(0)
+    base, other = rng.random((2, min(40_000, 2_000_000 // function.factors), function.factors))
     noise = rng.standard_normal(len(base))
-    return base, other, noise, own.model(base, noise).reshape(len(base), -1)
+    return base, other, noise, function.runs(base, noise).reshape(len(base), -1)
 
 
 @cache
 def _left_out(name: str, kept: bytes) -> Floats:
     base, other, noise, outputs = _sample(name)
-    moved = FUNCTIONS[name].model(np.where(np.frombuffer(kept, bool), base, other), noise).reshape(outputs.shape)
+    moved = FUNCTIONS[name].runs(np.where(np.frombuffer(kept, bool), base, other), noise).reshape(outputs.shape)
     return np.nanmean(np.square(moved - outputs), axis=0) / (2 * np.nanvar(outputs, axis=0))
 
 
@@ -174,3 +191,20 @@ def fewest(name: str, share: float) -> int:
     totals = [left_out(name, factors != factor) if count < 500 or factor < 10 else 0 for factor in range(count)]
     order = np.argsort(totals)[::-1]
     return next(kept for kept in range(count + 1) if left_out(name, np.isin(factors, order[:kept])) <= share)
+
+
+@cache
+def indices(name: str) -> tuple[Floats, Floats]:
+    """Factors × outputs, twice: the total and the first-order indices, by Jansen's and Saltelli's estimators."""
+    function = FUNCTIONS[name]
+    count = function.factors
+    points = qmc.Sobol(2 * count + 2, rng=0).random_base2(18 if count <= 20 else 16)
+    a, b, (noise_a, noise_b) = points[:, :count].copy(), points[:, count:-2].copy(), ndtri(points[:, -2:].T)
+    at_a, at_b = (function.model(*run).reshape(len(a), -1) for run in ((a, noise_a), (b, noise_b)))
+    total, first = [], []
+    for factor in range(count):
+        change = function.model(np.where(np.arange(count) == factor, b, a), noise_a).reshape(at_a.shape) - at_a
+        total.append(np.square(change).mean(axis=0) / 2)
+        first.append(((at_b - at_b.mean(axis=0)) * change).mean(axis=0))
+    variance = np.vstack([at_a, at_b]).var(axis=0)
+    return np.array(total) / variance, np.maximum(first, 0) / variance

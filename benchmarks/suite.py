@@ -1,8 +1,6 @@
 """`rule: variance` on real simulators, beside SALib's ten trajectories and the default rule."""
 
 import argparse
-import hashlib
-from pathlib import Path
 from statistics import geometric_mean, mean
 from typing import Any
 
@@ -11,35 +9,16 @@ from SALib.analyze import morris as analysis
 from SALib.sample import morris as sampling
 
 import cmm
-from benchmarks.harness import in_parallel, publish, table
+from benchmarks.harness import in_parallel, publish, remembered, table, version_of
 from benchmarks.simulators import NAMES, SET_ASIDE, load
-from benchmarks.simulators.truth import job_of, remembered, simulator, truth
+from benchmarks.simulators.truth import job_of, simulator, truth
 
 SEEDS = range(10)
 SHARE = 0.05
 TRAJECTORIES = 10
 CUT = 0.1  # of the top μ*
 BUDGET = 20_000
-METHOD = Path(cmm.__file__).parent / "method"
-SOURCES = {
-    "variance": ("rules/variance", "rules/certificate", "sobol", "stats"),
-    "calibrated": (
-        "rules/calibrated",
-        "rules/sequential",
-        "rules/effects",
-        "rules/certificate",
-        "morris",
-        "sobol",
-        "stats",
-    ),
-}
 LOOKS = 1.08  # growth in runs between two looks at the forecast
-
-
-def _version(rule: str) -> str:
-    """A remembered screening is made again once its rule's own code has changed."""
-    files = sorted(path for part in SOURCES[rule] for path in (METHOD / part).glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files if path.stem != "wording")).hexdigest()
 
 
 def _watched(name: str, job: dict[str, Any]) -> dict[str, Any]:
@@ -69,18 +48,18 @@ def _watched(name: str, job: dict[str, Any]) -> dict[str, Any]:
 
 def screened(name: str, rule: str, seed: int, **keys: Any) -> dict[str, Any]:
     job = job_of(name, rule=rule, seed=seed, max_runs=BUDGET, **keys)
-    return remembered(name, (rule, _version(rule), seed, keys), lambda: _watched(name, job))
+    return remembered(name, (rule, version_of(rule), seed, keys), lambda: _watched(name, job))
 
 
 def salib(name: str, seed: int) -> list[bool]:
     """The factors that it keeps, for any output. A trajectory shares one model seed, and is dropped if a run fails."""
 
     def screen() -> list[bool]:
-        own = truth(name)
-        problem = {"num_vars": own.factors, "names": own.space.factor_names, "bounds": [[0, 1]] * own.factors}
+        known = truth(name)
+        problem = {"num_vars": known.factors, "names": known.space.factor_names, "bounds": [[0, 1]] * known.factors}
         points = sampling.sample(problem, TRAJECTORIES, seed=seed)
-        trajectory = np.arange(len(points)) // (own.factors + 1)
-        outputs = own.run(points, (trajectory + 1000 * seed).tolist())
+        trajectory = np.arange(len(points)) // (known.factors + 1)
+        outputs = known.run(points, (trajectory + 1000 * seed).tolist())
         whole = ~np.isin(trajectory, trajectory[np.isnan(outputs[:, 0])])
         sizes = np.array([analysis.analyze(problem, points[whole], y[whole], seed=1)["mu_star"] for y in outputs.T])
         return (sizes >= CUT * sizes.max(axis=1, keepdims=True)).any(axis=0).tolist()
@@ -89,29 +68,29 @@ def salib(name: str, seed: int) -> list[bool]:
 
 
 def baselines(name: str) -> dict[str, Any]:
-    own, kept = truth(name), [np.array(salib(name, seed)) for seed in SEEDS]
+    known, kept = truth(name), [np.array(salib(name, seed)) for seed in SEEDS]
     default = [screened(name, "calibrated", seed) for seed in SEEDS]
     return {
-        "fewest": own.fewest(SHARE / 2),
-        "salib_runs": TRAJECTORIES * (own.factors + 1),
+        "fewest": known.fewest(SHARE / 2),
+        "salib_runs": TRAJECTORIES * (known.factors + 1),
         "salib_kept": mean(int(one.sum()) for one in kept),
-        "salib_left": [own.left_out(one) for one in kept],
+        "salib_left": [known.left_out(one) for one in kept],
         "default_runs": mean(one["runs"] for one in default),
         "default_unfinished": sum(one["state"] != "done" for one in default),
     }
 
 
 def measure(name: str) -> dict[str, Any]:
-    own, found = truth(name), [screened(name, "variance", seed) for seed in SEEDS]
+    known, found = truth(name), [screened(name, "variance", seed) for seed in SEEDS]
     assert all(one["state"] == "done" for one in found), name
-    kept = [~np.isin(own.space.factor_names, one["fixed"]) for one in found]
+    kept = [~np.isin(known.space.factor_names, one["fixed"]) for one in found]
     return baselines(name) | {
         "title": load(name).title + " †" * (name in SET_ASIDE),
         "package": load(name).package,
-        "factors": own.factors,
+        "factors": known.factors,
         "runs": [one["runs"] for one in found],
         "kept": mean(int(one.sum()) for one in kept),
-        "left": [own.left_out(one) for one in kept],
+        "left": [known.left_out(one) for one in kept],
     }
 
 

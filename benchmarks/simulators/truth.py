@@ -5,30 +5,19 @@ import json
 import sqlite3
 from collections.abc import Callable
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.harness import CACHE, remembered
 from benchmarks.simulators import load
 from cmm.method.arrays import Bools, Floats
 from cmm.method.engine.accept import resolve
 from cmm.method.sampling.space import Space
 
-CACHE = Path(__file__).parent.parent.parent / ".benchmark-cache"
 PAIRS = 600  # for a set's share
 GLANCE, CLOSER = 25, 250  # pairs for each factor's total index, and again for those that may matter
 SHORTLIST = 60
-
-
-def remembered(name: str, key: object, work: Callable[[], Any]) -> Any:
-    """Slow results are kept on disk. Delete the folder after changing a simulator."""
-    path = CACHE / name / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.json"
-    if not path.exists():
-        text = json.dumps(work())
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text)
-    return json.loads(path.read_text())
 
 
 @cache
@@ -52,8 +41,8 @@ def simulator(name: str) -> Callable[..., Any]:
 
 
 def job_of(name: str, **keys: Any) -> dict[str, Any]:
-    own = load(name)
-    return {"factors": own.factors, "stochastic": own.stochastic, "outputs": own.outputs} | keys
+    model = load(name)
+    return {"factors": model.factors, "stochastic": model.stochastic, "outputs": model.outputs} | keys
 
 
 class Truth:
@@ -65,13 +54,13 @@ class Truth:
 
     def run(self, points: Floats, seeds: range | list[int]) -> Floats:
         """Runs × outputs at points of the unit cube, NaN where a run fails."""
-        own, discrete, rows = self.simulator, np.isfinite(self._counts), []
+        model, discrete, rows = self.simulator, np.isfinite(self._counts), []
         for point, seed in zip(points.copy(), seeds, strict=True):
             counts = self._counts[discrete]
             point[discrete] = np.minimum(np.floor(point[discrete] * counts), counts - 1) / (counts - 1)
             try:
-                found = own.simulate(self.space.inputs(point), **({"seed": seed} if own.stochastic else {}))
-                rows.append([found[key] for key in own.outputs or found] if isinstance(found, dict) else [found])
+                found = model.simulate(self.space.inputs(point), **({"seed": seed} if model.stochastic else {}))
+                rows.append([found[key] for key in model.outputs or found] if isinstance(found, dict) else [found])
             except Exception:
                 rows.append(None)
         width = len(next(row for row in rows if row))

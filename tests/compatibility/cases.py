@@ -68,6 +68,7 @@ JOBS = {
     "on-the-grid": case("mixed", 14, share=None),
     "variance": case("hiding", 14, rule="variance"),
     "variance-kinds": case("kinds", KINDS, rule="variance"),
+    "variance-precision": case("noisy", rule="variance", stochastic=True, precision=0.06),
     "variance-outputs": case("several", 6, rule="variance"),
 }
 

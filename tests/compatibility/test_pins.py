@@ -33,7 +33,7 @@ def test_runs_keep_their_keys(name):
 
 def test_models_keep_their_versions():
     models = read_models(STUDY / "models.toml")
-    assert {name: [version_of(own), Sources(own).digest()] for name, own in models.items()} == DIGESTS["versions"]
+    assert {name: [version_of(model), Sources(model).digest()] for name, model in models.items()} == DIGESTS["versions"]
 
 
 @pytest.mark.parametrize("file", DIGESTS["keys"])
@@ -45,8 +45,10 @@ def test_cmm_run_looks_for_its_job_under_the_same_key(file):
 def test_the_public_surface_only_grows_and_by_what_is_optional(part):
     now, pin = surface.PARTS[part](), pinned("surface")[part]
     assert [change for change in differences(now, pin) if not change.endswith("is 'None', pinned as 'required'")] == []
-    added = [own for name in pin for key, own in now[name].items() if key not in pin[name] and isinstance(own, dict)]
-    assert [own for own in added if own.get("default") == "required"] == []
+    added = [
+        entry for name in pin for key, entry in now[name].items() if key not in pin[name] and isinstance(entry, dict)
+    ]
+    assert [entry for entry in added if entry.get("default") == "required"] == []
 
 
 def test_settings_keep_their_names_and_defaults(monkeypatch, tmp_path):

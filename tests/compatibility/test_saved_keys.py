@@ -1,4 +1,4 @@
-"""The keys of a checkpoint in format 2. A stored job is read by them, so none may change without a new format."""
+"""The keys of a checkpoint in format 3. A stored job is read by them, so none may change without a new format."""
 
 import pytest
 
@@ -17,16 +17,35 @@ def under(path, keys):
 
 ROUNDS = "opening based rounds begun repeats bases output_moments"
 SEQUENTIAL = f"{ROUNDS} joint joint_runs joint_bounds"
-SEARCH = "phase kept required fragile certificate reruns predicted progress_at runs chooser hunts noise nominal"
+SEARCH = "phase kept required fragile certificate reruns predicted progress_at runs chooser hunts noise nominal waiting"
+FIT = {
+    "": "runs centre scale parts",
+    ".parts": "outputs axes hyperparameters slopes",
+    ".parts.hyperparameters": "relevance roughness common",
+}
+GROUP = "blocks rounds threshold sample resampled residuals"
+REFINEMENT = {
+    ".refinement.folds": "fits rounds fitted_at scale",
+    **{f".refinement.folds.fits{part}": keys for part, keys in FIT.items()},
+    ".refinement.groups": GROUP,
+    ".refinement.groups_due": GROUP,
+}
 SEARCH_PARTS = {
     ".certificate": "share beta wealth path fresh_starts",
-    ".runs": "pairs reruns bases held",
-    ".chooser": "fit fitted_at known refuted probes tried",
-    ".chooser.fit": "main doubt partners products clear explained unexplained misfits misfit_sizes",
+    ".runs": "pairs reruns bases held one_sided",
+    ".chooser": "surrogate estimates fitted_at known refuted probes tried",
+    ".chooser.estimates": "totals posterior_variance certainty signal_to_noise residual_variance unexplained outliers "
+    "outlier_differences",
+    **{f".chooser.surrogate{part}": keys for part, keys in FIT.items()},
     ".hunts": "open hunted sizes streak misses",
     ".noise": "squares",
     ".noise.squares": "repeat",
     ".nominal": "squares",
+}
+VARIANCE = SEARCH_PARTS | {
+    "": f"{SEARCH} refinement",
+    ".waiting": "outputs errors limits",
+    ".refinement": "folds groups group_of rounds_due groups_due widest",
 }
 BISECTION = {".hunts.open": "round redraw order weights output breadth places outputs stretches"}
 FACTOR = "record verdicts n evidence boundaries noise"
@@ -46,7 +65,8 @@ KEYS = {
     "fixed": under("job.rule", {"": f"{ROUNDS} input_moments"}) | under("factor", {"": FACTOR} | RECORD),
     "linearity": under("job.rule", {"": f"{ROUNDS} input_moments"}) | under("factor", {"": FACTOR} | RECORD),
     "published": under("job.rule", {"": SEQUENTIAL}) | under("factor", {"": f"{FACTOR} {TAILS}"} | RECORD),
-    "variance": under("job.rule", {"": SEARCH} | SEARCH_PARTS | BISECTION),
+    "variance": under("job.rule", VARIANCE | BISECTION),
+    "variance-precision": under("job.rule", VARIANCE | REFINEMENT | {".noise.squares": "repeat reseeds nudges"}),
     "certified": under("job.rule", CALIBRATED)
     | under("job.rule.ending.search", {"": f"{SEARCH} gave_up crowd changes examined"} | SEARCH_PARTS)
     | under("factor", {"": f"{FACTOR} {TAILS} corrected next_fit next_look bound generation"} | RECORD),
@@ -68,9 +88,14 @@ def collect(saved, path, found):
 def test_a_job_is_saved_under_the_keys_of_its_format(name):
     machine, model, found = Machine(resolve(JOBS[name], 0)), model_of(JOBS[name]), {}
     inputs = Inputs(machine.space)
-    while schedule.advance(machine, lambda points: [outcome_of(model(inputs(*p[1:]))) for p in points], most=1):
+
+    def run(point):
+        seed = {} if point.box.seed is None else {"seed": point.box.seed}
+        return outcome_of(model(inputs(point.box, point.moved), **seed))
+
+    while schedule.advance(machine, lambda points: [*map(run, points)], most=1):
         state, factors = checkpoint.save(machine)
         collect(state, "job", found)
         collect(list(factors.values()), "factor", found)
-    assert state["format"] == 2
+    assert state["format"] == 3
     assert found == ENGINE | KEYS[name]

@@ -36,38 +36,54 @@ def finished_runs(store, job):
     return [run for run in store.queries.all_runs(job) if run["state"] in ("done", "failed")]
 
 
+def went_on_with_another_surrogate(status):
+    """Format 2 had a polynomial one, under which an open job would have made other runs."""
+    return status["spec"]["rule"] == "variance" and status["state"] != "done" and "sobol" not in status
+
+
+def assert_same_certificate(ended, stored):
+    """The evidence that it had still counts, and it gains Sobol' indices."""
+    assert (ended["state"], ended["joint"]["fixed"]) == ("done", stored["end"]["joint"]["fixed"])
+    evidence = (stored["status"]["joint"]["bets"] or {}).get("path", [])
+    assert ended["joint"]["bets"]["path"][: len(evidence)] == evidence
+    assert ended["sobol"]["points"] >= stored["status"]["rounds"]
+
+
 def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored):
     url, expected = restored
     store = Store(url, STUDY / "models.toml", slots=4)
-    for label, own in expected.items():
-        job = own["status"]["id"]
+    for label, stored in expected.items():
+        job = stored["status"]["id"]
         read = {"status": store.queries.status(job), "factor": store.queries.factor(job, "x2")}
         read["runs"] = list(store.queries.all_runs(job))
-        assert differences(read, {key: own[key] for key in read}, label) == []
-    for label, own in expected.items():
-        job, store.made = own["status"]["id"], []
+        assert differences(read, {key: stored[key] for key in read}, label) == []
+    for label, stored in expected.items():
+        job, store.made = stored["status"]["id"], []
         before = finished_runs(store, job)
-        if own["status"]["state"] != "done":
+        if stored["status"]["state"] != "done":
             store.commands.carry_on(job, 100_000, None)
-        ended = store.finish(job, model=model_of(own["status"]["spec"]))
-        assert differences(ended, {key: own["end"][key] for key in FOUND}, label) == []
+        ended = store.finish(job, model=model_of(stored["status"]["spec"]))
+        if went_on_with_another_surrogate(stored["status"]):
+            assert_same_certificate(ended, stored)
+        else:
+            assert differences(ended, {key: stored["end"][key] for key in FOUND}, label) == []
         after = {run["id"]: run for run in finished_runs(store, job)}
         assert [after.get(run["id"]) for run in before] == before
         points = [(run["inputs"], run["seed"]) for run in before]
         repeats = [run for run in store.made if (run["inputs"], run["seed"]) in points]
-        certifies = bool(own["status"]["spec"].get("share")) and label.endswith(BEFORE_A_CERTIFICATE)
+        certifies = bool(stored["status"]["spec"].get("share")) and label.endswith(BEFORE_A_CERTIFICATE)
         assert len(repeats) <= (label == "stopped in the opening") + certifies, label
-        has_all = own["status"]["state"] == "done" or own["status"]["runs"] == own["end"]["runs"]
+        has_all = stored["status"]["state"] == "done" or stored["status"]["runs"] == stored["end"]["runs"]
         assert bool(store.made) != has_all, label
     store.database.close()
 
 
 def test_cmm_run_finds_its_job_and_carries_on(restored, tmp_path):
     url, expected = restored
-    own, job = expected["exhausted under cmm run"], tmp_path / "job.toml"
+    stored, job = expected["exhausted under cmm run"], tmp_path / "job.toml"
     job.write_text((STUDY / "own-factors.toml").read_text().replace("max_runs = 50", "max_runs = 5000"))
     options = "--json", "--workers", 1, "--models", STUDY / "models.toml", "--data", tmp_path
     ended = run_cmm("run", job, *options, env={"CMM_DATABASE_URL": url})
-    assert f"Carrying on after {own['status']['runs']['done']} runs" in ended.stderr
-    wanted = {key: own["end"][key] for key in FOUND} | {"id": own["status"]["id"]}
+    assert f"Carrying on after {stored['status']['runs']['done']} runs" in ended.stderr
+    wanted = {key: stored["end"][key] for key in FOUND} | {"id": stored["status"]["id"]}
     assert differences(json.loads(ended.stdout), wanted) == []

@@ -7,7 +7,7 @@ import pytest
 
 from cmm.method.sobol.bisection import Bisection, Bisections
 from cmm.method.sobol.pick_freeze import Pair
-from tests.support.pairs import evaluate, paired, surrogate_of
+from tests.support.pairs import estimates_of, evaluate, paired
 
 
 def bisect(changes, prior=None, fails=()):
@@ -57,14 +57,14 @@ def test_the_unexplained_pairs_are_those_that_cross_the_gate_and_each_is_bisecte
     assert bisections.unexplained_pairs(np.arange(16) < 2, 0.1) == []  # no pair froze both of these
     while pairs := bisections.unexplained_pairs(kept, 0.1):
         chosen.append(pairs[0].round)
-        bisections.begin(pairs[0], surrogate_of(np.zeros(16)))
+        bisections.begin(pairs[0], estimates_of(np.zeros(16)))
     assert sorted(chosen) == sorted(crossing) != []
 
 
 def test_the_gates_factor_is_found_and_returned_and_nothing_given_is_changed():
     runs, draws, space = paired(gated, 16, rounds=30, frozen=[0])
     bisections, kept = Bisections(runs, draws, space), np.arange(16) == 0
-    bisections.begin(bisections.unexplained_pairs(kept, 0.1)[0], surrogate_of(np.zeros(16)))
+    bisections.begin(bisections.unexplained_pairs(kept, 0.1)[0], estimates_of(np.zeros(16)))
     while not bisections.finished:
         bisections.take(evaluate(gated, bisections.points()))
     (found,), required = bisections.conclude(kept, index=np.array([0.01]))

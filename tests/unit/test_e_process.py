@@ -9,7 +9,7 @@ from scipy import optimize
 
 from cmm.method.sobol import truncation
 from cmm.method.sobol.e_process import EProcess
-from cmm.method.sobol.pick_freeze import Runs
+from cmm.method.sobol.pick_freeze import Rounds, Runs
 
 SHARE = 0.05
 
@@ -82,7 +82,7 @@ def test_the_stake_grows_the_e_value_nearly_as_fast_as_the_best_one(index):
 
 def test_a_large_difference_raises_the_truncation_level_until_a_rerun_explains_it():
     runs, first, both = Runs(), np.array([True, False, False]), np.array([True, True, False])
-    runs.add(np.array([[-1.0], [1.0]]), [(0, 1), (1, 1)], np.array([[-1.0], [4.0]]), first, tested=True)
+    runs.add(Rounds(np.array([[-1.0], [1.0]]), [(0, 1), (1, 1)], np.array([[-1.0], [4.0]]), {}), first, tested=True)
     floor = truncation.floor(SHARE, runs, [])
     assert floor == pytest.approx([7 * SHARE])
     assert truncation.level(floor, runs, both) == pytest.approx(1.5 * 3**2 / 2 / runs.variance)

@@ -16,7 +16,7 @@ from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.space import Space
 from cmm.method.sobol.failure_regions import failure_regions
 from cmm.method.sobol.failure_test import blamed_factors
-from cmm.method.sobol.pick_freeze import Runs
+from cmm.method.sobol.pick_freeze import Rounds, Runs
 from cmm.method.stats.boxes import roundest_between
 from cmm.method.stats.scan import densest_ranges, log_upper_tail
 from cmm.service.queries import _of_any_format
@@ -47,7 +47,7 @@ class Made:
         points += [self.draws.resampled(*id, ~self.kept) for id in ids]
         self.seen = [(space.unconstrained(p.positions()), fails(space.inputs(p.positions()))) for p in points]
         outputs = np.array([[math.nan if failed else 1.0] for _, failed in self.seen])
-        self.runs.add(outputs[:rounds], ids, outputs[rounds:], self.kept, tested=False)
+        self.runs.add(Rounds(outputs[:rounds], ids, outputs[rounds:], {}), self.kept)
 
     def blamed(self):
         return self.space.names(blamed_factors(self.runs, self.draws, self.space, self.kept))

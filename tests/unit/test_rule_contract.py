@@ -24,10 +24,11 @@ WIDE = {"negligible": 0.7, "important": 1.2}
 # Keys that a rule requires, or that take it through more of its states.
 OWN_KEYS = {
     "calibrated": {"tests": {"main": WIDE, "total": WIDE}},
+    "variance": {"precision": 0.2},
     "fixed": {"rounds": 8},
     "linearity": {"rounds": 20, "tolerance": 1e-4},
 }
-FOUND = ("state", "warnings", "rounds", "tests", "outputs", "joint", "failures", "results")
+FOUND = ("state", "warnings", "rounds", "tests", "outputs", "joint", "sobol", "failures", "results")
 
 
 def tricky(x):

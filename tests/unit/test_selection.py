@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from cmm.method.sobol.selection import Selection, forward_selection
-from tests.support.pairs import evaluate, paired, surrogate_of
+from tests.support.pairs import estimates_of, evaluate, paired
 
 
-def selected(surrogate, target, required=(), barred=()):
-    factors = np.arange(len(surrogate.first_order))
-    chosen = forward_selection(surrogate, np.isin(factors, required), ~np.isin(factors, barred), np.array(target))
+def selected(estimates, target, required=(), barred=()):
+    factors = np.arange(len(estimates.totals))
+    chosen = forward_selection(estimates, np.isin(factors, required), ~np.isin(factors, barred), np.array(target))
     return np.flatnonzero(chosen).tolist()
 
 
@@ -20,37 +20,38 @@ def test_for_an_additive_model_no_smaller_set_reaches_the_target(seed):
     indices = np.random.default_rng(seed).dirichlet(np.full(8, 0.5))
     subsets = (subset for size in range(9) for subset in itertools.combinations(range(8), size))
     smallest = next(subset for subset in subsets if 1 - indices[list(subset)].sum() <= 0.1)
-    chosen = selected(surrogate_of(indices), [0.1])
+    chosen = selected(estimates_of(indices), [0.1])
     assert len(chosen) == len(smallest)
     assert 1 - indices[chosen].sum() <= 0.1
 
 
 def test_a_product_is_explained_only_by_both_of_its_factors():
-    surrogate = surrogate_of([0.68, 0, 0, 0.02], products={(1, 2): 0.3})
-    assert surrogate.index_of_rest(np.array([True, True, False, False])) == pytest.approx([0.32])
-    assert selected(surrogate, [0.05]) == [0, 1, 2]
+    assert selected(estimates_of([0.68, 0.3, 0.3, 0.02]), [0.05]) == [0, 1, 2]
 
 
 def test_every_output_must_reach_the_target():
-    assert selected(surrogate_of([[0.98, 0.01], [0.01, 0.01], [0.01, 0.98]]), [0.05, 0.05]) == [0, 2]
+    assert selected(estimates_of([[0.98, 0.01], [0.01, 0.01], [0.01, 0.98]]), [0.05, 0.05]) == [0, 2]
 
 
 def test_required_factors_stay_and_others_come_only_from_the_candidates():
-    assert selected(surrogate_of([0.6, 0.3, 0.1, 0]), [0.35], required=[3], barred=[1]) == [0, 2, 3]
+    assert selected(estimates_of([0.6, 0.3, 0.1, 0]), [0.35], required=[3], barred=[1]) == [0, 2, 3]
 
 
 def test_a_small_factor_waits_while_much_is_unexplained():
-    assert selected(surrogate_of([0.49, 0.01], unexplained=0.5), [0.02]) == [0]
+    assert selected(estimates_of([0.49, 0.01], unexplained=0.5), [0.02]) == [0]
 
 
-def test_an_unsure_factor_is_kept_only_after_a_probe_has_shown_its_effect():
+@pytest.mark.parametrize(("certainty", "signal_to_noise"), [(0.8, 0), (0, 20)], ids=["main effect", "interaction"])
+def test_an_unsure_factor_is_kept_only_after_a_probe_has_shown_its_effect(certainty, signal_to_noise):
     def model(x):
         return x[0] + x[1]
 
     runs, draws, space = paired(model, 4, rounds=20)
     nothing, target = np.zeros(4, dtype=bool), np.array([0.02])
     selection = Selection(runs, draws, space, nothing, trusted_certainty=0.97)
-    selection.surrogate = surrogate_of([0.5, 0.2, 0.2, 0], posterior_variance=[0, 0.05, 0.05, 0])
+    selection.estimates = estimates_of(
+        [0.5, 0.2, 0.2, 0], certainty=[1, certainty, certainty, 0], signal_to_noise=signal_to_noise
+    )
     assert selection.choose(nothing, target, may_probe=True).tolist() == [True, False, False, False]
     points = selection.points(selection.probes)
     assert [point.moved.tolist() for point in points] == [[1], [2]]
@@ -63,8 +64,6 @@ def test_an_unsure_factor_is_kept_only_after_a_probe_has_shown_its_effect():
 def test_the_surrogate_recovers_the_indices_of_a_line_and_a_product():
     """The variances are 2²/12 for the line, and 6²/12² for the product."""
     runs, draws, space = paired(lambda x: 2 * x[0] + 6 * (x[1] - 0.5) * (x[2] - 0.5), 6, rounds=40)
-    kept = np.arange(6) < 3
-    selection = Selection(runs, draws, space, kept, trusted_certainty=0.97)
-    selection.refit(kept, kept)
-    indices = selection.surrogate.total_indices() / selection.surrogate.output_variance()
-    assert indices[:, 0] == pytest.approx([4 / 7, 3 / 7, 3 / 7, 0, 0, 0], abs=0.01)
+    selection = Selection(runs, draws, space, np.zeros(6, dtype=bool), trusted_certainty=0.97)
+    selection.refit()
+    assert selection.estimates.totals[:, 0] * runs.variance == pytest.approx([1 / 3, 1 / 4, 1 / 4, 0, 0, 0], abs=0.005)

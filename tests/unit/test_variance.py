@@ -117,7 +117,7 @@ def test_a_nominal_value_that_loses_more_than_a_random_one_is_found(nominal, los
 
 
 def test_a_short_budget_gives_the_best_set_and_no_certificate():
-    result = cmm.screen(leaders, {"factors": unit(8), "rule": "variance", "seed": 1, "max_runs": 90})
+    result = cmm.screen(leaders, {"factors": unit(8), "rule": "variance", "seed": 1, "max_runs": 60})
     assert (result.state, result["joint"]["fixed"], result["joint"]["bound"]) == ("exhausted", None, None)
     assert "3 of 8: x1, x2, x3" in repr(result)
     assert "can be fixed" not in repr(result)
@@ -139,7 +139,7 @@ def test_the_reduced_job_holds_fixed_factors_at_their_nominal_values_and_runs():
     assert {(x["x4"], round(x["rate"], 9), x["count"], x["kind"]) for x in calls} == {(0.5, 10, 2, "a")}
 
 
-def test_the_report_gives_the_answer_and_both_plots():
+def test_the_report_gives_the_answer_and_its_plots():
     html = pages.report(certified(leaders))
     assert "at most 5% of the variance of y, with 95% confidence, unless" in html
     assert html.count("<figure") == 2

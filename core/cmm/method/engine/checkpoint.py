@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
+from cmm.method.arrays import pack
 from cmm.method.engine.machine import Machine
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
+from cmm.method.stats.threads import one_thread
 
-FORMAT = 2
+FORMAT = 3
 
 
 def save(machine: Machine) -> tuple[Json, dict[int, Json]]:
@@ -24,6 +28,7 @@ def save(machine: Machine) -> tuple[Json, dict[int, Json]]:
     return state, {factor: saved for factor in rule.take_changed_factors() if (saved := rule.save_factor(factor))}
 
 
+@one_thread()
 def restore(job: Job, state: Json | None, factors: Mapping[int, Json]) -> Machine:
     machine = Machine(job)
     if state is None:
@@ -33,7 +38,8 @@ def restore(job: Job, state: Json | None, factors: Mapping[int, Json]) -> Machin
     machine.state, machine.error, machine.unscreened = state["state"], state["error"], state["unscreened"]
     machine.study.outputs = state["outputs"]
     machine.study.failures.restore(state["failures"])
-    machine.rule.restore(_rule_of_format_1(state) if state["format"] == 1 else state["rule"], factors)
+    rule = _rule_of_format_1(state) if state["format"] == 1 else state["rule"]
+    machine.rule.restore(_rule_of_format_2(rule) if state["format"] == 2 else rule, factors)
     return machine
 
 
@@ -53,3 +59,18 @@ def _rule_of_format_1(state: Json) -> Json:
         "crossing": {"shares": None, "runs": 0},
         "ending": None,
     }
+
+
+def _rule_of_format_2(rule: Json) -> Json:
+    """The rule's part as format 3 has it. A search keeps all but its surrogate, which is fitted again to its runs."""
+
+    def of_search(search: Json) -> Json:
+        return search | {
+            "runs": search["runs"] | {"one_sided": [pack(np.zeros(0))] * 2},
+            "chooser": search["chooser"] | {"surrogate": None, "estimates": None},
+            "waiting": None,
+        }
+
+    if ending := rule.get("ending"):
+        return rule | {"ending": ending | {"search": of_search(ending["search"])}}
+    return of_search(rule) | {"refinement": None} if "chooser" in rule else rule

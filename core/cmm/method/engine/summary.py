@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from cmm.method.engine.failure_wording import about_failures
 from cmm.method.engine.machine import Machine
 from cmm.method.sampling import cautions
+from cmm.method.stats.threads import one_thread
 from cmm.method.status.document import Forecast, Summary
 from cmm.method.status.phrases import some
 
 EFFECT_UNIT = "change in the output per whole range of the factor"
 
 
+@one_thread()
 def summarise(machine: Machine, state: str) -> Summary:
     job, report = machine.job, machine.rule.report(state)
     failures = machine.study.failures.summary(report.failure_regions)
@@ -29,6 +31,7 @@ def summarise(machine: Machine, state: str) -> Summary:
         "covered": {a.factor.name: [a.values[0], a.values[-1]] for a in machine.space.axes if a.factor.distribution},
         "joint": report.joint,
         "pairs": report.pairs,
+        "sobol": report.sobol,
         "failures": failures,
         "results": report.results,
     }

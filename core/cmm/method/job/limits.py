@@ -7,6 +7,7 @@ CHOICES = 100
 CONSTRAINTS, CONSTRAINED = 1_000, 1_000  # of a job; factors in one
 PILOT = 1_000
 ROUNDS = 20_000
+PRECISION = 0.001  # the finest; so many rounds give no narrower interval
 CANDIDATES = 2_000
 SIMPLEX_FACTORS = 1_000
 DESIGN_CELLS = 20_000_000  # rounds × factors of a design that is laid out at once

@@ -94,6 +94,9 @@ class Job(Described):
     share: Rate | None = None
     """The most of each output's variance that the fixed factors may account for together. By default it is 0.1, and
     0.05 under `variance`. Under `calibrated`, `null` keeps every run on the grid, and certifies nothing."""
+    precision: Annotated[float, Field(ge=limits.PRECISION, lt=0.5), BeforeValidator(_no_percent)] | None = None
+    """Under `variance`: after the certificate, go on until the interval of every total index is at most twice this
+    wide. Without it, the intervals are what the certificate's runs give."""
     rule: Name = "calibrated"
     """How runs are chosen and judged: `calibrated`, `variance`, `published`, `fixed` or `linearity`."""
     design: Literal["star", "trajectory", "radial", "simplex"] | None = None
@@ -154,6 +157,8 @@ class Job(Described):
             del document["share"]  # so that a job under a rule without it reads as it always has
         if "tails" not in self.model_fields_set:
             del document["tails"]
+        if self.precision is None:
+            del document["precision"]
         if not self.reading_warnings:
             del document["reading_warnings"]
         document["factors"] = [factor.to_dict() for factor in self.factors]

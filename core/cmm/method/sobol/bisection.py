@@ -18,8 +18,8 @@ from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
 from cmm.method.saved import Saved, saved_as
 from cmm.method.sobol import tuning
+from cmm.method.sobol.estimates import Estimates
 from cmm.method.sobol.pick_freeze import Pair, Runs
-from cmm.method.sobol.surrogate import Surrogate
 
 
 class ActiveFactor(NamedTuple):
@@ -128,13 +128,13 @@ class Bisections(Saved):
         pairs = [
             pair for pair in runs.latest() if freezes_kept[pair.frozen] and (*pair.id, pair.frozen) not in self.bisected
         ]
-        differences = runs.differences(pairs).max(axis=1, initial=0)
+        differences = runs.observations_of(pairs).max(axis=1, initial=0)
         by_round: dict[int, Pair] = {}
         for index in np.argsort(-differences, kind="stable")[: (differences > min_difference).sum()].tolist():
             by_round.setdefault(pairs[index].round, pairs[index])
         return list(by_round.values())[: min(tuning.PARALLEL_BISECTIONS, 1 + self.streak)]
 
-    def begin(self, pair: Pair, surrogate: Surrogate) -> None:
+    def begin(self, pair: Pair, estimates: Estimates) -> None:
         runs, box = self._runs, self._draws.box(*pair.id)
         self.bisected.add((*pair.id, pair.frozen))
         output = int(runs.differences([pair])[0].argmax())
@@ -143,7 +143,7 @@ class Bisections(Saved):
         if not len(moved):
             return  # the difference was noise
         # Half of the prior follows the surrogate, so its suspects take fewer halvings and the others one more at most.
-        expected = (surrogate.total_indices() + surrogate.posterior_variance)[moved, output] + 1e-12
+        expected = (estimates.totals + estimates.posterior_variance)[moved, output] + 1e-12
         prior = (expected / expected.sum() + 1 / len(moved)) * np.sqrt(squared_steps[moved])
         followed_part = tuning.FOLLOWED_PART / tuning.WIDENING**self.misses
         self.open.append(Bisection.of(pair, runs.bases[pair.round], moved, prior, output, followed_part))

@@ -1,15 +1,20 @@
 """The sequential test behind a certificate: an e-process against the hypothesis that the index is at least `share`.
 
-Each pick-freeze pair is one observation. Let W be its half squared difference, and Q the mean squared distance of its
-two runs from the output's mean. W estimates the index times the variance, and Q the variance, so under the hypothesis
-X = share·Q − W has a mean of at most zero. With a truncation level c and a stake s < 1, both set before the pair is
-seen, the e-value is multiplied by
+Each round gives one observation W, whose mean is at least the index times the variance (see `observations`), and one
+estimate Q of the variance. So under the hypothesis, X = share·Q − W has a mean of at most zero. With a truncation level
+c and a stake s < 1, both set before the round is seen, the e-value is multiplied by
 
     1 + s·max(X, −c)/c.
 
-By Ville's inequality it ever reaches 1/β with chance at most β. That is exact for the truncated X, so the assumption is
-that losses beyond c add little to the mean; `truncation` chooses c. Once testing has begun the kept set only grows. A
-hypothesis that is true of the last set was then true of every earlier one, so one e-process serves them all.
+By Ville's inequality it ever reaches 1/β with chance at most β. Once testing has begun the kept set only grows. A
+hypothesis that is true of the last set was then true of every earlier one, so one e-process serves them all. It
+assumes:
+
+- that losses beyond c add little to the mean. This is the one that matters, and `truncation` chooses c;
+- that factors are independent, apart from those that are kept or fixed together;
+- that the output's mean is known. Q allows for the error of its estimate, but only on average.
+
+A failed base point or plain pair is no observation, so the certificate is about where the model works.
 """
 
 import math
@@ -46,9 +51,9 @@ class EProcess:
         """The log e-value at which an output's hypothesis is rejected. Each output has an equal part of β."""
         return math.log(len(self.log_e_values) / self.beta)
 
-    def observe(self, difference: Floats, distance: Floats, truncation: Floats, stake: Floats) -> None:
-        """Take in W and Q. `truncation` and `stake` must have been set before the pair was seen."""
-        gain = np.maximum(self.share * distance - difference, -truncation) / truncation
+    def observe(self, observed: Floats, variance: Floats, truncation: Floats, stake: Floats) -> None:
+        """Take in W and Q. `truncation` and `stake` must have been set before the round was seen."""
+        gain = np.maximum(self.share * variance - observed, -truncation) / truncation
         self.log_e_values = self.log_e_values + np.log1p(stake * gain)
         self.path = np.append(self.path, self.log_e_values[stake > 0].min())
 

@@ -1,18 +1,22 @@
 """Pick-freeze pairs: the runs from which total Sobol' indices are estimated.
 
-A pair is a random base point, and the same point with some factors frozen and all others resampled. Its *difference*
-is half the squared difference of its outputs, over the output's variance. If the factors are independent, the mean of
-that is the total Sobol' index of the resampled ones.
+A pair is a random base point, and the same point with some factors *frozen* and all others resampled. Its *difference*
+is Jansen's term, half the squared difference of its outputs, over the output's variance. If the factors are
+independent, the mean of that is the total Sobol' index of the resampled ones. So it is the kept factors that are frozen
+in a pair, and those which are to be fixed that move.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, pack, unpack
 from cmm.method.json_values import Json
+from cmm.method.sampling.draws import Draws
 from cmm.method.stats.rounding import deviation
+from cmm.method.study import Batch
 
 PairId = tuple[int, int]  # a round, and the number of one of its resamples
 
@@ -31,6 +35,25 @@ class Pair(NamedTuple):
         return self.round, self.resample
 
 
+class Rounds(NamedTuple):
+    """New rounds, with their outputs."""
+
+    bases: Floats  # rounds × outputs
+    pairs: list[PairId]
+    resampled: Floats  # pairs × outputs
+    # By round: an observation that is not a pair's difference, as `observations` explains. It is in squared units.
+    one_sided: dict[int, Floats]
+
+
+def plain_rounds(draws: Draws, rounds: range, resamples: int, frozen: Bools, take: Callable[[Rounds], None]) -> Batch:
+    """The base points of these rounds, and then so many resamples of each."""
+    ids = [(round, resample) for round in rounds for resample in range(1, resamples + 1)]
+    points = [*map(draws.base, rounds), *(draws.resampled(*id, ~frozen) for id in ids)]
+    return Batch(
+        points, lambda values: take(Rounds(values[: len(rounds)], ids, values[len(rounds) :], {})), draws=len(rounds)
+    )
+
+
 class Runs:
     """The base points and pairs of a search. Outputs are NaN where a run failed."""
 
@@ -38,6 +61,7 @@ class Runs:
         self.bases: list[Floats] = []  # the outputs at each round's base point
         self.pairs: list[Pair] = []  # as first run, and so independent of what they showed
         self.reruns: dict[PairId, Pair] = {}  # chosen for a large difference, and run again with more factors frozen
+        self.one_sided: dict[int, tuple[int, Floats]] = {}  # as in `Rounds`, each with the number of its frozen set
         self.frozen_sets: list[Bools] = []  # every set of factors that has been frozen
         self.mean = self.variance = np.zeros(0)  # of each output; the variance is 0 for a constant one
         self.good_bases = 0  # how many base points worked
@@ -47,8 +71,8 @@ class Runs:
 
     # Adding runs
 
-    def add(self, bases: Floats, ids: list[PairId], resampled: Floats, frozen: Bools, *, tested: bool) -> None:
-        """Add rounds: the outputs at their base points, and at the resampled point of each of these pairs."""
+    def add(self, rounds: Rounds, frozen: Bools, *, tested: bool = False) -> None:
+        bases, ids, resampled, one_sided = rounds
         if self.bases and len(self.bases[0]) != bases.shape[1]:  # no run had worked, so the outputs were not known
             unknown = np.full(bases.shape[1], np.nan)
             self.bases = [unknown] * len(self.bases)
@@ -56,6 +80,7 @@ class Runs:
         number = self._number_of(frozen)
         self.bases += list(bases)
         self.pairs += [Pair(*id, number, outputs, tested) for id, outputs in zip(ids, resampled, strict=True)]
+        self.one_sided |= {round: (number, squares) for round, squares in one_sided.items()}
         self._update_moments()
 
     def add_reruns(self, ids: list[PairId], resampled: Floats, frozen: Bools) -> None:
@@ -97,6 +122,30 @@ class Runs:
         before = np.reshape([self.bases[pair.round] for pair in pairs], shape)
         return self.difference(before, np.reshape([pair.outputs for pair in pairs], shape))
 
+    def observations_of(self, pairs: list[Pair]) -> Floats:
+        """Pairs × outputs: their differences, but for those that were observed as one-sided."""
+        observed = self.differences(pairs)
+        for row, pair in enumerate(pairs if self.one_sided else ()):
+            if (one_sided := self.one_sided.get(pair.round)) and one_sided[0] == pair.frozen:
+                observed[row] = self.over_variance(one_sided[1])
+        return observed
+
+    def observed_rounds(self, factors: Bools) -> tuple[list[int], Floats]:
+        """The round of each observation that was made with just these factors frozen, and observations × outputs."""
+        exact = [np.array_equal(frozen, factors) for frozen in self.frozen_sets]
+        plain = [pair for pair in self.with_frozen(factors) if pair.round not in self.one_sided]
+        one_sided = {round: squares for round, (frozen, squares) in self.one_sided.items() if exact[frozen]}
+        others = self.over_variance(np.reshape([*one_sided.values()], (len(one_sided), len(self.variance))))
+        return [*(pair.round for pair in plain), *one_sided], np.vstack([self.differences(plain), others])
+
+    def observations(self, factors: Bools) -> Floats:
+        return self.observed_rounds(factors)[1]
+
+    @property
+    def lost_a_second_run(self) -> bool:
+        """Whether one that a large error called for has failed. The error then counts in full, which is costly."""
+        return any(pair.round in self.one_sided and math.isnan(pair.outputs[0]) for pair in self.pairs)
+
     # Choosing among the pairs
 
     def worked(self, pair: Pair) -> bool:
@@ -107,7 +156,7 @@ class Runs:
         return [bool(frozen[factors].all()) for frozen in self.frozen_sets]
 
     def with_frozen(self, factors: Bools) -> list[Pair]:
-        """The pairs that were first run with just these factors frozen, and worked: a fair sample of the index."""
+        """The pairs that were first run with just these factors frozen, and worked."""
         exact = [np.array_equal(frozen, factors) for frozen in self.frozen_sets]
         return [pair for pair in self.pairs if exact[pair.frozen] and self.worked(pair)]
 
@@ -128,12 +177,18 @@ class Runs:
             "reruns": _pack_pairs(list(self.reruns.values())),
             "bases": pack(np.array(self.bases)),
             "held": pack(np.array(self.frozen_sets)),
+            "one_sided": [
+                pack(np.array([(round, frozen) for round, (frozen, _) in self.one_sided.items()], dtype=np.int32)),
+                pack(np.array([squares for _, squares in self.one_sided.values()])),
+            ],
         }
 
     def restore(self, saved: Json) -> None:
         self.bases, self.frozen_sets = list(unpack(saved["bases"])), list(unpack(saved["held"]))
         self.pairs = _unpack_pairs(*saved["pairs"])
         self.reruns = {pair.id: pair for pair in _unpack_pairs(*saved["reruns"])}
+        numbers, squares = map(unpack, saved["one_sided"])
+        self.one_sided = {round: (frozen, row) for (round, frozen), row in zip(numbers.tolist(), squares, strict=True)}
         if self.bases:
             self._update_moments()
 

@@ -1,15 +1,15 @@
 """The search for a set of factors to keep, and the test that certifies all the others.
 
-The search proposes a kept set by any means. The test then runs fresh pick-freeze pairs with that set frozen, and feeds
-them to an e-process. Each pair is drawn after its set, its truncation level and its stake were chosen, so the
-certificate holds however poor the search is, under the assumption that `e_process` states.
+The search proposes a kept set by any means, and `certification` tests it on fresh runs. So the certificate holds
+however poor the search is, under the assumptions that `e_process` states.
+
+A factor is *confirmed* once a run that moved it alone has shown an effect. It is *required* if a bisection, the
+failures or the caller say that it must be kept. The *kept* factors are the required ones and those that selection adds.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from enum import Enum, StrEnum, auto
-from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -21,12 +21,13 @@ from cmm.method.sampling.draws import Draws
 from cmm.method.saved import Saved, saved_as
 from cmm.method.sobol import failure_test, truncation, tuning
 from cmm.method.sobol.bisection import Bisections
-from cmm.method.sobol.e_process import EProcess
+from cmm.method.sobol.certification import Certification
+from cmm.method.sobol.estimates import Estimates
 from cmm.method.sobol.noise import Noise
 from cmm.method.sobol.nominal import NominalCheck
-from cmm.method.sobol.pick_freeze import PairId, Runs
+from cmm.method.sobol.pick_freeze import PairId, Rounds, Runs, plain_rounds
 from cmm.method.sobol.selection import Selection
-from cmm.method.sobol.surrogate import Surrogate
+from cmm.method.sobol.settings import Settings
 from cmm.method.study import Batch, Study
 
 
@@ -46,26 +47,8 @@ class State(Enum):
     PROBING = auto()  # a step of each factor that the surrogate proposes and is unsure of
     RERUNNING = auto()  # pairs with a large difference again, to see whether the kept factors explain it
     BISECTING = auto()  # the pairs that they do not explain
-    TESTING = auto()  # fresh pairs, each an observation of the e-process
+    TESTING = auto()  # fresh rounds, each an observation of the e-process
     ENDED = auto()  # with a certificate, or because the model is too noisy for one
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What a search is to show, and what it starts from. The defaults are for one that knows nothing of the model."""
-
-    share: float  # the limit on the index
-    beta: float  # the chance of a wrong certificate
-    pilot: int  # the minimum number of observations
-    target: float = tuning.TARGET  # the part of `share` at which selection aims
-    known_active: Bools | None = None  # factors that are kept from the start
-    trusted_certainty: float = tuning.TRUSTED_CERTAINTY  # above which the surrogate's word needs no probe
-    first_pairs: int = 0  # if any, so many pairs are run before the first fit, and not base points alone
-    speculate_on_pairs: bool = False  # whether the kept set is steady enough to run whole pairs ahead
-    # It is asked before each selection for further factors that must be kept.
-    also_required: Callable[[], Bools] | None = None
-    # It is told how far each output moved, whenever a run has moved one factor alone.
-    on_single_step: Callable[[int, Floats], None] = lambda factor, change: None
 
 
 class Search(Saved):
@@ -88,7 +71,6 @@ class Search(Saved):
     kept: Annotated[Bools, saved_as("kept")]
     required: Annotated[Bools, saved_as("required")]  # kept whatever the surrogate says
     failure_prone: Annotated[Bools, saved_as("fragile")]  # required because failures gather at some of their values
-    e_process: Annotated[EProcess | None, saved_as("certificate")]  # from the time that testing first begins
     reruns_due: Annotated[list[PairId], saved_as("reruns")]
     predicted_index: Annotated[Floats, saved_as("predicted")]  # for each output, when the kept set was chosen
     progress_at: Annotated[int, saved_as("progress_at")]  # the number of runs when that last fell
@@ -100,10 +82,11 @@ class Search(Saved):
         self.runs, self.draws = Runs(), Draws(self.job, self.space)
         self.selection = Selection(self.runs, self.draws, self.space, active, settings.trusted_certainty)
         self.bisections = Bisections(self.runs, self.draws, self.space)
+        self.test = Certification(settings, self.runs, self.draws, self.space, self.selection, self.bisections)
         self.noise = Noise(self.runs, self.draws, stochastic=self.job.stochastic)
         self.nominal = NominalCheck(self.runs, self.draws)
         self.kept = self.required = self.space.with_linked(active)
-        self.phase, self.failure_prone, self.e_process, self.reruns_due = Phase.SEARCHING, nothing, None, []
+        self.phase, self.failure_prone, self.reruns_due = Phase.SEARCHING, nothing, []
         self.predicted_index, self.progress_at = np.ones(1), 0
 
     # What is known
@@ -125,46 +108,19 @@ class Search(Saved):
         return State.TESTING if self.phase == Phase.TESTING else State.SAMPLING
 
     @property
-    def surrogate(self) -> Surrogate | None:
-        return self.selection.surrogate
-
-    def differences(self) -> Floats:
-        """Pairs × outputs, of the pairs that were run with the present kept set."""
-        return self.runs.differences(self.runs.with_frozen(self.kept))
+    def estimates(self) -> Estimates | None:
+        """From the first fit on."""
+        return self.selection.estimates
 
     def estimated_index(self) -> Floats:
-        """For each output, the mean of those differences, shrunk towards the surrogate's prediction."""
-        differences, weight = self.differences(), tuning.PREDICTION_WEIGHT
-        return np.asarray((weight * self.predicted_index + differences.sum(axis=0)) / (weight + len(differences)))
+        """For each output, the mean observation under the present kept set, shrunk towards the prediction."""
+        observed, weight = self.runs.observations(self.kept), tuning.PREDICTION_WEIGHT
+        return np.asarray((weight * self.predicted_index + observed.sum(axis=0)) / (weight + len(observed)))
 
     def index_level(self, part: float) -> Floats:
         """That part of the way to `share`, from the noise that no choice of factors removes."""
         noise = np.minimum(self.noise.share("repeats"), tuning.MAX_NOISE * self.share)
         return noise + part * (self.share - noise)
-
-    def truncation_floor(self) -> Floats:
-        return truncation.floor(self.share, self.runs, self.bisections.rare_differences)
-
-    def truncation_level(self) -> Floats:
-        return truncation.level(self.truncation_floor(), self.runs, self.kept)
-
-    @property
-    def expects_rare_factors(self) -> bool:
-        return len(self.bisections.rare_differences) >= tuning.MIN_RARE_FACTORS
-
-    def min_observations(self) -> int:
-        """A pilot may meet a small region only where it happens to do little, so a sign of one doubles the pilot."""
-        pilot = self.settings.pilot
-        return 2 * pilot if truncation.has_spike(self.share, self.differences()) else pilot
-
-    def fewest_observations_left(self) -> int:
-        """How many more are needed if the factors that are not kept do nothing."""
-        test = self.e_process
-        if not test:
-            return self.settings.pilot
-        to_boundary = (test.boundary - test.log_e_values) * self.truncation_level() / self.share
-        to_minimum = self.min_observations() - test.observations
-        return max(to_minimum, math.ceil(to_boundary[self.runs.variance > 0].max()), 1)
 
     # Which runs next
 
@@ -175,7 +131,7 @@ class Search(Saved):
             return
         if next_round >= limits.ROUNDS:
             return
-        if self.surrogate:
+        if self.estimates:
             yield from self.noise.plan()
         match state:
             case State.SAMPLING:
@@ -191,96 +147,60 @@ class Search(Saved):
                     chance = tuning.LIKELY_NEEDED - tuning.CHANCE_LOST_PER_HALVING * later
                     yield Batch(self.bisections.points(later), self._take_halvings, chances=chance)
             case State.TESTING:
-                yield from self._test_batches(next_round)
+                yield from self.test.plan(self.kept, self._take_rounds)
                 yield from self.nominal.plan(~self.kept)
                 return
         yield from self._speculative_rounds(next_round)
 
     def _sampling_batch(self, first: int) -> Batch:
-        if self.settings.first_pairs and not self.surrogate:
+        if self.settings.first_pairs and not self.estimates:
             return self._rounds(first, self.settings.first_pairs, resamples=1)
         growth = 0 if self.bisections.streak else tuning.BATCH_GROWTH * len(self.runs)
         size = max(tuning.MIN_BATCH, tuning.BATCH_PER_HALVING * math.log2(len(self.kept)), growth)
         # Until something is kept, a resample is just another base point, but a bisection needs pairs.
         bisection_is_near = len(self.runs) + size >= self.bisections.stall_runs(self.kept)
-        paired = self.surrogate and (self.kept.any() or bisection_is_near) and not self.kept.all()
+        paired = self.estimates and (self.kept.any() or bisection_is_near) and not self.kept.all()
         resamples = tuning.RESAMPLES_PER_ROUND if paired else 0
         return self._rounds(first, math.ceil(size / (1 + resamples)), resamples)
 
-    def _test_batches(self, first: int) -> Iterator[Batch]:
-        """Some pairs at a time, so that our own work stays small, but never so many as to overshoot."""
-        fewest = self.fewest_observations_left()
-        size = max(1, min(fewest // 2, max(tuning.TEST_BATCH, first // tuning.ROUNDS_PER_TEST_PAIR)))
-        for round in range(first, first + fewest + tuning.MIN_FINAL_PAIRS, size):
-            chance = tuning.LIKELY_NEEDED if round < first + fewest else tuning.MAYBE_NEEDED
-            yield self._rounds(round, size, resamples=1)._replace(chances=chance)
-
     def _speculative_rounds(self, first: int) -> Iterator[Batch]:
-        """Whatever is kept, the test will need these base points."""
-        for round in range(first, first + self.fewest_observations_left()):
-            if self.settings.speculate_on_pairs:
+        """Whatever is kept, the test will need these base points. After a screening, the kept set is steady too."""
+        for round in range(first, first + self.test.fewest_observations_left(self.kept)):
+            if self.settings.known_active is not None:
                 yield self._rounds(round, 1, resamples=1)
             else:
                 yield self._rounds(round, 1, resamples=0)._replace(chances=tuning.LIKELY_NEEDED)
 
     def _rounds(self, first: int, count: int, resamples: int) -> Batch:
-        """So many base points, and then their resamples with the kept factors frozen."""
-        rounds = range(first, first + count)
-        ids = [(round, resample) for round in rounds for resample in range(1, resamples + 1)]
-        points = [*map(self.draws.base, rounds), *(self.draws.resampled(*id, ~self.kept) for id in ids)]
-        return Batch(points, partial(self._take_rounds, ids), draws=count)
+        return plain_rounds(self.draws, range(first, first + count), resamples, self.kept, self._take_rounds)
 
     # Sampling and testing
 
-    def _take_rounds(self, ids: list[PairId], values: Floats) -> None:
+    def _take_rounds(self, rounds: Rounds) -> None:
         runs, testing = self.runs, self.phase == Phase.TESTING
-        bases, resampled = np.split(values, [len(values) - len(ids)])
         if testing:
-            self._observe(bases, resampled)  # first, so that these pairs have no say in their own stakes
-        runs.add(bases, ids, resampled, self.kept, tested=testing)
+            self.test.observe(rounds, self.kept, self.estimated_index())  # first, so that they have no say in the stake
+        runs.add(rounds, self.kept, tested=testing)
         if runs.good_bases < tuning.MIN_BASE_POINTS or not runs.variance.any():
             return
-        if np.isnan(values).any():
+        if np.isnan(rounds.bases).any() or np.isnan(rounds.resampled).any():
             blamed = failure_test.blamed_factors(runs, self.draws, self.space, self.kept & ~self.failure_prone)
             self.failure_prone = self.failure_prone | blamed
             self.required = self.required | self.failure_prone
         if self._noise_is_too_large():
             self.phase, self.kept = Phase.TOO_NOISY, np.ones_like(self.kept)
-        elif testing and self._may_certify():
+        elif testing and self.test.has_passed(self.kept) and not self._factor_is_missing():
             self.phase = Phase.CERTIFIED
-            self.selection.refit(self.kept, self.required)  # for the report
         elif not testing or self._kept_set_is_doubtful():
             if len(runs) >= tuning.REFIT_GROWTH * self.selection.fitted_at:
-                self.selection.refit(self.kept, self.required)
+                self.selection.refit()
             if self.settings.also_required:
                 self.required = self.required | self.settings.also_required()
             self._select(may_probe=True)
-
-    def _observe(self, bases: Floats, resampled: Floats) -> None:
-        """Give each pair that worked to the e-process. A constant output has no stake."""
-        assert self.e_process
-        runs, level = self.runs, self.truncation_level()
-        stake = self.e_process.stake(self.estimated_index(), level, cautious=self.expects_rare_factors)
-        stake = stake * (runs.variance > 0)
-        for base, other in zip(bases, resampled, strict=True):
-            if math.isnan(base[0] + other[0]):
-                continue
-            difference = runs.difference(base, other)
-            distance = runs.difference(runs.mean, np.array([base, other])).sum(axis=0)
-            # The error of the mean adds 1/n to the squared distance from it.
-            self.e_process.observe(difference, distance / (1 + 1 / runs.good_bases), level, stake)
-            level = np.maximum(level, tuning.TRUNCATION_HEADROOM * difference)
-
-    def _may_certify(self) -> bool:
-        """The stopping rule: every e-value is at the boundary, the sample is large enough, and no doubt is left."""
-        test = self.e_process
-        assert test
-        if test.log_e_values[self.runs.variance > 0].min() < test.boundary:
-            return False
-        differences = self.differences()
-        if test.observations < self.min_observations() or len(differences) < tuning.MIN_FINAL_PAIRS:
-            return False
-        return differences.mean(axis=0).max() < self.share and not self._factor_is_missing()
+        elif self.settings.surrogate_in_test and len(runs) >= tuning.REFIT_GROWTH_IN_TEST * self.selection.fitted_at:
+            self.selection.refit()
+        elif rounds.one_sided and rounds.pairs:
+            self.selection.update()
 
     def _noise_is_too_large(self) -> bool:
         margin = 1 if self.runs.good_bases >= tuning.MIN_RUNS_BEFORE_TESTING else tuning.EARLY_NOISE_MARGIN
@@ -290,7 +210,7 @@ class Search(Saved):
         """One above this is bisected even when the index looks small enough."""
         return max(
             tuning.LARGE_DIFFERENCE * tuning.MIN_TRUNCATION * self.share,
-            float(self.truncation_floor().min()) / tuning.TRUNCATION_HEADROOM,
+            float(self.test.truncation_floor().min()) / tuning.TRUNCATION_HEADROOM,
         )
 
     def _factor_is_missing(self) -> bool:
@@ -302,25 +222,35 @@ class Search(Saved):
     def _kept_set_is_doubtful(self) -> bool:
         if self._factor_is_missing():
             return True
-        return bool((self.estimated_index() > self.index_level(tuning.RESUME_SELECTION)).any())
+        return bool((self.estimated_index() > self.index_level(self.settings.resume_selection)).any())
 
     # Selection and probing
 
     def _select(self, *, may_probe: bool) -> None:
-        surrogate, before = self.surrogate, self.kept
-        assert surrogate
+        """Choose the kept set, unless some factors must be probed first."""
+        estimates, before = self.estimates, self.kept
+        assert estimates
         # Once testing has begun, the kept set only grows. The e-process rests on that.
-        required = self.required | before if self.e_process else self.required
-        chosen = self.selection.choose(required, self.index_level(self.settings.target), may_probe=may_probe)
+        required = self.required | before if self.test.e_process else self.required
+        target = self.index_level(self.settings.target) - self._underestimate()
+        chosen = self.selection.choose(required, target, may_probe=may_probe)
         if self.selection.probes:
             return
         chosen = self.space.with_linked(chosen)
-        predicted = surrogate.index_of_rest(chosen)
-        if (predicted < tuning.PROGRESS * surrogate.index_of_rest(before & chosen)).any():
+        predicted = estimates.index_of_rest(chosen)
+        if (predicted < tuning.PROGRESS * estimates.index_of_rest(before & chosen)).any():
             self.progress_at = len(self.runs)
         if self.selection.fitted_at == len(self.runs) or not np.array_equal(chosen, before):
             self.kept, self.predicted_index = chosen, predicted
         self._rerun_or_go_on(with_outliers=True)
+
+    def _underestimate(self) -> Floats | float:
+        """By how much the test's observations show the surrogate to underrate the index."""
+        assert self.estimates
+        if not self.test.e_process or len(self.runs.observations(self.kept)) < tuning.PREDICTION_WEIGHT:
+            return 0.0
+        excess = self.estimated_index() - self.estimates.index_of_rest(self.kept)
+        return np.clip(excess, 0, tuning.MAX_UNDERESTIMATE * self.share)
 
     def _take_probes(self, values: Floats) -> None:
         for probe, outputs in zip(self.selection.probes, values, strict=True):
@@ -335,22 +265,23 @@ class Search(Saved):
         return bool((self.estimated_index() <= self.index_level(part)).all())
 
     def _rerun_or_go_on(self, *, with_outliers: bool) -> None:
-        assert self.surrogate
+        """The kept set has changed. Before it is tested or bisected, see whether it explains the large differences."""
+        assert self.estimates
         if self.kept.all():
             self.phase = Phase.CERTIFIED if self._all_are_needed() else Phase.SEARCHING
             return
         if self._index_looks_small() or self.bisections.streak:
-            floor = self.truncation_floor()
+            floor = self.test.truncation_floor()
             ids = truncation.outdated_pairs(floor, self.runs, self.kept)
             if with_outliers:
-                ids += truncation.outlying_pairs(floor, self.runs, self.kept, self.surrogate)
+                ids += truncation.outlying_pairs(floor, self.runs, self.kept, self.estimates)
             self.reruns_due = list(dict.fromkeys(ids))
         if not self.reruns_due:
             self._bisect_or_test()
 
     def _all_are_needed(self) -> bool:
         """A fit to a few runs can explain them with any factors, and with all of them kept no pair would show that."""
-        if self.e_process or (self.selection.confirmed | self.required).all():
+        if self.test.e_process or (self.selection.confirmed | self.required).all():
             return True
         return len(self.runs) >= min(tuning.MIN_RUNS_TO_KEEP_ALL, tuning.MIN_BATCH * len(self.kept))
 
@@ -362,7 +293,8 @@ class Search(Saved):
     # Bisecting
 
     def _bisect_or_test(self) -> None:
-        assert self.surrogate
+        """Bisect if the surrogate has stalled or a large difference is left; else test, if the index looks small."""
+        assert self.estimates
         index, looks_small = self.estimated_index(), self._index_looks_small()
         stalled = len(self.runs) - self.progress_at >= self.bisections.stall_runs(self.kept)
         if stalled and (index > self.index_level(tuning.START_TESTING)).any():
@@ -370,13 +302,12 @@ class Search(Saved):
         else:
             min_difference = self._large_difference() if looks_small else math.inf
         for pair in self.bisections.unexplained_pairs(self.kept, min_difference):
-            self.bisections.begin(pair, self.surrogate)
+            self.bisections.begin(pair, self.estimates)
         if self.bisections.open:
             self._conclude_if_finished()  # a pair that moves only one factor needs no run
         elif looks_small and len(self.runs) >= tuning.MIN_RUNS_BEFORE_TESTING:
             self.phase = Phase.TESTING
-            self.e_process = self.e_process or EProcess.begin(self.share, self.settings.beta, len(self.runs.variance))
-            self.e_process.restart_if_spent()
+            self.test.begin()
         else:
             self.phase = Phase.SEARCHING
 
@@ -409,9 +340,12 @@ class Search(Saved):
         }
 
     def save(self) -> Json:
-        return super().save() | {key: part.save() for key, part in self._parts().items()}
+        return super().save() | self.test.save() | {key: part.save() for key, part in self._parts().items()}
 
     def restore(self, saved: Json) -> None:
         super().restore(saved)
         for key, part in self._parts().items():
             part.restore(saved[key])
+        self.test.restore(saved)
+        if self.selection.fitted_at and not self.selection.fit:  # it was stored with another kind of surrogate
+            self.selection.refit()

@@ -1,10 +1,11 @@
 """Forward selection of the factors to keep, by their total indices in the surrogate.
 
-With more factors than runs, a sparse regression picks some inactive ones by chance. So a factor of which it is unsure
+With more factors than runs, a surrogate picks some inactive ones by chance. So a factor of which it is unsure
 is first *probed*: one run moves that factor alone, and must show an effect. The certificate assumes nothing of this
 choice.
 """
 
+from dataclasses import replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -15,8 +16,12 @@ from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
 from cmm.method.saved import Saved, saved_as
 from cmm.method.sobol import tuning
+from cmm.method.sobol.estimates import Estimates, of_surrogate
+from cmm.method.sobol.fitting import Fit, fit
+from cmm.method.sobol.main_effects import Beliefs, most_runs
 from cmm.method.sobol.pick_freeze import Runs
-from cmm.method.sobol.surrogate import Surrogate, fit
+from cmm.method.sobol.sample import Sample, sample_of, worked
+from cmm.method.sobol.surrogate import Surrogate
 
 
 class Probe(NamedTuple):
@@ -27,12 +32,12 @@ class Probe(NamedTuple):
     resample: int
 
 
-def forward_selection(surrogate: Surrogate, required: Bools, candidates: Bools, target: Floats) -> Bools:
+def forward_selection(estimates: Estimates, required: Bools, candidates: Bools, target: Floats) -> Bools:
     """The required factors, and the largest candidates until the rest are predicted at `target` for every output."""
-    totals, chosen, left = surrogate.total_indices(), required.copy(), candidates & ~required
-    out_of_reach = np.maximum(surrogate.index_of_rest(required | left) - target, 0)
+    totals, chosen, left = estimates.totals, required.copy(), candidates & ~required
+    out_of_reach = np.maximum(estimates.index_of_rest(required | left) - target, 0)
     least = tuning.MIN_CONTRIBUTION * out_of_reach
-    while left.any() and (above_target := surrogate.index_of_rest(chosen) > target).any():
+    while left.any() and (above_target := estimates.index_of_rest(chosen) > target).any():
         gains = np.where(left, (totals - least)[:, above_target].max(axis=1), 0)
         if gains.max() <= 0:
             break
@@ -43,7 +48,8 @@ def forward_selection(surrogate: Surrogate, required: Bools, candidates: Bools, 
 class Selection(Saved):
     """It owns the surrogate, and what probes have shown of single factors."""
 
-    surrogate: Annotated[Surrogate | None, saved_as("fit")]
+    fit: Annotated[Fit | None, saved_as("surrogate")]
+    estimates: Annotated[Estimates | None, saved_as("estimates")]
     fitted_at: Annotated[int, saved_as("fitted_at")]  # the number of runs then
     confirmed: Annotated[Bools, saved_as("known")]  # factors that have shown an effect of their own
     null_probes: Annotated[Ints, saved_as("refuted")]  # for each factor, how many showed nothing
@@ -53,28 +59,42 @@ class Selection(Saved):
     def __init__(self, runs: Runs, draws: Draws, space: Space, confirmed: Bools, trusted_certainty: float) -> None:
         """A factor needs no probe if it is `confirmed` already, or if its certainty is above `trusted_certainty`."""
         self._runs, self._draws, self._space, self._trusted_certainty = runs, draws, space, trusted_certainty
-        self.surrogate, self.fitted_at, self.probes, self.tried = None, 0, [], set()
+        self.fit, self.estimates, self.fitted_at, self.probes, self.tried = None, None, 0, [], set()
+        self._surrogate: Surrogate | None = None
         self.confirmed = confirmed.copy()
         self.null_probes = np.zeros(len(confirmed), dtype=np.int64)
 
-    def refit(self, kept: Bools, required: Bools) -> None:
-        leading, indices = kept, np.zeros(len(kept))
-        if self.surrogate:
-            leading = kept | (self.surrogate.certainty() > tuning.PROBE_CERTAINTY)
-            indices = self.surrogate.total_indices().max(axis=1)
-        # A required factor that the surrogate has missed probably acts through products.
-        factors, priority = np.flatnonzero(leading), indices + tuning.REQUIRED_BONUS * required
-        factors = factors[np.argsort(-priority[factors], kind="stable")]
-        self.surrogate = fit(self._runs, self._draws, self._space, factors, self.confirmed, self.null_probes)
-        self.fitted_at = len(self._runs)
+    def surrogate(self) -> Surrogate:
+        assert self.fit
+        if not self._surrogate or self._surrogate.fit is not self.fit:
+            self._surrogate = Surrogate(self.fit, self._sample(self.fit.ids), self._space)
+        return self._surrogate
+
+    def _sample(self, ids: Ints) -> Sample:
+        return sample_of(ids, self._runs, self._draws, self._space)
+
+    def refit(self) -> None:
+        runs, space = self._runs, self._space
+        beliefs = Beliefs(self.confirmed[space.factor_of], self.null_probes[space.factor_of])
+        sample = self._sample(worked(runs)[-max(most_runs(len(space.axes)), tuning.MAX_RUNS_IN_SEARCH) :])
+        self.fit, regressions = fit(sample, slice(-tuning.MAX_RUNS_IN_SEARCH, None), space, runs.variance > 0, beliefs)
+        self.estimates, self.fitted_at = of_surrogate(self.surrogate(), regressions, runs, space), len(runs)
+
+    def update(self) -> None:
+        """Give the surrogate the latest runs, under the hyperparameters that it has. That is far quicker than a fit."""
+        assert self.fit
+        self.fit = replace(self.fit, ids=worked(self._runs)[-tuning.MAX_RUNS_IN_SEARCH :])
 
     def choose(self, required: Bools, target: Floats, *, may_probe: bool) -> Bools:
         """The factors to keep. Those that would be chosen but are unsure are left out, and get `probes` instead."""
-        assert self.surrogate
-        certainty, totals = self.surrogate.certainty(), self.surrogate.total_indices()
+        assert self.estimates
+        certainty, totals = self.estimates.certainty, self.estimates.totals
+        # A factor that acts through interactions alone has no main effect to be certain of.
+        least = tuning.PROBE_SIGNAL_TO_NOISE * tuning.DOUBT_AFTER_NULL_PROBE**self.null_probes
+        worth_a_probe = (certainty > tuning.PROBE_CERTAINTY) | (self.estimates.signal_to_noise > least)
         trusted = self.confirmed | (certainty > self._trusted_certainty)
-        candidates = trusted | (certainty > tuning.PROBE_CERTAINTY) if may_probe else trusted
-        chosen = forward_selection(self.surrogate, required, candidates, target)
+        candidates = trusted | worth_a_probe if may_probe else trusted
+        chosen = forward_selection(self.estimates, required, candidates, target)
         unsure = chosen & ~required & ~trusted
         self.probes = []
         for factor in np.flatnonzero(unsure).tolist():
@@ -104,8 +124,8 @@ class Selection(Saved):
 
     def take_probes(self, values: Floats, decisive: float) -> None:
         """A probe confirms its factor if it shows part of what was predicted, or a difference above `decisive`."""
-        assert self.surrogate
-        totals = self.surrogate.total_indices()
+        assert self.estimates
+        totals = self.estimates.totals
         for probe, outputs in zip(self.probes, values, strict=True):
             difference = self._runs.difference(self._runs.bases[probe.round], outputs)
             output = totals[probe.factor].argmax()

@@ -22,8 +22,9 @@ from cmm.method.sampling.space import Space
 from cmm.method.saved import Saved, saved_as
 from cmm.method.sobol import tuning
 from cmm.method.sobol.crossing import OFF_GRID, Crossing
-from cmm.method.sobol.search import Phase, Search, Settings
+from cmm.method.sobol.search import Phase, Search
 from cmm.method.sobol.selection import Probe
+from cmm.method.sobol.settings import Settings
 from cmm.method.study import Batch, Study
 
 
@@ -61,10 +62,11 @@ class SobolStage(Saved):
             job.beta,
             pilot=max(job.pilot, tuning.MIN_OBSERVATIONS_AFTER_SCREENING),
             target=tuning.TARGET_AFTER_SCREENING,
+            resume_selection=tuning.RESUME_AFTER_SCREENING,
             known_active=~grid.negligible,
             trusted_certainty=math.inf,  # against a verdict, the surrogate's word is not enough
             first_pairs=tuning.FIRST_PAIRS,
-            speculate_on_pairs=True,
+            surrogate_in_test=False,  # it has had too few runs
             also_required=self._keep_by_grid_indices,
             on_single_step=self._note_change,
         )
@@ -139,7 +141,7 @@ class SobolStage(Saved):
 
     def _keep_by_grid_indices(self) -> Bools:
         """Where the grid's effects explain an index that is too large, they also say which to keep, at no cost."""
-        search, differences = self.search, self.search.differences()
+        search, differences = self.search, self.search.runs.observations(self.search.kept)
         if len(differences) < tuning.FIRST_PAIRS // 2:
             return self.kept_for_their_sum
         measured, free = differences.mean(axis=0), ~(search.kept | search.required)
@@ -162,8 +164,8 @@ class SobolStage(Saved):
     def _examinations(self) -> list[Probe]:
         """More steps of the negligible factors that were kept. One probe, or none, may not show what they can do."""
         search, grid = self.search, self.grid
-        assert search.surrogate
-        totals = search.surrogate.total_indices()
+        assert search.estimates
+        totals = search.estimates.totals
         beyond_grid = (totals > tuning.BEYOND_GRID_INDEX + tuning.BEYOND_GRID**2 * grid.indices).any(axis=1)
         unsure = search.kept & self.negligible() & (~self.kept_for_their_sum | beyond_grid)
         largest_first = sorted(np.flatnonzero(unsure).tolist(), key=lambda factor: -totals[factor].max())

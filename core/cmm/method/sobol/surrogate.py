@@ -1,201 +1,151 @@
-"""The surrogate: a sparse polynomial chaos expansion, fitted to the runs so far.
+"""The surrogate g of the model: a Gaussian process in the leading axes, plus a linear term in each of the others.
 
-Its terms are orthonormal under the factors' distributions, so a term's variance is its squared coefficient, and Sobol'
-indices are sums of those. It assumes that a few polynomials and products explain the model. It only guides the search:
-no certificate rests on it.
+It is never trusted. Whatever rests on it is checked on runs that it has not seen, so a poor one costs runs or widens
+intervals. Only its own variances are taken as known. `fitting` finds its hyperparameters.
+
+A *partition* gives each axis the number of the part that it belongs to, such as its factor. Values are in the outputs'
+own units, and outputs are the last axis of every array.
 """
 
-from dataclasses import dataclass
-from enum import IntEnum
-from functools import cache
-from itertools import combinations, groupby
-from typing import Annotated, NamedTuple
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import helmert
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.sampling.draws import Draws
 from cmm.method.sampling.space import Space
-from cmm.method.saved import saved_as
-from cmm.method.sobol import tuning
-from cmm.method.sobol.pick_freeze import Runs
-from cmm.method.sobol.sparse_regression import Prior, regress
-from cmm.method.stats.polynomials import orthonormal
+from cmm.method.sobol.features import Features
+from cmm.method.sobol.fitting import Fit, linear_terms
+from cmm.method.sobol.gaussian_process import GaussianProcess
+from cmm.method.sobol.kernel import Training
+from cmm.method.sobol.sample import Sample
 
 
-class TermClass(IntEnum):
-    """Terms of one class share a prior. A factor is confirmed once it has shown an effect of its own."""
-
-    LINEAR = 0
-    CONFIRMED_LINEAR = 1
-    HIGHER_ORDER = 2
-    CONFIRMED_HIGHER_ORDER = 3
-    PRODUCT = 4
-
-
-@dataclass
 class Surrogate:
-    """What a fit says of the factors. Variances are parts of each output's, which is the last axis."""
+    def __init__(self, fit: Fit, sample: Sample, space: Space) -> None:
+        """`sample` has the runs that the fit names."""
+        self.fit, self._counts = fit, space.counts
+        self._slopes = np.zeros((len(space.axes), len(fit.scale)))
+        for part in fit.parts:
+            self._slopes[:, part.outputs] = part.slopes * fit.scale[part.outputs]
+        rest = sample.outputs - fit.centre - linear_terms(sample.positions, self._counts) @ self._slopes
+        self._processes = []  # each with its outputs and its axes
+        for part in fit.parts:
+            features = Features(space, part.axes)
+            training = Training(features.at(sample.positions[:, part.axes]), rest[:, part.outputs], sample.rounds)
+            self._processes.append((GaussianProcess(features, training, part.hyperparameters), part.outputs, part.axes))
 
-    # By factor: the variance of the terms in it alone, and what those may add, as their coefficients are uncertain.
-    first_order: Annotated[Floats, saved_as("main")]
-    posterior_variance: Annotated[Floats, saved_as("doubt")]
-    # By product: its two factors, its variance, and whether that stands out from its uncertainty.
-    product_factors: Annotated[Ints, saved_as("partners")]
-    product_variance: Annotated[Floats, saved_as("products")]
-    product_is_significant: Annotated[Bools, saved_as("clear")]
-    # What all terms explain of the output, NaN if it is constant; and what none explains of the latest pairs.
-    explained: Annotated[Floats, saved_as("explained")]
-    unexplained: Annotated[Floats, saved_as("unexplained")]
-    # The (round, resample) of the runs with the largest residuals, worst first; and those, as a pair's difference.
-    outliers: Annotated[Ints, saved_as("misfits")]
-    outlier_differences: Annotated[Floats, saved_as("misfit_sizes")]
+    # Values at points, which are given as points × axes
 
-    def total_indices(self) -> Floats:
-        """Factors × outputs: the variance of all terms that hold the factor."""
-        totals = self.first_order.copy()
-        np.add.at(totals, self.product_factors[:, 0], self.product_variance)
-        np.add.at(totals, self.product_factors[:, 1], self.product_variance)
-        return totals
+    @cached_property
+    def mean(self) -> Floats:
+        mean = self.fit.centre.copy()
+        for process, outputs, _ in self._processes:
+            mean[outputs] += process.mean
+        return mean
 
-    def output_variance(self) -> Floats:
-        """The variance as the surrogate has it. Where it explains much, that is surer than the sample's."""
-        terms = self.first_order.sum(axis=0) + self.product_variance.sum(axis=0)
-        return np.asarray(np.maximum(terms + 1 - np.nan_to_num(self.explained), 1e-9))
+    def predict(self, positions: Floats, given: Bools | None = None) -> Floats:
+        """g, or its mean over all axes but those `given`."""
+        used = np.ones(len(self._counts), dtype=bool) if given is None else given
+        values = self.fit.centre + linear_terms(positions, self._counts) @ (self._slopes * used[:, None])
+        for process, outputs, axes in self._processes:
+            values[:, outputs] += process.predict(positions[:, axes], np.flatnonzero(used[axes]))
+        return values
 
-    def certainty(self) -> Floats:
-        """For each factor, the part of its expected variance that is estimate and not posterior variance, at best."""
-        totals = self.total_indices()
-        return np.asarray((totals / (totals + self.posterior_variance + 1e-9)).max(axis=1))
+    def effects(self, positions: Floats, partition: Ints) -> tuple[Floats, Floats]:
+        """Parts × points × outputs, twice: each part's total effect, and its main effect."""
+        total = self._linear_effects(positions, partition)
+        main = total.copy()
+        for process, outputs, axes in self._processes:
+            numbers, parts = _parts_among(partition, axes)
+            for number, (its_total, its_main) in zip(numbers, process.effects(positions[:, axes], parts), strict=True):
+                total[number][:, outputs] += its_total
+                main[number][:, outputs] += its_main
+        return total, main
 
-    def index_of_rest(self, kept: Bools) -> Floats:
-        """The predicted total index of all factors but these."""
-        alone = (self.first_order + self.posterior_variance)[~kept].sum(axis=0)
-        products = self.product_variance[~kept[self.product_factors].all(axis=1)].sum(axis=0)
-        return np.asarray(self.unexplained + alone + products)
+    def nested_effects(self, positions: Floats, partition: Ints) -> Floats:
+        """Parts × points × outputs: the total effect of each part together with all later ones."""
+        nested = _with_later(self._linear_effects(positions, partition))
+        for process, outputs, axes in self._processes:
+            numbers, parts = _parts_among(partition, axes)
+            nested[:, :, outputs] += _of_rest(process.nested_means(positions[:, axes], parts), numbers, len(nested))
+        return nested
 
+    def _linear_effects(self, positions: Floats, partition: Ints) -> Floats:
+        effects, used = np.zeros((partition.max() + 1, len(positions), len(self.mean))), self._slopes.any(axis=1)
+        terms = linear_terms(positions[:, used], self._counts[used])
+        np.add.at(effects, partition[used], terms.T[:, :, None] * self._slopes[used, None])
+        return effects
 
-def fit(runs: Runs, draws: Draws, space: Space, leading: Ints, confirmed: Bools, null_probes: Ints) -> Surrogate:
-    """`leading` are the factors that matter most so far, in order. The last two, by factor, shape the prior."""
-    leading_axes = np.concatenate([np.zeros(0, np.int64), *(space.members[factor] for factor in leading.tolist())])
-    terms = _Terms(space, leading_axes)
-    sample = _latest_runs(runs, draws, space, most=int(np.sqrt(tuning.MAX_FIT_WORK / len(terms.first))))
-    design = terms.at(sample.positions, draws.counts)
-    targets = (sample.outputs - runs.mean) * np.sqrt(runs.over_variance(np.ones(1)))
-    rows, row_targets, noise_groups = _independent_rows(design, targets, sample.ids[:, 0], sample.frozen)
-    prior = _prior(terms, space, confirmed, null_probes)
+    def left_out_residuals(self) -> Floats:
+        """Of each run of the fit, had its round been left out. They are too small, as the fit has seen them."""
+        residuals = np.zeros((len(self.fit.ids), len(self.mean)))
+        for process, outputs, _ in self._processes:
+            residuals[:, outputs] = process.left_out_residuals()
+        return residuals
 
-    outputs = targets.shape[1]
-    mean, variance = np.zeros((2, design.shape[1], outputs))
-    unexplained, explained = np.zeros(outputs), np.full(outputs, np.nan)
-    varying = np.flatnonzero(runs.variance > 0)
-    for together in np.array_split(varying, min(tuning.SEPARATE_FITS, len(varying))):
-        posterior = regress(rows, row_targets[:, together], noise_groups, prior)
-        mean[:, together], variance[:, together] = posterior.mean, posterior.variance[:, None]
-        unexplained[together] = posterior.noise[-1]
-        explained[together] = np.clip(1 - posterior.noise[0] - posterior.variance.sum(), 0, 1)
-    residuals = targets - design @ (mean * (np.square(mean) > variance))
-    differences = np.square(residuals).max(axis=1) / 2
-    worst = np.argsort(-differences, kind="stable")[: tuning.OUTLIERS_LISTED]
+    # Variances
 
-    squares, variance = np.square(mean[:-1]), variance[:-1]  # without the constant
-    factors = space.factor_of[np.column_stack([terms.first, terms.second])]
-    one_axis = terms.second < 0
-    one_factor = one_axis | (factors[:, 0] == factors[:, 1])
-    first_order, posterior_variance = np.zeros((2, len(space.factor_names), outputs))
-    np.add.at(first_order, factors[one_factor, 0], squares[one_factor])
-    np.add.at(posterior_variance, factors[one_axis, 0], variance[one_axis])
-    significant = squares[~one_factor] > tuning.SIGNIFICANT_PRODUCT**2 * variance[~one_factor]
-    return Surrogate(
-        first_order,
-        posterior_variance,
-        factors[~one_factor],
-        squares[~one_factor],
-        significant,
-        explained,
-        unexplained,
-        sample.ids[worst],
-        differences[worst],
-    )
+    @cached_property
+    def variance(self) -> Floats:
+        variance: Floats = np.square(self._slopes).sum(axis=0)
+        for process, outputs, _ in self._processes:
+            variance[outputs] += process.variance
+        return variance
 
+    def total_variances(self, partition: Ints) -> Floats:
+        """Parts × outputs: the variance of each part's total effect."""
+        variances = self._linear_variances(partition)
+        for process, outputs, axes in self._processes:
+            numbers, parts = _parts_among(partition, axes)
+            variances[numbers[:, None], outputs] += list(process.total_variances(parts))
+        return variances
 
-class _Terms:
-    """Each is a polynomial of some `degree` in the `first` axis, times the `second` unless that is −1."""
+    def main_variances(self, partition: Ints) -> Floats:
+        """Parts × outputs: the variance of each part's main effect."""
+        variances = self._linear_variances(partition)
+        for process, outputs, axes in self._processes:
+            numbers, parts = _parts_among(partition, axes)
+            variances[numbers[:, None], outputs] += [*map(process.closed_variance, parts)]
+        return variances
 
-    def __init__(self, space: Space, leading: Ints) -> None:
-        every = np.arange(len(space.axes))
-        higher = (every if len(every) <= few else leading[:most] for few, most in tuning.HIGHER_ORDER_AXES)
-        self._axes_by_degree = [every, *higher]
-        products = list(combinations(leading[: tuning.PRODUCT_AXES].tolist(), 2))
-        self._products = np.array(products, dtype=np.int64).reshape(-1, 2)
-        sizes = [len(axes) for axes in self._axes_by_degree]
-        self.first = np.concatenate([*self._axes_by_degree, self._products[:, 0]])
-        self.second = np.concatenate([np.full(sum(sizes), -1), self._products[:, 1]])
-        self.degree = np.repeat([*range(1, len(sizes) + 1), 1], [*sizes, len(self._products)])
+    def nested_variances(self, partition: Ints) -> Floats:
+        """Parts × outputs: the variance of each of the `nested_effects`."""
+        nested = _with_later(self._linear_variances(partition))
+        for process, outputs, axes in self._processes:
+            numbers, parts = _parts_among(partition, axes)
+            nested[:, outputs] += _of_rest(process.nested_variances(parts), numbers, len(nested))
+        return nested
 
-    def at(self, positions: Floats, counts: Floats) -> Floats:
-        """Runs × terms, and a last column of ones. `counts` is how many values each axis can take."""
-        by_degree = [
-            orthonormal(positions[:, axes], counts[axes], degree)[-1]
-            for degree, axes in enumerate(self._axes_by_degree, 1)
-        ]
-        linear = by_degree[0]
-        products = linear[:, self._products[:, 0]] * linear[:, self._products[:, 1]]
-        return np.hstack([*by_degree, products, np.ones((len(positions), 1))])
+    def interaction_variances(self, partition: Ints, pairs: list[tuple[int, int]]) -> Floats:
+        """Pairs × outputs: the variance of the second-order effect of each of these pairs of parts."""
+        variances = np.zeros((len(pairs), len(self.mean)))
+        for process, outputs, axes in self._processes:
+            members = dict(zip(*_parts_among(partition, axes), strict=True))
+            for row, (a, b) in enumerate(pairs):
+                if a in members and b in members:
+                    alone = process.closed_variance(members[a]) + process.closed_variance(members[b])
+                    variances[row, outputs] = process.closed_variance(np.append(members[a], members[b])) - alone
+        return variances
 
-
-def _prior(terms: _Terms, space: Space, confirmed: Bools, null_probes: Ints) -> Prior:
-    factors = space.factor_of[terms.first]
-    linear = np.where(confirmed[factors], TermClass.CONFIRMED_LINEAR, TermClass.LINEAR)
-    higher = np.where(confirmed[factors], TermClass.CONFIRMED_HIGHER_ORDER, TermClass.HIGHER_ORDER)
-    classes = np.where(terms.second >= 0, TermClass.PRODUCT, np.where(terms.degree > 1, higher, linear))
-    lowered = tuning.ODDS_AFTER_NULL_PROBE ** np.minimum(null_probes[factors], tuning.MAX_NULL_PROBES)
-    odds = np.where(confirmed[factors], 1.0, lowered)
-    # The constant is one more term that is known to be there.
-    classes, odds = np.append(classes, TermClass.CONFIRMED_LINEAR), np.append(odds, 1.0)
-    return Prior(classes, tuning.EXPECTED_TERMS[classes], odds)
+    def _linear_variances(self, partition: Ints) -> Floats:
+        variances = np.zeros((partition.max() + 1, len(self.mean)))
+        np.add.at(variances, partition, np.square(self._slopes))
+        return variances
 
 
-class _Sample(NamedTuple):
-    """Each has an entry for each run."""
-
-    ids: Ints  # its round and resample, which is 0 for a base point
-    positions: Floats
-    outputs: Floats
-    frozen: Ints  # the number of its frozen set, and −1 for a base point
+def _parts_among(partition: Ints, axes: Ints) -> tuple[Ints, list[Ints]]:
+    """The numbers of the parts that have any of these axes, in order, and the places of each one's axes among them."""
+    numbers = np.unique(partition[axes])
+    return numbers, [np.flatnonzero(partition[axes] == number) for number in numbers.tolist()]
 
 
-def _latest_runs(runs: Runs, draws: Draws, space: Space, most: int) -> _Sample:
-    """The latest runs that worked, in the order of their rounds."""
-    listed = [(round, 0, -1, outputs) for round, outputs in enumerate(runs.bases)]
-    listed += [(pair.round, pair.resample, pair.frozen, pair.outputs) for pair in runs.pairs]
-    listed = sorted((run for run in listed if not np.isnan(run[3][0])), key=lambda run: run[:2])[-most:]
-    frozen_axes = [frozen[space.factor_of] for frozen in runs.frozen_sets]
-    positions = []
-    for round, resample, frozen, _ in listed:
-        base = draws.positions(round)
-        positions.append(np.where(frozen_axes[frozen], base, draws.positions(round, resample)) if resample else base)
-    numbers = np.array([run[:3] for run in listed])
-    return _Sample(numbers[:, :2], np.array(positions), np.array([run[3] for run in listed]), numbers[:, 2])
+def _with_later(values: Floats) -> Floats:
+    """Each added to all later ones."""
+    return np.cumsum(values[::-1], axis=0)[::-1]
 
 
-_contrasts = cache(helmert)
-
-
-def _independent_rows(design: Floats, targets: Floats, rounds: Ints, frozen: Ints) -> tuple[Floats, Floats, Ints]:
-    """Each round as its mean, and as contrasts, which are free of whatever the frozen factors do.
-
-    It returns the rows of the design, their targets, and the group whose noise each shares. The means are group 0.
-    The contrasts have a group for each frozen set.
-    """
-    both, parts, groups = np.hstack([design, targets]), [], []
-    for _, members in groupby(range(len(rounds)), key=rounds.tolist().__getitem__):
-        runs = list(members)
-        parts.append(both[runs].mean(axis=0, keepdims=True))
-        groups.append(-1)
-        if len(runs) > 1:
-            parts.append(_contrasts(len(runs)) @ both[runs])
-            groups += [frozen[runs[-1]]] * (len(runs) - 1)
-    rows = np.vstack(parts)
-    return rows[:, : design.shape[1]].copy(), rows[:, design.shape[1] :], np.unique(groups, return_inverse=True)[1]
+def _of_rest(explained: Iterator[Floats], numbers: Ints, count: int) -> Floats:
+    """For each of so many parts, what those before it leave, given what each of these explains with all before it."""
+    values = np.array([first := next(explained), *explained])
+    return np.asarray(values[-1] - np.concatenate([0 * first[None], values])[np.searchsorted(numbers, range(count))])

@@ -10,8 +10,8 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats
 from cmm.method.sobol import tuning
+from cmm.method.sobol.estimates import Estimates
 from cmm.method.sobol.pick_freeze import PairId, Runs
-from cmm.method.sobol.surrogate import Surrogate
 
 
 def of_unfound_factor(runs: Runs, rare_differences: list[Floats]) -> Floats:
@@ -30,15 +30,16 @@ def level(floor: Floats, runs: Runs, kept: Bools) -> Floats:
     """The level for the next observation. A tested pair counts until it is run again with the kept factors frozen."""
     freezes_kept = runs.freezes_all(kept)
     pairs = [pair for pair in runs.latest() if pair.tested or freezes_kept[pair.frozen]]
-    largest = runs.differences(pairs).max(axis=0, initial=0)
+    largest = runs.observations_of(pairs).max(axis=0, initial=0)
     return np.asarray(np.maximum(floor, tuning.TRUNCATION_HEADROOM * largest))
 
 
-def has_spike(share: float, differences: Floats) -> bool:
-    """Whether a few of these differences (pairs × outputs) dwarf the rest. Their small region may hold larger ones."""
+def has_spike(share: float, runs: Runs, kept: Bools) -> bool:
+    """Whether a pair's difference dwarfs the usual observation. Its small region may hold larger ones."""
+    differences, observed = runs.differences(runs.with_frozen(kept)), runs.observations(kept)
     if not len(differences):
         return False
-    usual = np.sort(differences, axis=0)[int(tuning.SPIKE_QUANTILE * len(differences))]
+    usual = np.sort(observed, axis=0)[int(tuning.SPIKE_QUANTILE * len(observed))]
     return bool((differences.max(axis=0) > np.maximum(tuning.SPIKE_RATIO * usual, tuning.MIN_SPIKE * share)).any())
 
 
@@ -48,19 +49,19 @@ def outdated_pairs(floor: Floats, runs: Runs, kept: Bools) -> list[PairId]:
     pairs = [
         pair for pair in runs.latest() if not freezes_kept[pair.frozen] and (pair.tested or pair.id in runs.reruns)
     ]
-    large = np.asarray((tuning.TRUNCATION_HEADROOM * runs.differences(pairs) > floor).any(axis=1))
+    large = np.asarray((tuning.TRUNCATION_HEADROOM * runs.observations_of(pairs) > floor).any(axis=1))
     return [pair.id for pair, is_large in zip(pairs, large, strict=True) if is_large]
 
 
-def outlying_pairs(floor: Floats, runs: Runs, kept: Bools, surrogate: Surrogate) -> list[PairId]:
+def outlying_pairs(floor: Floats, runs: Runs, kept: Bools, estimates: Estimates) -> list[PairId]:
     """Pairs with a run that the surrogate cannot explain. One more run tells whether the kept factors do."""
     freezes_kept = runs.freezes_all(kept)
     seen = {pair.id for pair in runs.latest() if freezes_kept[pair.frozen]} | set(runs.reruns)
-    large = 2 * tuning.TRUNCATION_HEADROOM * surrogate.outlier_differences > floor.min()
+    large = 2 * tuning.TRUNCATION_HEADROOM * estimates.outlier_differences > floor.min()
     # A base point, whose number is 0, is paired with its first resample.
     ids = dict.fromkeys(
         (round, max(resample, 1))
-        for round, resample in surrogate.outliers[large].tolist()
+        for round, resample in estimates.outliers[large].tolist()
         if not math.isnan(runs.bases[round][0])
     )
-    return [id for id in ids if id not in seen][: tuning.OUTLIERS_RERUN]
+    return [id for id in ids if id not in seen and id[0] not in runs.one_sided][: tuning.OUTLIERS_RERUN]

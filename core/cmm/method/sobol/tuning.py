@@ -1,8 +1,8 @@
 """The constants of the Sobol' method.
 
-A *difference* is a pair's half squared difference over the output's variance, and `share` is the job's limit on the
-index. A change to any constant but those of the forecast and of speculative runs changes the results of seeded jobs.
-Guards against division by zero stay beside their formulas.
+A *difference* is Jansen's term of a pair over the output's variance, and `share` is the job's limit on the index. A
+change to any constant but those of the forecast, of speculative runs and of what is reported beside the indices changes
+the results of seeded jobs. Guards against division by zero stay beside their formulas.
 """
 
 import numpy as np
@@ -26,13 +26,34 @@ MIN_OBSERVATIONS_AFTER_SCREENING = 40  # for a pilot that was chosen for element
 SPIKE_QUANTILE = 0.8  # of the differences, which stands for the usual ones
 SPIKE_RATIO = 30.0  # times that quantile
 MIN_SPIKE = 0.25  # of `share`: a smaller spike could not matter
-MIN_FINAL_PAIRS = 10  # under the final kept set, whose mean difference must be below `share` too
+MIN_FINAL_OBSERVATIONS = 10  # under the final kept set, whose mean must be below `share` too
+# A base point gets its pair if its squared error is above this. Higher saves runs, and hides the smaller spikes.
+LARGE_ERROR = 1.5  # times `share`
 MIN_RUNS_BEFORE_TESTING = 20  # so that the output's mean and variance are roughly known
 
 # Intervals for an index.
 INTERVAL_TAIL = 0.025  # on each side
 INTERVAL_Z = 1.96  # the normal quantile for that tail
 UNSEEN_DIFFERENCE = 0.1  # an interval allows for one of this size, which a few small ones do not rule out
+UNSEEN_RESIDUAL = 1.0  # of the variance: a squared residual that is allowed for, even if all seen are smaller
+TAIL_RESIDUAL = 2.0  # or so many times the largest squared output, times its share of the sum of those squares
+# A surrogate may have an effect where no run has checked it: in a steep corner, or beyond a step that it saw once.
+UNCHECKED_RESIDUAL = 0.3  # of the standard deviation: one that is allowed for wherever it would move an index most
+POINTS_FOR_LEVERAGE = 300  # among which that place is sought
+NUMERICAL_ERROR = 1e-4  # of a surrogate's index, from quadrature and cancellation
+SKEW_SHIFT = 1.7  # of the term that is allowed for; with the normal quantile, that is Poisson's 3.7 for no event seen
+MAX_BETWEEN_FOLDS = 3.0  # times the variance within the folds, up to which that between them is believed
+BOUND_ITERATIONS = 4  # with fewer, a bound is wider
+NOISE_MARGIN = 2.7  # times the noise that 12 repeats show, which is its upper confidence limit
+UNPROMISED_FAILURE_RATE = 0.05  # of the base points, from which the intervals are not promised
+FOLDS = 5  # more train on more of the runs, and take that many fits
+MIN_TRAINING_POINTS = 8  # for each fold, before there are any indices
+QUADRATURE_NODES = 32  # for each axis, and twice that for a distribution; they resolve the roughest kernel
+MAX_COEFFICIENTS = 1e5  # their norm over the largest target; beyond it, a variance loses its digits to cancellation
+MAX_SUMMED_VALUES = 100  # an axis with up to so many values is summed over instead
+
+# A verdict of the Morris stage is overruled by a step off the grid that is both important and this large.
+BEYOND_GRID = 1.5  # times the factor's largest elementary effect
 
 # The test of failures, and the regions that describe them. After changing one, run `benchmarks.failures` again.
 FAILURE_TEST_LEVEL = 0.004  # at one analysis, of the test of each axis alone in all runs, for all axes together
@@ -63,7 +84,9 @@ SPREAD_OF_DISTANCE = 0.7  # in the stake: the variance that the squared distance
 TARGET = 0.4  # to which selection brings the predicted index
 TARGET_AFTER_SCREENING = 0.55  # higher, since each factor that is then kept has tested as negligible
 START_TESTING = 0.62  # below which testing begins
-RESUME_SELECTION = 0.7  # above which selection goes on beside the test
+RESUME_SELECTION = 0.56  # above which selection goes on beside the test
+RESUME_AFTER_SCREENING = 0.7  # the same, above the higher target
+MAX_UNDERESTIMATE = 0.15  # by which the target is lowered, where the test shows more than was predicted
 PAUSE_TESTING = 1.1  # above which the test pauses, as it would only lose
 MAX_NOISE = 0.75  # above which a model that does not repeat itself could not be certified at any fair cost
 EARLY_NOISE_MARGIN = 4  # times that, while the output's variance rests on few runs
@@ -73,23 +96,27 @@ MIN_BATCH = 12  # runs
 BATCH_PER_HALVING = 2  # runs for each halving of the factors: a sparse fit needs about log(factors) runs a term
 BATCH_GROWTH = 0.15  # of the runs so far
 RESAMPLES_PER_ROUND = 3  # they share a base point, so each pair costs little more than one run
-TEST_BATCH = 5  # pairs, or more in a long search, so that our own time stays small beside the runs
-ROUNDS_PER_TEST_PAIR = 20  # a long search adds one pair to that batch for so many rounds
+TEST_BATCH = 5  # rounds, or more in a long search, so that our own time stays small beside the runs
+ROUNDS_PER_TEST_ROUND = 20  # a long search adds one round to that batch for so many rounds
 MIN_BASE_POINTS = 6  # before the first fit
 REFIT_GROWTH = 1.1  # of the runs, after which the surrogate is fitted again
+REFIT_GROWTH_IN_TEST = 1.35  # the same while the test goes well, when it is otherwise only given the new runs
+MAX_PAIRED_PART = 0.7  # of the rounds: if more would need a second run, all are plain pairs, which are run at once
 PREDICTION_WEIGHT = 10  # pairs that the surrogate's predicted index counts as
 MIN_RUNS_TO_KEEP_ALL = 60  # since a fit to fewer can explain them with any factors
 CONSTANT_AFTER = 50  # base points with equal outputs, after which a job with nothing else to go by fails
 
 # Selection. A factor's certainty is the part of its expected variance that is estimate, not posterior variance.
 PROBE_CERTAINTY = 0.3  # from which a factor is worth a probe
+PROBE_SIGNAL_TO_NOISE = 8.0  # or this; a factor that acts through interactions alone has no certainty
+DOUBT_AFTER_NULL_PROBE = 4.0  # by which each probe that showed nothing multiplies that
+POSTERIOR_PART = 0.3  # of the regression's posterior variance that is added, as the residual holds most of it already
 TRUSTED_CERTAINTY = 0.97  # from which it needs none
 MIN_CONTRIBUTION = 0.03  # of what cannot be explained yet: a smaller factor waits, since it may never be needed
 CONFIRMING_PART = 0.15  # of its predicted difference, which a probe must show; interactions make it vary much
 RECENT_PAIRS = 200  # among which a probe's pair is chosen
 FEW_PAIRS = 8  # with fewer, a probe may also start from a base point that has no pair
 PROBE_BASE_POINTS = 20  # the first so many, in that case
-REQUIRED_BONUS = 0.05  # added to a required factor's index, so that the surrogate tries its products
 
 # Bisection.
 PROGRESS = 0.85  # a new kept set is progress if it brings the predicted index below this part of the last
@@ -102,21 +129,40 @@ WIDENING = 4  # by which that part falls after each set of bisections that found
 ACTIVE_PART = 0.3  # of its pair's difference, from which a factor that is found is kept
 INDEX_LEFT_AFTER_BISECTION = 0.6  # the part of the index that is taken to remain, until there are new pairs
 
-# The surrogate.
-PRODUCT_AXES = 12  # leading axes whose products are terms: more find more interactions, and dilute the evidence
-# For each degree from 2: with up to so many axes, every one has a term of that degree; otherwise so many leading ones.
-HIGHER_ORDER_AXES = ((400, 400), (100, 100), (0, 12), (0, 6), (0, 6))
-MAX_FIT_WORK = 1.5e9  # rows² × terms; older runs are left out
+# The surrogate. Larger limits make it better, and take more of our own time.
 SEPARATE_FITS = 4  # outputs that are fitted apart; more than this share fits with their neighbours
-EXPECTED_TERMS = np.array([1.5, 5.0, 0.05, 0.5, 0.5])  # before any data, at each scale, by `surrogate.TermClass`
+MIN_AXES, MAX_AXES, AXES_PER_RUN = 24, 100, 0.6  # of the Gaussian process
+MIN_SIGNAL_TO_NOISE = 0.5  # that an axis must promise to stay in it
+MAX_RUNS_IN_SEARCH = 400  # the latest, which the search's process is given
+MAX_RUNS_FOR_KERNEL = 600  # to which hyperparameters are fitted; a fold's process is filled up to that with pairs
+MAX_BASE_POINTS_IN_FOLD = 1200
+RUNS_IN_BLOCK = 250  # of the likelihood
+ROUNDS_IN_CHUNK = 500  # that are judged at once
+OUTLIERS_LISTED = 8  # enough to leave some that have not been run again
+
+# The Gaussian process, for targets of variance 1. Hyperparameters are logarithms, with normal priors. The four common
+# ones are the roughness, the scale, the noise of a run and that of a round.
+FADING_BY_DEGREE = (0.0, 1.0, 1.7, 2.2)  # the power of the roughness in each polynomial's weight
+MAX_KURTOSIS_OF_VALUE = 5.0  # above which a distribution's first feature is its normal score
+COMMON_CENTRES, COMMON_WIDTHS = np.array([-3, 0.5, -4.5, -4.5]), np.array([1, 1, 2, 2])
+RELEVANCE_WIDTH, ROUGHNESS_WIDTH = 2.5, 1.0
+COMMON_BOUNDS = ((-8, 1), (-2, 6), (-14, 1), (-14, 1))
+RELEVANCE_BOUNDS, ROUGHNESS_BOUNDS = (-16, 3), (-6, 6)
+MIN_NOISE_OF_PROCESS = 5e-6  # variance, which keeps the matrices well conditioned
+INITIAL_NOISE_PART = 0.15  # of what the regression leaves, for each noise
+ROUGH_START = 2.0  # times what it leaves, added to the roughness at the start, so that ripples are not missed
+OPTIMISER_STEPS, OPTIMISER_TOLERANCE = 60, 0.1  # it stops once a step gains less than that in the log posterior
+
+# The regression on main effects.
+MOST_AXES_BY_DEGREE = (400, 100, 30)  # with up to so many, it has terms of degree 2, 3 and 4
+MAX_FIT_WORK = 1.5e9  # rows² × terms; older runs are left out
+EXPECTED_TERMS = np.array([1.5, 5.0, 0.05, 0.5])  # before any data, at each scale, by `main_effects.TermClass`
 ODDS_AFTER_NULL_PROBE = 0.03  # by which each probe that showed nothing multiplies a factor's odds
 MAX_NULL_PROBES = 4  # that count, so that enough data can still bring a factor back
-SIGNIFICANT_PRODUCT = 4.0  # standard errors, from which a product is reported as an interaction
-OUTLIERS_LISTED = 8  # enough to leave some that have not been run again
 
 # The sparse regression.
 PRIOR_VARIANCES = np.array([1e-10, *(0.4 / 5.0 ** np.arange(7, -1, -1))])  # of the mixture, for targets of variance 1
-ITERATIONS = 20  # more settle a hard fit better, at that much more of our own time
+ITERATIONS = 14  # more settle a hard fit better, at that much more of our own time
 DAMPING = 0.75  # the part of each update that is taken: more is quicker, and may oscillate
 INITIAL_NOISE = 0.1  # variance, from which the iteration starts
 MIN_NOISE = 1e-6  # variance, which keeps the matrices well conditioned
@@ -125,6 +171,25 @@ MAX_PRIOR_VARIANCE = 1.3  # of all terms together, which cannot explain much mor
 BORROWED_ROWS = 1.5  # the weight with which a group of rows leans on the noise of the group before
 PRIOR_COUNT_WEIGHT = 0.3  # of the expected numbers of terms, so that no scale dies out
 WEIGHT_UPDATES = 2  # of the mixture's weights in each iteration, as they cost little beside the solve
+
+# Refinement. Widths are parts of the one that is asked for.
+SAMPLING_PART = 0.72  # to which base points bring the width that is theirs, before any pairs are run
+GAP_PART = 0.6  # of the width that is then left, which a group's part of the residual may take
+GROWTH_BY_WIDTH = 1.3  # the power of the width by which the base points grow; under 2, as the surrogate improves too
+MIN_GROWTH, MAX_GROWTH = 1.15, 1.6  # of a sample in one step: more takes fewer fits, and overshoots more
+REFIT_GROWTH_OF_KERNELS = 1.55  # of the rounds, before which the folds are only given the new runs
+FIRST_PAIRS_OF_GROUP = 24
+COST_OF_GROUP = 50  # runs, as it is weighed against more training
+# A block's part of the residual is guessed from a power of its index, mixed with an even part.
+POWER_OF_INDEX, EVEN_PART = 0.7, 0.3
+OVERLAP = 1.2  # the sum of the members' parts over the group's, as interactions count for each
+REFINEMENT_BATCH = 0.04  # of the runs so far
+
+# What is reported beside the intervals.
+REFIT_GROWTH_OF_FOLDS = 1.3  # of the rounds, after which a running job's status gets new surrogates
+POINTS_OF_CURVE = 17  # of a main effect
+SIGNIFICANT_PRODUCT = 4.0  # standard errors, from which an interaction is listed
+FOLDS_AGREE = 0.25  # of its mean, which every fold must find too
 
 # Checks beside the search.
 NOISE_RUNS = {"repeat": 1, "repeats": 12, "reseeds": 8, "nudges": 5}  # by `noise.Kind`; each gives an order of size
@@ -137,7 +202,6 @@ CROSS_FROM = 0.3  # an index above which resampling on the grid measures it too 
 # After a Morris screening.
 FIRST_PAIRS = 10  # they set the scale of the test
 EXPLAINED_BY_GRID = 0.5  # the part of the measured index that the grid's effects must account for, to be believed
-BEYOND_GRID = 1.5  # times a factor's largest elementary effect: a change that those do not account for
 BEYOND_GRID_INDEX = 0.01  # added to the index that they account for, so that trifles are not examined
 EXAMINATION_STEPS, MAX_EXAMINED = 3, 20  # steps that may show that the grid missed a factor; and of how many factors
 GIVE_UP_RUNS = 1000  # after which the search is given up, unless the screening took more
@@ -152,7 +216,7 @@ BISECTION_LOOKAHEAD = 3  # halvings that are planned
 CHANCE_LOST_PER_HALVING = 0.2
 
 # The forecast, set from the costs in docs/benchmarks.md. Ranges are (expected, low, high).
-SEARCH_RUNS = (70, 0, 500)  # beside the pilot's, before there is a surrogate
+SEARCH_RUNS = (50, 0, 500)  # beside the pilot's, before there is a surrogate
 RUNS_AFTER_SCREENING = (110, 0, 250)  # in all; there are none if no factor is negligible
 SEARCH_RUNS_NEAR_THE_END = (0.1, 0, 0.6)  # of the runs so far, once the index looks small enough
 MIN_SEARCH_LEFT, MAX_SEARCH_LEFT = 0.15, 3.0  # times the runs so far, before that
@@ -160,65 +224,7 @@ SEARCH_SPREAD = 3  # the factor by which that may be out
 FEWEST_OF_TEST, MOST_OF_TEST = 0.6, 2  # times the expected observations
 SLOWEST_GROWTH = 0.004  # of the log e-value for each observation: with less, the search would keep more factors
 TYPICAL_INDEX_LEFT = 0.025  # by the kept factors, at the default `share`
-FEWEST_RUNS_BY_KEPT, MOST_RUNS_BY_KEPT = (130, 3), (300, 45)  # so many, and so many more for each kept factor
-
-# The Gaussian process, and what rests on it.
-MIN_FINAL_OBSERVATIONS = 10  # under the final kept set, whose mean must be below `share` too
-LARGE_ERROR = 1.5  # times `share`
-UNSEEN_RESIDUAL = 1.0  # of the variance: a squared residual that is allowed for, even if all seen are smaller
-TAIL_RESIDUAL = 2.0  # or so many times the largest squared output, times its share of the sum of those squares
-UNCHECKED_RESIDUAL = 0.3  # of the standard deviation: one that is allowed for wherever it would move an index most
-POINTS_FOR_LEVERAGE = 300  # among which that place is sought
-NUMERICAL_ERROR = 1e-4  # of a surrogate's index, from quadrature and cancellation
-SKEW_SHIFT = 1.7  # of the term that is allowed for; with the normal quantile, that is Poisson's 3.7 for no event seen
-MAX_BETWEEN_FOLDS = 3.0  # times the variance within the folds, up to which that between them is believed
-BOUND_ITERATIONS = 4  # with fewer, a bound is wider
-NOISE_MARGIN = 2.7  # times the noise that 12 repeats show, which is its upper confidence limit
-UNPROMISED_FAILURE_RATE = 0.05  # of the base points, from which the intervals are not promised
-FOLDS = 5  # more train on more of the runs, and take that many fits
-MIN_TRAINING_POINTS = 8  # for each fold, before there are any indices
-QUADRATURE_NODES = 32  # for each axis, and twice that for a distribution; they resolve the roughest kernel
-MAX_COEFFICIENTS = 1e5  # their norm over the largest target; beyond it, a variance loses its digits to cancellation
-MAX_SUMMED_VALUES = 100  # an axis with up to so many values is summed over instead
-RESUME_AFTER_SCREENING = 0.7  # the same, above the higher target
-MAX_UNDERESTIMATE = 0.15  # by which the target is lowered, where the test shows more than was predicted
-ROUNDS_PER_TEST_ROUND = 20  # a long search adds one round to that batch for so many rounds
-REFIT_GROWTH_IN_TEST = 1.35  # the same while the test goes well, when it is otherwise only given the new runs
-MAX_PAIRED_PART = 0.7  # of the rounds: if more would need a second run, all are plain pairs, which are run at once
-PROBE_SIGNAL_TO_NOISE = 8.0  # or this; a factor that acts through interactions alone has no certainty
-DOUBT_AFTER_NULL_PROBE = 4.0  # by which each probe that showed nothing multiplies that
-POSTERIOR_PART = 0.3  # of the regression's posterior variance that is added, as the residual holds most of it already
-MIN_AXES, MAX_AXES, AXES_PER_RUN = 24, 100, 0.6  # of the Gaussian process
-MIN_SIGNAL_TO_NOISE = 0.5  # that an axis must promise to stay in it
-MAX_RUNS_IN_SEARCH = 400  # the latest, which the search's process is given
-MAX_RUNS_FOR_KERNEL = 600  # to which hyperparameters are fitted; a fold's process is filled up to that with pairs
-MAX_BASE_POINTS_IN_FOLD = 1200
-RUNS_IN_BLOCK = 250  # of the likelihood
-ROUNDS_IN_CHUNK = 500  # that are judged at once
-FADING_BY_DEGREE = (0.0, 1.0, 1.7, 2.2)  # the power of the roughness in each polynomial's weight
-MAX_KURTOSIS_OF_VALUE = 5.0  # above which a distribution's first feature is its normal score
-COMMON_CENTRES, COMMON_WIDTHS = np.array([-3, 0.5, -4.5, -4.5]), np.array([1, 1, 2, 2])
-RELEVANCE_WIDTH, ROUGHNESS_WIDTH = 2.5, 1.0
-COMMON_BOUNDS = ((-8, 1), (-2, 6), (-14, 1), (-14, 1))
-RELEVANCE_BOUNDS, ROUGHNESS_BOUNDS = (-16, 3), (-6, 6)
-MIN_NOISE_OF_PROCESS = 5e-6  # variance, which keeps the matrices well conditioned
-INITIAL_NOISE_PART = 0.15  # of what the regression leaves, for each noise
-ROUGH_START = 2.0  # times what it leaves, added to the roughness at the start, so that ripples are not missed
-OPTIMISER_STEPS, OPTIMISER_TOLERANCE = 60, 0.1  # it stops once a step gains less than that in the log posterior
-MOST_AXES_BY_DEGREE = (400, 100, 30)  # with up to so many, it has terms of degree 2, 3 and 4
-SAMPLING_PART = 0.72  # to which base points bring the width that is theirs, before any pairs are run
-GAP_PART = 0.6  # of the width that is then left, which a group's part of the residual may take
-GROWTH_BY_WIDTH = 1.3  # the power of the width by which the base points grow; under 2, as the surrogate improves too
-MIN_GROWTH, MAX_GROWTH = 1.15, 1.6  # of a sample in one step: more takes fewer fits, and overshoots more
-REFIT_GROWTH_OF_KERNELS = 1.55  # of the rounds, before which the folds are only given the new runs
-FIRST_PAIRS_OF_GROUP = 24
-COST_OF_GROUP = 50  # runs, as it is weighed against more training
-POWER_OF_INDEX, EVEN_PART = 0.7, 0.3
-OVERLAP = 1.2  # the sum of the members' parts over the group's, as interactions count for each
-REFINEMENT_BATCH = 0.04  # of the runs so far
-REFIT_GROWTH_OF_FOLDS = 1.3  # of the rounds, after which a running job's status gets new surrogates
-POINTS_OF_CURVE = 17  # of a main effect
-FOLDS_AGREE = 0.25  # of its mean, which every fold must find too
+FEWEST_RUNS_BY_KEPT, MOST_RUNS_BY_KEPT = (80, 3), (200, 45)  # so many, and so many more for each kept factor
 TYPICAL_RESIDUAL = 0.05  # of the variance, before there is a surrogate
 POINTS_FOR_UNSEEN, POINTS_FOR_RESIDUAL = 3.0, 6.0  # over the precision; times the residual, over its square
 PAIRS_FOR_GROUP = 10  # times the residual over the precision

@@ -23,12 +23,16 @@ class TestCounts(TypedDict):
 
 
 class OutputScale(TypedDict):
-    """`sd_interval` is at 95%. `fitted` is the part of the variance that a rule's surrogate explains."""
+    """`sd_interval` is at 95%. `fitted` is the part of the variance that a rule's surrogate explains.
+
+    `noise` is a rough estimate of the part that a stochastic model's seed has a hand in.
+    """
 
     name: str
     sd: float
     sd_interval: NotRequired[list[float]]
     fitted: NotRequired[float | None]
+    noise: NotRequired[float | None]
 
 
 class Bets(TypedDict):
@@ -83,6 +87,38 @@ class Interaction(TypedDict):
     output: str
     factors: list[str]
     variance_share: float
+
+
+class Loss(TypedDict):
+    """For each output, the total index of all factors but the `kept` leading ones, with its 95% interval."""
+
+    kept: int
+    share: dict[str, float | None]
+    interval: dict[str, list[float] | None]
+
+
+class MainEffect(TypedDict):
+    """The surrogate's estimate of an output's mean, with the factor held at each of these values."""
+
+    output: str
+    factor: str
+    values: list[Value]
+    means: list[float]
+
+
+class Sobol(TypedDict):
+    """What goes with the rows' Sobol' indices.
+
+    They rest on `points` random points, which a region of the size `unseen_share` could have escaped. `promised` is
+    false where so many runs failed that the intervals may not hold. `leading` names the factors that `loss` keeps.
+    """
+
+    points: int
+    unseen_share: float
+    promised: bool
+    leading: list[str]
+    loss: list[Loss]
+    main_effects: list[MainEffect]
 
 
 class FailureKind(TypedDict):
@@ -154,6 +190,7 @@ class Summary(TypedDict):
     covered: dict[str, list[Value]]
     joint: Joint | None
     pairs: list[Interaction]
+    sobol: NotRequired[Sobol | None]
     failures: FailureSummary
     results: list[ResultRow]
 

@@ -21,6 +21,13 @@ def percent(share: float, *, up: bool = False) -> str:
     return "under 0.1%" if 0 < value < 0.05 else f"{round(value, digits):g}%"
 
 
+def percent_interval(bounds: Sequence[float]) -> str:
+    """Rounded outwards, so that it stays true."""
+    low, high = bounds
+    digits = int(low < 0.0995)
+    return f"{math.floor(round(low * 10 ** (2 + digits), 6)) / 10**digits:g}% to {percent(high, up=True)}"
+
+
 def exact_percent(share: float) -> str:
     """Of a share that the user has set."""
     return f"{100 * share:.12g}%"

@@ -13,6 +13,8 @@ Class = Literal["negligible", "nonlinear", "linear", "influential", "undecided"]
 Lean = Literal["influential", "negligible"]
 Measure = Literal["mu", "mu_star", "sigma"]
 MEASURES: tuple[Measure, ...] = ("mu", "mu_star", "sigma")
+Index = Literal["total_index", "first_index"]
+INDICES: tuple[Index, ...] = ("total_index", "first_index")
 Bounds = list[float | None]  # low and high
 
 
@@ -58,7 +60,7 @@ class ResultRow(_Classed):
     mu: float | None
     mu_star: float | None
     sigma: float | None
-    intervals: NotRequired[dict[Measure, Bounds | None]]
+    intervals: NotRequired[dict[Measure | Index, Bounds | None]]
     standardised: NotRequired[dict[Measure, float | None]]
     rank: NotRequired[int | None]
     outside_wedge: NotRequired[bool | None]
@@ -69,6 +71,10 @@ class ResultRow(_Classed):
     note: NotRequired[str | None]
     leans: NotRequired[Lean | None]
     variance_share: NotRequired[float | None]
+    total_index: NotRequired[float | None]
+    first_index: NotRequired[float | None]
+    linked: NotRequired[list[str] | None]
+    kept_for: NotRequired[str | None]
     tests: dict[str, TestResult]
 
 

@@ -7,7 +7,13 @@ from cmm.method.morris.preview import Preview
 from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.rules.calibrated import wording
 from cmm.method.rules.certificate import wording as certificate
-from cmm.method.rules.certificate.report import add_failures, joint_of_estimate, joint_of_search, measured_index
+from cmm.method.rules.certificate.report import (
+    add_failures,
+    index_of_others,
+    joint_of_estimate,
+    joint_of_search,
+    measured_index,
+)
 from cmm.method.rules.protocol import Report
 from cmm.method.sobol import forecast
 from cmm.method.sobol.pair_intervals import Estimate
@@ -51,8 +57,8 @@ def add_certificate(report: Report, study: Study, stage: SobolStage, state: str)
         report.warnings.append(wording.about_missed(names))
 
     add_failures(report, search)
-    if search.surrogate and not stage.gave_up:
-        of_fixed = joint_of_search(search, study.outputs, too_noisy=stage.too_noisy)
+    if search.estimates and not stage.gave_up:
+        of_fixed = joint_of_search(search, index_of_others(search), study.outputs, too_noisy=stage.too_noisy)
         if not stage.abandoned:
             report.joint = _of_all_negligible(of_fixed, stage, study.outputs)
             if names := space.names(spared & ~linked):

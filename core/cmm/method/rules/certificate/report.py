@@ -36,27 +36,42 @@ def measured_index(search: Search, pairs: list[Pair]) -> Floats:
     return index_from_pairs(search.runs, pairs, unseen)
 
 
-def joint_of_search(search: Search, outputs: list[str], *, too_noisy: bool) -> Joint:
+def unseen_share(points: int, chance: float) -> float:
+    """The size of a region that so many random points all miss with this chance."""
+    return -math.expm1(math.log(chance) / points)
+
+
+def index_of_others(search: Search) -> Floats | None:
+    """Outputs × (estimate, low, high) for the factors that are not kept, in a search whose pairs are all plain."""
+    if search.kept.all():
+        return np.zeros((len(search.runs.variance), 3))
+    return measured_index(search, pairs) if (pairs := search.runs.with_frozen(search.kept)) else None
+
+
+def joint_of_search(search: Search, index: Floats | None, outputs: list[str], *, too_noisy: bool) -> Joint:
+    """`index` is outputs × (estimate, low, high), for the factors that are not kept."""
+
     def by_output(values: Floats) -> dict[str, float | None]:
         """None for a constant output, which has no indices."""
         rows = zip(outputs, values.tolist(), search.runs.variance.tolist(), strict=True)
         return {name: value if variance else None for name, value, variance in rows}
 
-    others, certified = search.space.names(~search.kept), search.ended and not too_noisy
-    pairs, loss = search.runs.with_frozen(search.kept), search.nominal.loss()
-    joint = uncertified(len(others), len(pairs), dict.fromkeys(outputs))
+    others, certified, loss = search.space.names(~search.kept), search.ended and not too_noisy, search.nominal.loss()
+    joint = uncertified(len(others), len(search.runs.observations(search.kept)), dict.fromkeys(outputs))
     joint["on_grid"] = False
-    if pairs or not others:
-        index = measured_index(search, pairs) if others else np.zeros((len(outputs), 3))
+    if index is not None:
         joint["share"] = by_output(index[:, 0])
         for name, bounds in zip(outputs, index[:, 1:].tolist(), strict=True):
             joint["interval"][name] = None if joint["share"][name] is None else bounds
     if certified:
-        joint["fixed"], joint["bound"] = others, by_output(np.full(len(outputs), search.share))
+        # An output that was constant throughout the test had no stake in it, even if it has varied since.
+        test, bound = search.test.e_process, by_output(np.full(len(outputs), search.share))
+        tested = (test.log_e_values >= test.boundary).tolist() if test and others else [True] * len(outputs)
+        joint["fixed"] = others
+        joint["bound"] = {name: bound[name] if has else None for name, has in zip(outputs, tested, strict=True)}
     if certified and others:
-        assert search.e_process
-        # A region of this size is missed by all observations with chance β.
-        joint["unseen_share"] = -math.expm1(math.log(search.settings.beta) / search.e_process.observations)
+        assert search.test.e_process
+        joint["unseen_share"] = unseen_share(search.test.e_process.observations, search.settings.beta)
     if loss is not None:
         joint["held"] = by_output(loss)
     if search.kept.any() and not search.ended:
@@ -66,8 +81,13 @@ def joint_of_search(search: Search, outputs: list[str], *, too_noisy: bool) -> J
 
 
 def _test_so_far(search: Search) -> Bets | None:
-    if not (test := search.e_process):
+    if not (test := search.test.e_process):
         return None
     shown = np.unique(np.linspace(1, test.observations, min(test.observations, PATH_POINTS)).round().astype(int))
     path = [[float(number), float(test.path[number - 1])] for number in shown.tolist()]
-    return {"count": test.observations, "fewest": search.min_observations(), "boundary": test.boundary, "path": path}
+    return {
+        "count": test.observations,
+        "fewest": search.test.min_observations(search.kept),
+        "boundary": test.boundary,
+        "path": path,
+    }

@@ -53,14 +53,19 @@ def rarer(status: Json) -> str:
     """What it would take to halve the region that could have gone unseen."""
     joint = status["joint"]
     pilot = math.ceil(math.log(status["spec"]["beta"]) / math.log1p(-joint["unseen_share"] / 2))
-    more = count(2 * (pilot - joint["bets"]["count"]), "more run")
-    return f"A pilot of {pilot} would halve that region, for about {more}." if pilot <= limits.PILOT else ""
+    fewest = pilot - joint["bets"]["count"]
+    more = (
+        f"{fewest:,} to {2 * fewest:,} more runs" if status.get("sobol") else f"about {count(2 * fewest, 'more run')}"
+    )
+    return f"A pilot of {pilot} would halve that region, for {more}." if pilot <= limits.PILOT else ""
 
 
 def method(status: Json) -> str:
     joint, spec = status["joint"], status["spec"]
+    number = joint["bets"]["count"]
+    observed = count(number, "fresh random point") if status.get("sobol") else f"{count(number, 'pair')} of random runs"
     return (
-        f"A sequential betting test on {count(joint['bets']['count'], 'pair')} of random runs certified, with "
+        f"A sequential betting test on {observed} certified, with "
         f"β = {spec['beta']:g}, that the total Sobol' index of {count(len(joint['fixed']), 'fixed factor')} "
         f"as one group is at most {spec['share']:g} for each output, apart from regions smaller than "
         f"{percent(joint['unseen_share'], up=True)} of the input space"

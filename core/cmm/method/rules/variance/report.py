@@ -1,87 +1,108 @@
-"""What a search from nothing kept has found, as rows of a status."""
+"""What a search from nothing kept has found, and the Sobol' indices, as a status has them."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
+from cmm.method.arrays import Floats, Ints
 from cmm.method.json_values import listed
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.certificate.report import add_failures, joint_of_search
 from cmm.method.rules.protocol import Report
-from cmm.method.rules.variance import wording
-from cmm.method.sobol import tuning
+from cmm.method.rules.variance import sentences
+from cmm.method.rules.variance.beside_indices import interactions, sobol_of
+from cmm.method.sobol import summaries
+from cmm.method.sobol.indices import ESTIMATE, LOW, Indices
+from cmm.method.sobol.refinement import Refinement
 from cmm.method.sobol.search import Phase, Search
-from cmm.method.sobol.surrogate import Surrogate
-from cmm.method.status.document import Interaction, OutputScale
-from cmm.method.status.results import MEASURES, Lean, ResultRow, blank_row
+from cmm.method.status.document import OutputScale
+from cmm.method.status.results import INDICES, MEASURES, Lean, ResultRow, blank_row
 from cmm.method.study import Study
 
-SMALLEST_INTERACTION = 0.002  # of the variance, that is listed
-SMALLEST_KEPT_INDEX = 0.001  # a smaller fitted index is no estimate for a factor that is known to matter
 
-
-def report_of(study: Study, search: Search, state: str) -> Report:
+def report_of(study: Study, search: Search, refinement: Refinement, state: str) -> Report:
     report, too_noisy = Report([], len(search.runs.bases)), search.phase == Phase.TOO_NOISY
-    if surrogate := search.surrogate:
-        report.outputs = list(_scales(study, search, surrogate))
-        report.joint = joint_of_search(search, study.outputs, too_noisy=too_noisy)
-        report.results = list(_rows(study, search, surrogate, report.joint["unseen_share"]))
-        report.pairs = list(_interactions(study, surrogate))
+    if search.estimates:
+        # Without indices, which a job with very few runs lacks, the arrays stay NaN.
+        total, first = np.full((2, search.space.block_of.max() + 1, len(study.outputs), 3), np.nan)
+        varies, loss = search.runs.variance > 0, None
+        if indices := refinement.indices(final=state not in ("queued", "running")):
+            total[:, varies], first[:, varies] = (found[:, varies] for found in indices.total_and_first())
+            report.sobol = sobol_of(study, search, indices, total, first)
+            report.pairs = list(interactions(study, indices, total, first))
+            loss = summaries.loss_of_search(indices, search)
+        report.outputs = list(_scales(study, search, indices))
+        report.joint = joint_of_search(search, loss, study.outputs, too_noisy=too_noisy)
+        report.results = list(_rows(study, search, total, first, report.joint["unseen_share"]))
+        report.warnings += sentences.about_later_runs(report.joint, report.results, search.share)
         report.warnings += certificate.warnings(search, study.outputs, report.joint, state, too_noisy=too_noisy)
+        report.warnings += sentences.about_indices(search, refinement, report.sobol)
     else:
         for output in study.expected_outputs():
-            report.results += [{**blank_row(output, name), "variance_share": None} for name in study.space.factor_names]
+            report.results += [_without_indices(output, name) for name in study.space.factor_names]
     add_failures(report, search)
     if state == "exhausted":
-        report.warnings.append(wording.why_exhausted(study.job, report.rounds))
+        report.warnings.append(sentences.why_exhausted(study.job, report.rounds, search_ended=search.ended))
     return report
 
 
-def _scales(study: Study, search: Search, surrogate: Surrogate) -> Iterator[OutputScale]:
-    deviations = np.sqrt(search.runs.variance).tolist()
-    explained = listed(1 - (1 - surrogate.explained) / surrogate.output_variance())
-    for name, sd, fitted in zip(study.outputs, deviations, explained, strict=True):
-        yield {"name": name, "sd": sd, "fitted": fitted}
+def _without_indices(output: str, factor: str) -> ResultRow:
+    return {
+        **blank_row(output, factor),
+        "intervals": dict.fromkeys((*MEASURES, *INDICES)),
+        "variance_share": None,
+        "total_index": None,
+        "first_index": None,
+    }
 
 
-def _rows(study: Study, search: Search, surrogate: Surrogate, unseen_share: float | None) -> Iterator[ResultRow]:
-    totals = np.minimum(surrogate.total_indices() / surrogate.output_variance(), 1)
-    certain = surrogate.certainty() > tuning.PROBE_CERTAINTY
-    estimated = np.where(search.kept, totals.max(axis=1) > SMALLEST_KEPT_INDEX, certain)
-    indices = np.where(estimated[:, None] & (search.runs.variance > 0), totals, np.nan).T  # outputs × factors
-    ranks = np.argsort(np.argsort(-indices, axis=1, kind="stable"), axis=1) + 1
-    reasons = [search.failure_prone, search.kept & search.required]
-    notes = np.select(reasons, [wording.FAILURE_PRONE, wording.FOUND_BY_BISECTION], "").tolist()
-    has_leanings = not search.ended and search.kept.any()
-    for output, its_indices, its_ranks in zip(study.outputs, listed(indices), ranks.tolist(), strict=True):
-        factors = zip(study.space.factor_names, search.kept.tolist(), its_indices, its_ranks, notes, strict=True)
-        for name, kept, index, rank, note in factors:
-            side: Lean = "influential" if kept else "negligible"
+def _scales(study: Study, search: Search, indices: Indices | None) -> Iterator[OutputScale]:
+    varies, noise = search.runs.variance > 0, search.noise
+    fitted = listed(np.where(varies, np.maximum(1 - indices.residual_variance, 0) if indices else np.nan, np.nan))
+    of_seed = listed(np.where(varies & ("reseeds" in noise.squares), np.minimum(noise.share("reseeds"), 1), np.nan))
+    for output, (name, variance) in enumerate(zip(study.outputs, search.runs.variance.tolist(), strict=True)):
+        yield {"name": name, "sd": variance**0.5, "fitted": fitted[output], "noise": of_seed[output]}
+
+
+def _rows(study: Study, search: Search, total: Floats, first: Floats, unseen: float | None) -> Iterator[ResultRow]:
+    """`total` and `first` are by block."""
+    space, has_leanings = study.space, not search.ended and search.kept.any()
+    total, first = total[space.block_of], first[space.block_of]
+    ranks: Ints = np.argsort(np.argsort(-total[..., ESTIMATE], axis=0, kind="stable"), axis=0) + 1
+    sizes = np.bincount(space.block_of)
+    members = {block: space.names(space.block_of == block) for block in np.flatnonzero(sizes > 1).tolist()}
+    linked = [members.get(block) for block in space.block_of.tolist()]
+    reasons = {
+        factor: sentences.why_kept(search, factor, total[factor, :, ESTIMATE], study.outputs, linked[factor])
+        for factor in np.flatnonzero(search.kept).tolist()
+    }
+    for number, output in enumerate(study.outputs):
+        rows = zip(space.factor_names, listed(total[:, number]), listed(first[:, number]), strict=True)
+        for factor, (name, its_total, its_first) in enumerate(rows):
+            known, (kept_for, note) = its_total[ESTIMATE] is not None, reasons.get(factor, (None, None))
+            side: Lean = "influential" if factor in reasons else "negligible"
             yield {
                 **blank_row(output, name),
                 "class": side if search.ended else "undecided",
-                "intervals": dict.fromkeys(MEASURES),
+                "intervals": {
+                    "mu": None,
+                    "mu_star": None,
+                    "sigma": None,
+                    "total_index": its_total[LOW:] if known else None,
+                    "first_index": its_first[LOW:] if known else None,
+                },
                 "standardised": dict.fromkeys(MEASURES),
-                "rank": None if index is None else rank,
+                "rank": int(ranks[factor, number]) if known else None,
                 "outside_wedge": None,
                 "lost": 0,
                 "pooled": False,
                 "bound": None,
-                "unseen_share": None if kept else unseen_share,
-                "note": note or None,
+                "unseen_share": None if factor in reasons else unseen,
+                "note": note,
                 "leans": side if has_leanings else None,
-                "variance_share": index,
+                "variance_share": its_total[ESTIMATE],
+                "total_index": its_total[ESTIMATE],
+                "first_index": its_first[ESTIMATE],
+                "linked": linked[factor],
+                "kept_for": kept_for,
             }
-
-
-def _interactions(study: Study, surrogate: Surrogate) -> Iterator[Interaction]:
-    names = study.space.factor_names
-    significant = surrogate.product_variance * surrogate.product_is_significant / surrogate.output_variance()
-    for output, products in zip(study.outputs, significant.T.tolist(), strict=True):
-        indices: Counter[tuple[int, ...]] = Counter()  # the axes of groups can give two factors several products
-        for factors, index in zip(surrogate.product_factors.tolist(), products, strict=True):
-            indices[tuple(sorted(factors))] += index
-        for factors, index in indices.most_common():
-            if index >= SMALLEST_INTERACTION:
-                yield {"output": output, "factors": [names[factor] for factor in factors], "variance_share": index}

@@ -1,26 +1,34 @@
-"""The rule `variance`: the Sobol' method alone, in a search that starts with nothing kept."""
+"""The rule `variance`: a search that starts with nothing kept and ends with a certificate, and then Sobol' indices.
+
+The indices come from the search's runs. With `precision`, a refinement adds runs until their intervals are narrow.
+"""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
 from cmm.method.rules.protocol import Report, Rule
-from cmm.method.rules.variance import wording
+from cmm.method.rules.variance import sentences
 from cmm.method.rules.variance.report import report_of
+from cmm.method.rules.variance.wording import VarianceWording
 from cmm.method.sobol import forecast, tuning
-from cmm.method.sobol.search import Search, Settings
+from cmm.method.sobol.refinement import Refinement
+from cmm.method.sobol.search import Search
+from cmm.method.sobol.settings import Settings
 from cmm.method.study import Batch, Hopeless, Outlook, Study
 
 
 class Variance(Rule):
-    keys = ("share",)
-    wording = wording.VarianceWording
+    keys = ("share", "precision")
+    wording = VarianceWording
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         assert self.job.share
         self.search = Search(study, Settings(self.job.share, self.job.beta, self.job.pilot))
+        self.refinement = Refinement(self.search, self.job.precision)
 
     @classmethod
     def defaults(cls, job: Job) -> Json:
@@ -36,31 +44,38 @@ class Variance(Rule):
     @classmethod
     def cautions(cls, job: Job) -> Iterator[str]:
         if job.alpha != Job.model_fields["alpha"].default:
-            yield wording.ALPHA_UNUSED
+            yield sentences.ALPHA_UNUSED
 
     def plan(self) -> Iterator[Batch]:
-        return (batch.then(self._require_variance) for batch in self.search.plan())
+        noise = self.search.noise.plan() if self.search.ended else ()  # a search that keeps all may not have got to it
+        for batch in chain(noise, self.search.plan()):
+            yield batch.then(self._require_variance).then(self.refinement.analyse_if_due)
+        yield from self.refinement.plan()
 
     def _require_variance(self) -> None:
         runs = self.search.runs
         if runs.good_bases >= max(tuning.CONSTANT_AFTER, self.job.pilot) and not runs.variance.any():
-            raise Hopeless(wording.constant_output(runs.good_bases))
+            raise Hopeless(sentences.constant_output(runs.good_bases))
 
     @property
     def answered(self) -> bool:
-        return self.search.ended
+        refinement = self.refinement
+        return self.search.ended and (refinement.precision is None or refinement.reached or refinement.too_noisy)
 
     def report(self, state: str) -> Report:
-        return report_of(self.study, self.search, state)
+        return report_of(self.study, self.search, self.refinement, state)
 
     def outlook(self, spent: int) -> Outlook:
-        ahead = forecast.outlook(self.search)
-        if self.search.surrogate:
-            ahead.warnings += wording.about_cost(self.job, spent + ahead.runs)
+        refining = forecast.of_refinement(self.search, self.refinement)
+        ahead = forecast.outlook(self.search) + refining
+        if self.search.estimates:
+            ahead.warnings += sentences.about_cost(self.job, spent + ahead.runs, refining.runs)
         return ahead
 
     def save(self) -> Json:
-        return self.search.save()
+        return self.search.save() | {"refinement": self.refinement.save()}
 
     def restore(self, saved: Json, factors: Mapping[int, Json]) -> None:
         self.search.restore(saved)
+        if saved["refinement"]:
+            self.refinement.restore(saved["refinement"])

@@ -1,52 +1,22 @@
-"""The rule `variance` in words."""
+"""A status of the rule `variance` in words. One that was stored in format 2 has estimates, but no intervals."""
 
 from collections.abc import Iterator
 from functools import cached_property
 
-from cmm.method.job import limits
-from cmm.method.job.spec import Job, tails_of
+from cmm.method.job.factors import Factor
+from cmm.method.job.spec import tails_of
 from cmm.method.json_values import Json
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
-from cmm.method.status.phrases import count, percent, rough, some, tails_cut
+from cmm.method.status.phrases import count, percent, percent_interval, some, tails_cut
 
-ALPHA_UNUSED = "alpha has no part in rule variance. The chance of a wrong certificate is beta."
-FAILURE_PRONE = "failures gather at some of its values"
-FOUND_BY_BISECTION = "a large change was traced to it, which the fit may underrate"
-FAR_ABOVE_BUDGET = 2  # times the budget, from which a job warns
-PILOT_RUNS, SEARCH_RUNS = 3, 50  # a job within so many times its pilot, and so many more, is spent on the pilot
-
-
-def constant_output(runs: int) -> str:
-    return (
-        f"the output was the same at all {runs} random points, so it has no variance to share out; "
-        "check that the model reads its inputs, or raise pilot to look for a rarer change"
-    )
-
-
-def why_exhausted(job: Job, rounds: int) -> str:
-    if rounds >= limits.ROUNDS:
-        return f"The best set was still not certified at the limit of {limits.ROUNDS} rounds. Raise share."
-    return (
-        f"The budget of {job.max_runs} runs ended before a certificate, so whatever it has found is "
-        "not certified. Raise max_runs to carry on."
-    )
-
-
-def about_cost(job: Job, runs: float) -> Iterator[str]:
-    """A warning, if the job looks set to take so many runs in all that it calls for one."""
-    if runs <= FAR_ABOVE_BUDGET * job.max_runs:
-        return
-    if runs < PILOT_RUNS * job.pilot + SEARCH_RUNS:
-        remedy = "Most are the pilot's: a lower one needs fewer, and vouches only for larger regions."
-    else:
-        remedy = "A higher share needs fewer, and so may the logarithm of a skewed output."
-    yield f"This job looks set to take about {rough(runs)} runs, far above its budget of {job.max_runs}. {remedy}"
+LOSSES_SHOWN = 3
+WIDE_INTERVAL = 0.1  # above which the answer says how to narrow it
 
 
 class VarianceWording(Wording):
     plots = ("shares", "certificate")
-    columns = ("Estimated share",)
+    columns = ("Total index", "95% interval", "First-order", "95% interval")
     at_level = "near"
 
     @property
@@ -58,16 +28,22 @@ class VarianceWording(Wording):
         return set((self.status["joint"] or {}).get("candidates") or ())
 
     def heading(self, output: str) -> str:
-        return f"Shares of the variance of {output}"
+        return f"Sobol' indices for {output}"
 
     def legend(self, output: str) -> str:
-        fitted = {scale["name"]: scale["fitted"] for scale in self.status["outputs"]}.get(output)
-        if fitted is None:
+        scale: Json = next((scale for scale in self.status["outputs"] if scale["name"] == output), {})
+        if scale.get("fitted") is None:
             return ""
-        return (
-            f"Shares are estimates, from a polynomial fit that explains about {percent(fitted)} of the variance. "
-            "Each includes the factor's interactions. A dash means that the fit found no effect, or cannot tell."
-        )
+        parts = [
+            "An index is a share of the variance. The total one includes the factor's interactions.",
+            f"The surrogate explains about {percent(scale['fitted'])} of the variance"
+            + (", and the intervals allow for the rest." if self.status.get("sobol") else "."),
+        ]
+        if scale.get("noise") is not None:
+            parts.append(f"The model's own randomness has a hand in roughly {percent(scale['noise'])}.")
+        if any(row.get("linked") for row in self.status["results"]):
+            parts.append("Factors that a constraint links all show the indices of the whole set.")
+        return " ".join(parts)
 
     def size(self, row: Json) -> float:
         return row["variance_share"] or 0.0
@@ -77,40 +53,91 @@ class VarianceWording(Wording):
 
     def verdict(self, row: Json) -> str:
         if row["class"] != "undecided":
-            return "keep" if row["class"] == "influential" else "can be fixed"
+            other = row.get("kept_for") not in (None, row["output"])
+            return (
+                "can be fixed" if row["class"] == "negligible" else f"keep (for {row['kept_for']})" if other else "keep"
+            )
         return "still open" + ("; kept so far" if self._candidates and row["factor"] not in self._candidates else "")
 
     def cells(self, row: Json) -> list[str]:
-        return ["–" if row["variance_share"] is None else percent(row["variance_share"])]
+        intervals = row.get("intervals", {})
+        indices = (
+            (row["variance_share"], intervals.get("total_index")),
+            (row.get("first_index"), intervals.get("first_index")),
+        )
+        return [
+            cell
+            for index, bounds in indices
+            for cell in ("–" if index is None else percent(index), percent_interval(bounds) if bounds else "–")
+        ]
 
     def answer(self) -> list[Line]:
-        joint = self.status["joint"]
+        joint, indices = self.status["joint"], [*self._indices(), *self._interactions()]
         if joint and joint["fixed"]:
             lines = [*self.sorting.lines("Keep", "Fix"), ("Together", certificate.together(self.status))]
-            caveat = f"Nothing is promised of a kept factor. {certificate.rarer(self.status)}"
-            return [*lines, ("How sure", caveat.strip()), *self._interactions()]
-        if self.status["state"] == "done":
-            why = (
-                "Not certified, because of noise."
-                if joint["fixed"] is None
-                else "No factor was found that can be fixed."
-            )
-            lines = [*self.sorting.lines("Keep", "Fix"), ("How sure", f"{why} Nothing is promised of a kept factor.")]
-            return [*lines, *self._interactions()]
-        return [*self._best_set(), *self._interactions()]
+            return [*lines, *([("How sure", rarer)] if (rarer := certificate.rarer(self.status)) else []), *indices]
+        if self.sorting.strong:
+            noisy = joint["fixed"] is None
+            why = "Not certified, because of noise." if noisy else "No factor was found that can be fixed."
+            return [*self.sorting.lines("Keep", "Fix"), ("How sure", why), *indices]
+        return [*self._best_set(), *self._losses(), *indices]
 
     def _best_set(self) -> list[Line]:
         if not self._candidates:
             return [("Not certified", "no set of factors to keep has been found yet")]
-        names, joint = self.sorting.open, self.status["joint"]
+        names, measured = self.sorting.open, certificate.estimate(self.status["joint"])
         kept, others = ([name for name in names if (name in self._candidates) == side] for side in (False, True))
-        shares = [share for share in joint["share"].values() if share is not None]
-        pairs = count(joint["runs"], "pair")
-        seen = f" From {pairs} so far, they look like {percent(max(shares))} of the variance." if shares else ""
+        seen = f" So far they look like {measured}." if measured else ""
         return [
             *Sorting(kept, others, []).lines("Best set to keep", "The others"),
             ("Not certified", f"Do not fix the others on this evidence.{seen}"),
         ]
+
+    def _losses(self) -> Iterator[Line]:
+        """Of the numbers kept at which the loss first falls below a half, a quarter and so on."""
+        if not (sobol := self.status.get("sobol")) or self.status["state"] in ("queued", "running"):
+            return
+        shown, below = [], 1.0
+        for loss in sobol["loss"][1:]:
+            if (share := max(share or 0 for share in loss["share"].values())) <= below / 2 and loss["kept"] < len(
+                self.sorting.open
+            ):
+                shown.append(f"the leading {loss['kept']} leaves out {certificate.estimate(loss)}")
+                below = share
+            if share <= self.spec["share"] / 2:
+                break
+        if shown:
+            advice = "cmm reduce --keep N, or reduced(keep=N), acts on that. It is no certificate."
+            yield "Loss", f"To keep {'; to keep '.join(shown[-LOSSES_SHOWN:])}. {advice}"
+
+    def _indices(self) -> Iterator[Line]:
+        if not (sobol := self.status.get("sobol")):
+            return
+        intervals = [bounds for row in self.status["results"] if (bounds := row["intervals"]["total_index"])]
+        widest = max(high - low for low, high in intervals)
+        parts = [
+            f"Each interval holds with 95% confidence, unless much of the variance comes from a region smaller than "
+            f"{percent(sobol['unseen_share'], up=True)} of the input space."
+            if sobol["promised"]
+            else "So many runs failed that the intervals may not hold.",
+            f"The widest for a total index spans {percent(widest, up=True)} of the variance.",
+        ]
+        if self.status["state"] == "done" and not self.spec.get("precision") and widest > WIDE_INTERVAL:
+            half = WIDE_INTERVAL / 2
+            how = "repeat cmm run, or give this job as reuse" if "id" in self.status else "pass this result as reuse="
+            parts.append(f"To narrow them to ±{percent(half)} from these runs, add precision: {half:g} and {how}.")
+        if self._tails_are_cut:
+            parts.append(
+                f"They are for the distributions with their unbounded {tails_cut(tails_of(self.spec))}, "
+                "and may differ from those of the whole ones, which tails: 0 gives."
+            )
+        yield "Indices", " ".join(parts)
+
+    @property
+    def _tails_are_cut(self) -> bool:
+        """Factors of one family are much alike in that, and to parse one is slow."""
+        families = {factor["distribution"]: factor for factor in self.spec["factors"] if "distribution" in factor}
+        return bool(tails_of(self.spec)) and any(Factor.parse(factor).unbounded for factor in families.values())
 
     def _interactions(self) -> Iterator[Line]:
         of = " of {output}" if len(self.status["outputs"]) > 1 else ""
@@ -119,10 +146,13 @@ class VarianceWording(Wording):
             for pair in sorted(self.status["pairs"], key=lambda pair: -pair["variance_share"])
         ]
         if named:
-            yield "Interactions", f"as the fit estimates them: {some(named)}"
+            yield "Interactions", f"as the surrogate estimates them: {some(named)}"
 
     def progress(self) -> Progress:
         joint = self.status["joint"] or {}
+        if self.sorting.strong and self.spec.get("precision") and self.status["state"] != "done":
+            made = self.status["runs"]["done"] + self.status["reused_runs"]
+            return Progress("narrowing the intervals", made, made + (self.status["timing"]["runs_remaining"] or 0))
         kept = len(self.sorting.open) - len(self._candidates) if self._candidates else 0
         if not (bets := joint.get("bets")) or not bets["path"]:
             return Progress(f"searching, {kept} kept so far", 0, 0)
@@ -133,9 +163,19 @@ class VarianceWording(Wording):
         spec, joint = self.spec, self.status["joint"]
         seeded = "; the runs of a pair shared one model seed" if spec["stochastic"] else ""
         cut = f", with unbounded {tails_cut(tails_of(spec))}" if self.status["covered"] else ""
-        sentences = [
-            f"Points were drawn at random from the factors' distributions{cut}, with seed {spec['seed']}, and paired "
-            f"with points at which the candidates for fixing were redrawn{seeded}",
-            "Factors to keep were chosen with a sparse polynomial fit and by halving pairs with large changes",
-        ]
+        drawn = f"Points were drawn at random from the factors' distributions{cut}, with seed {spec['seed']}"
+        if not (sobol := self.status.get("sobol")):
+            sentences = [
+                f"{drawn}, and paired with points at which the candidates for fixing were resampled{seeded}",
+                "Factors to keep were chosen with a surrogate and by bisecting pairs with large differences",
+            ]
+        else:
+            sentences = [
+                f"{drawn}, and some were paired with points at which a subset of the factors was resampled{seeded}",
+                "Factors to keep were chosen with a Gaussian process surrogate and by bisecting pairs with large "
+                "differences",
+                f"First-order and total Sobol' indices were estimated from {count(sobol['points'], 'random point')} "
+                "with a surrogate that was cross-fitted in five folds, and their 95% intervals include a bound on the "
+                "variance that it leaves unexplained",
+            ]
         return [*sentences, certificate.method(self.status) if joint and joint["fixed"] else "Nothing was certified"]

@@ -1,0 +1,103 @@
+"""The warnings, errors and notes that the rule `variance` puts into a status."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cmm.method.arrays import Floats
+from cmm.method.job import limits
+from cmm.method.job.spec import Job
+from cmm.method.sobol.refinement import Refinement
+from cmm.method.sobol.search import Phase, Search
+from cmm.method.status.document import Joint, Sobol
+from cmm.method.status.phrases import exact_percent, percent, rough, some
+from cmm.method.status.results import ResultRow
+
+ALPHA_UNUSED = "alpha has no part in rule variance. The chance of a wrong certificate is beta."
+FAR_ABOVE_BUDGET = 2  # times the budget, from which a job warns
+PILOT_RUNS, SEARCH_RUNS = 2, 50  # a job within so many times its pilot, and so many more, is spent on the pilot
+
+
+def constant_output(runs: int) -> str:
+    return (
+        f"the output was the same at all {runs} random points, so it has no variance to share out; "
+        "check that the model reads its inputs, or raise pilot to look for a rarer change"
+    )
+
+
+def why_kept(
+    search: Search, factor: int, totals: Floats, outputs: list[str], linked: list[str] | None
+) -> tuple[str | None, str]:
+    """The output that a factor is kept for, if it is one, and the reason. `totals` is its index for each."""
+    if search.failure_prone[factor]:
+        return None, "kept because failures gather at some of its values"
+    if search.phase == Phase.TOO_NOISY:
+        return None, "kept because the model's noise leaves no room for a certificate"
+    block = search.space.block_of == search.space.block_of[factor]
+    if prone := search.space.names(search.failure_prone & block):
+        return None, f"kept because it is linked to {some(prone)}, at some of whose values failures gather"
+    assert search.estimates
+    known = not np.isnan(totals).all()
+    output = int(np.nanargmax(totals) if known else search.estimates.totals[factor].argmax())
+    whose = f"the total index of {some(linked)} together" if linked else "its total index"
+    reasons = [f"{whose} is estimated at {percent(totals[output])}"] if known else ["the surrogate finds an effect"]
+    if search.required[factor]:
+        reasons.append("a large change was traced to it" + " or to a linked factor" * bool(linked))
+    return outputs[output], f"kept for {outputs[output]}: {', and '.join(reasons)}"
+
+
+def about_later_runs(joint: Joint, rows: list[ResultRow], share: float) -> Iterator[str]:
+    """The runs for `precision` may meet a region that the certificate's runs missed."""
+    bounds, intervals = joint["bound"] or {}, {name: bounds for name, bounds in joint["interval"].items() if bounds}
+    if not joint["fixed"]:
+        return
+    large = {row["output"] for row in rows if row["class"] == "negligible" and (row["total_index"] or 0) > share}
+    if doubted := [name for name, (low, _) in intervals.items() if bounds[name] and (low > share or name in large)]:
+        yield (
+            f"Do not rely on the certificate: all runs together suggest that the fixed factors account for more than "
+            f"{exact_percent(share)} of the variance of {some(doubted)}. Its test may have missed that. Raise pilot."
+        )
+    if untested := [name for name in intervals if bounds[name] is None]:
+        yield f"The certificate does not cover {some(untested)}, which varied only after its test. Raise pilot."
+
+
+def about_indices(search: Search, refinement: Refinement, sobol: Sobol | None) -> Iterator[str]:
+    points = len(search.runs.bases)
+    if sobol and (failed := points - sobol["points"]):
+        yield (
+            f"The model failed at {failed:,} of the {points:,} random points. The Sobol' indices are those of the "
+            "model as the surrogate extends it to there"
+            + ("." if sobol["promised"] else ", and with so many failures their intervals are not promised.")
+        )
+    if refinement.too_noisy and not refinement.reached:
+        yield (
+            f"The intervals cannot be narrowed to ±{refinement.precision:g}, because the model does not repeat itself. "
+            "Mend that, or raise precision."
+        )
+
+
+def why_exhausted(job: Job, rounds: int, *, search_ended: bool) -> str:
+    if search_ended:
+        wide = f"the interval of every total index was within ±{job.precision:g}. The intervals hold as they stand."
+        if rounds >= limits.ROUNDS:
+            return f"The limit of {limits.ROUNDS:,} random points was reached before {wide} Raise precision."
+        return f"The budget of {job.max_runs} runs ended before {wide} Raise max_runs to carry on."
+    if rounds >= limits.ROUNDS:
+        return f"The best set was still not certified at the limit of {limits.ROUNDS} rounds. Raise share."
+    return (
+        f"The budget of {job.max_runs} runs ended before a certificate, so whatever it has found is "
+        "not certified. Raise max_runs to carry on."
+    )
+
+
+def about_cost(job: Job, runs: float, for_precision: float) -> Iterator[str]:
+    """A warning, if the job looks set to take so many runs in all that it calls for one."""
+    if runs <= FAR_ABOVE_BUDGET * job.max_runs:
+        return
+    if 2 * for_precision > runs:
+        remedy = "Most are for the intervals: to double precision takes about a third as many."
+    elif runs - for_precision < PILOT_RUNS * job.pilot + SEARCH_RUNS:
+        remedy = "Many are the pilot's: a lower one needs fewer, and vouches only for larger regions."
+    else:
+        remedy = "A higher share needs fewer, and so may the logarithm of a skewed output."
+    yield f"This job looks set to take about {rough(runs)} runs, far above its budget of {job.max_runs}. {remedy}"
