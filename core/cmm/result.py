@@ -32,8 +32,8 @@ class Result:
     """What a screening has found: its status document, with ways to read it.
 
     ``result["key"]``, ``in``, `keys` and ``dict(result)`` read the document as a dict. Its ``results`` has a row for
-    each output and factor, in which elementary effects are per whole range of the factor. Printing a result gives
-    the answer in words.
+    each output and factor, in which elementary effects are per whole range of the factor. Under the rule ``variance``
+    a row has Sobol' indices instead, with 95% intervals. Printing a result gives the answer in words.
 
     Examples
     --------
@@ -122,7 +122,8 @@ class Result:
         Returns
         -------
         pandas.DataFrame
-            A row for every output and factor.
+            A row for every output and factor. Under the rule ``variance`` it has ``total_index`` and ``first_index``,
+            each with its ``_low`` and ``_high`` bound, the ``linked`` factors, and a ``note`` on why a factor is kept.
         """
         import pandas
 
@@ -144,8 +145,15 @@ class Result:
             warnings.warn(caveat, stacklevel=2)
         return remaining_problem(self._document)
 
-    def reduced(self) -> Json:
+    def reduced(self, keep: int | None = None) -> Json:
         """The job for the next study.
+
+        Parameters
+        ----------
+        keep
+            Under the rule ``variance``: keep so many leading factors and fix the others, in place of the certified
+            set. That is no certificate, so a job whose budget has ended can do it too. A warning says what it
+            loses, with an interval. A group counts as one, and linked factors are kept or fixed together.
 
         Returns
         -------
@@ -155,11 +163,26 @@ class Result:
         Raises
         ------
         ValueError
-            If there is no certificate, or no factor would be left.
+            If there is neither a certificate nor `keep`, if no factor would be left, or if so many cannot be kept.
+
+        Examples
+        --------
+        >>> import warnings
+        >>> job = {"factors": [{"name": name, "low": 0, "high": 1} for name in "abc"], "rule": "variance", "seed": 1}
+        >>> result = cmm.screen(lambda x: x["a"] + 3 * x["b"], job)
+        >>> with warnings.catch_warnings(record=True, action="always") as said:
+        ...     [factor["name"] for factor in result.reduced(keep=1)["factors"] if factor["low"] < factor["high"]]
+        ['b']
+        >>> str(said[0].message).split(" of the variance")[0]
+        'Keeping the leading 1 of 3 factors (b) leaves out about 10%'
         """
+        from cmm.views.losses import about_keeping
         from cmm.views.reduced import reduced_job
 
-        return copy.deepcopy(reduced_job(self._document))
+        job = copy.deepcopy(reduced_job(self._document, keep))
+        if keep is not None:
+            warnings.warn(" ".join(about_keeping(self._document, keep)), stacklevel=2)
+        return job
 
     def nominal_inputs(self) -> Json:
         """Every factor at the value where it is held once it is fixed.
@@ -178,7 +201,7 @@ class Result:
         ----------
         kind
             ``mu-star-sigma``, ``mu-sigma``, ``ranking`` or ``runs``. Under the rule ``variance`` it is ``shares``,
-            which is then the default, or ``certificate``.
+            which is then the default, ``indices``, ``main-effects``, ``loss`` or ``certificate``.
         output
             The output to draw. By default it is the first.
 

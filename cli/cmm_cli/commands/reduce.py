@@ -8,10 +8,10 @@ from pathlib import Path
 import yaml
 
 from cmm.method.job.errors import InputError
-from cmm.method.rules.registry import wording_of
 from cmm.method.status.phrases import count
 from cmm.service.commands import JOB_ID
-from cmm.views.reduced import reduced_job
+from cmm.views.losses import about_keeping
+from cmm.views.reduced import reduced_job, to_fix
 from cmm_cli.finding_jobs import status_of, status_of_file
 from cmm_cli.printing import not_yet_shown, note
 
@@ -24,7 +24,7 @@ def main(options: Namespace) -> int:
         raise InputError(f"{target.name} is the job itself; name another file")
     by_id = JOB_ID.fullmatch(str(options.job)) and not options.job.is_file()
     status = status_of(options, str(options.job))[0] if by_id else status_of_file(options, options.job)
-    job = reduced_job(status)
+    job = reduced_job(status, options.keep)
     if target and target.suffix.lower() != ".json":
         text = yaml.safe_dump(job, sort_keys=False, allow_unicode=True, default_flow_style=None, width=200)
     else:
@@ -34,7 +34,9 @@ def main(options: Namespace) -> int:
         target.write_text(text, encoding="utf-8")
     else:
         print(text, end="")
-    note(f"Held at their nominal values: {count(len(wording_of(status).fixed() or ()), 'factor')}.")
+    note(f"Held at their nominal values: {count(len(to_fix(status, options.keep)), 'factor')}.")
+    for sentence in about_keeping(status, options.keep) if options.keep else ():
+        note(sentence)
     for warning in not_yet_shown(status["warnings"]):
         note(f"warning: {warning}")
     return 0
