@@ -24,7 +24,7 @@ def _download(lines: Iterator[str], name: str) -> Response:
 
 @router.get("/results.csv", response_class=CsvResponse)
 def results_csv(service: Service, job_id: str) -> Response:
-    """A row for every output and factor."""
+    """A row for every output and factor. Under the rule `variance` it has the Sobol' indices and their bounds."""
     return _download(exports.results_csv(service.queries.status(job_id)), f"{job_id}-results.csv")
 
 

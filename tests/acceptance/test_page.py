@@ -112,8 +112,8 @@ def check_long_table(page):
     expect(names.nth(9)).to_have_text("x10")
     page.get_by_role("searchbox").fill("KEEP")
     expect(names).to_have_text(["x1", "x2", "x3"])
-    page.get_by_role("button", name="Estimated share").click(click_count=2)
-    shares = [float(text.strip("%")) for text in page.locator(".results td.number").all_inner_texts()]
+    page.get_by_role("button", name="Total index").click(click_count=2)
+    shares = [float(text.strip("%")) for text in page.locator(".results td:nth-child(3)").all_inner_texts()]
     assert shares == sorted(shares)
     assert shares[0] < shares[-1]
     page.set_viewport_size({"width": 360, "height": 700})
@@ -135,6 +135,32 @@ def test_300_factors_under_rule_variance_are_submitted_read_and_reduced(page, er
     page.goto((tmp_path / "report.html").as_uri())
     check_long_table(page)
     assert errors == []
+
+
+def test_a_precision_from_the_form_and_the_indices_on_the_page(cluster, page, errors):
+    page.locator("[name=model]").select_option("logged")
+    page.locator("[name=factors]").fill(f"name,low,high\n{MARKUP},0,2\nx2,0,1\nx3,0,1\nx4,0,1")
+    expect(page.get_by_label("Precision")).to_be_hidden()
+    page.locator("[name=rule]").select_option("variance")
+    page.locator("[name=seed]").fill("1")
+    page.get_by_label("Precision").fill("0.04")
+    page.get_by_role("button", name="Start screening").click()
+    expect(page.locator("#job-state")).to_have_text("done")
+    assert cluster.client.status(page.url.rpartition("/")[2])["spec"]["precision"] == 0.04
+    expect(page.locator("#job-body figcaption")).to_contain_text(["indices", "main effects", "left out", "certificate"])
+    expect(page.locator(".results tbody tr").first).to_contain_text("kept for y: its total index is estimated at")
+    expect(page.locator(".losses tbody td").first).to_have_text(MARKUP)
+    page.get_by_role("button", name="x2").click()
+    expect(page.locator("#factor")).to_contain_text("First-order index")
+    page.keyboard.press("Escape")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert errors == []
+
+    page.get_by_role("link", name="controlled-morris").click()
+    page.get_by_label("Precision").fill("5%")
+    page.get_by_role("button", name="Start screening").click()
+    expect(page.locator("[name=precision] + .problem")).to_contain_text("write 0.05 for 5%")
 
 
 def test_a_search_outlasts_the_pages_redrawing(cluster, page):

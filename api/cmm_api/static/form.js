@@ -35,7 +35,7 @@ function describe({ factors, warnings }) {
   if (warnings?.length) job.reading_warnings = warnings;
   Object.assign(job, { max_runs: number("max_runs"), seed: number("seed"), stochastic: field("stochastic").checked });
   if (rule === "fixed") return { ...job, rounds: number("rounds") };
-  if (rule === "variance") return { ...job, share: number("share"), beta: number("risk") };
+  if (rule === "variance") return { ...job, share: number("share"), beta: number("risk"), precision: number("precision") };
   const thresholds = { negligible: number("negligible"), important: number("important"), unit: field("unit").value };
   const tests = { [rule === "published" ? "main" : "total"]: thresholds, interaction: thresholds };
   return { ...job, tests, alpha: number("alpha"), beta: number("beta") };

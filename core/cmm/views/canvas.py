@@ -4,16 +4,22 @@ import base64
 import io
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cmm.method.json_values import Json
 from cmm.views.labels import Labels
 
 _DRAWING = threading.Lock()  # matplotlib's settings and font cache are shared by all threads
+WIDTH = 5.6  # inches
+MOST_BARS = 20
+BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"
+LINE: Json = {"color": "#555555", "linewidth": 0.8, "zorder": 1}
 
 
 class Look(NamedTuple):
@@ -25,13 +31,13 @@ class Look(NamedTuple):
 
 # Okabe and Ito's colours. Shape and hatching repeat what colour says.
 LOOKS = {
-    "nonlinear": Look("nonlinear or interacting", "#D55E00", "^", "//"),
-    "linear": Look("linear", "#0072B2", "o", ""),
-    "influential": Look("matters", "#009E73", "s", "xx"),
+    "nonlinear": Look("nonlinear or interacting", ORANGE, "^", "//"),
+    "linear": Look("linear", BLUE, "o", ""),
+    "influential": Look("matters", GREEN, "s", "xx"),
     "undecided": Look("still open", "#CC79A7", "D", ".."),
     "negligible": Look("negligible", "#8A8F98", "x", "\\\\"),
 }
-UNTESTED = Look("", "#0072B2", "o", "")
+UNTESTED = Look("", BLUE, "o", "")
 
 
 class Picture(Figure):
@@ -43,11 +49,25 @@ class Picture(Figure):
 
 
 def blank(height: float = 4.0) -> tuple[Figure, Axes]:
-    figure = Picture(figsize=(5.6, height), layout="constrained")
+    figure = Picture(figsize=(WIDTH, height), layout="constrained")
     axes = figure.add_subplot()
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
     return figure, axes
+
+
+def notice(text: str) -> Figure:
+    """In place of a figure that has nothing to show."""
+    figure, axes = blank(1.2)
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, text, ha="center", va="center", fontsize=10)
+    return figure
+
+
+def legend(figure: Figure, handles: Sequence[Artist], title: str | None = None, columns: int = 3) -> None:
+    if handles:
+        style: Json = {"frameon": False, "fontsize": 8.5, "title_fontsize": 8.5, "columnspacing": 1}
+        figure.legend(handles=handles, title=title, loc="outside lower center", ncols=columns, **style)
 
 
 def literal(name: str, longest: int = 24) -> str:
@@ -59,12 +79,21 @@ def with_unit(name: str, labels: Labels) -> str:
     return literal(name) + literal(labels.unit(name), 16)
 
 
-def name_bars(axes: Axes, names: Sequence[str], labels: Labels, last: str | None = None) -> None:
-    """Name the factors' bars from the top, with their descriptions on the right. `last` names a bar below them."""
-    ticks = [with_unit(name, labels) for name in names] + ([last] if last else [])
+def name_bars(
+    axes: Axes, names: Sequence[str], labels: Labels, last: str | None = None, linked: Mapping[str, int] = {}
+) -> None:
+    """Name the factors' bars from the top, with their descriptions on the right.
+
+    `last` names a bar below them. `linked` has the factors whose bar stands for so many others too.
+    """
+    ticks = [
+        f"{literal(name, 16)} and {linked[name]} linked" if name in linked else with_unit(name, labels)
+        for name in names
+    ]
+    ticks += [last] if last else []
     axes.set_yticks(range(len(ticks)), ticks)
     axes.set_ylim(max(len(ticks), 1) - 0.4, -0.6)
-    if any(descriptions := [literal(labels.description(name), 32) for name in names]):
+    if any(descriptions := ["" if name in linked else literal(labels.description(name), 32) for name in names]):
         right = axes.secondary_yaxis("right")
         right.set_yticks(range(len(names)), descriptions)
         right.tick_params(length=0, labelsize=7.5, labelcolor="#4d555e")

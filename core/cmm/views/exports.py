@@ -11,9 +11,9 @@ from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.status.document import StoredRun
 from cmm.method.status.phrases import some, tails_cut
-from cmm.method.status.results import MEASURES
+from cmm.method.status.results import INDICES, MEASURES
 from cmm.views.labels import Labels
-from cmm.views.words import output_names
+from cmm.views.words import has_shares, output_names
 
 
 def flat_results(status: Json) -> list[Json]:
@@ -25,11 +25,21 @@ def flat_results(status: Json) -> list[Json]:
             cells[f"{name}_low"], cells[f"{name}_high"] = row.get("intervals", {}).get(name) or (None, None)
         cells["mu_star_standardised"] = row.get("standardised", {}).get("mu_star")
         cells |= {key: row.get(key) for key in ("outside_wedge", "lost", "pooled", "bound", "unseen_share")}
-        cells |= {"variance_share": row["variance_share"]} if "variance_share" in row else {}
+        cells |= {"variance_share": row["variance_share"]} if has_shares(row) else {}
         for name, test in row["tests"].items():
             cells |= {f"{name}_{key}": test[key] for key in ("verdict", "n", "negligible", "important") if key in test}
-        flat.append(cells | {key: labels.of(row["factor"])[key] for key in given})
+        cells |= {key: labels.of(row["factor"])[key] for key in given}
+        flat.append(cells | (_index_cells(row) if has_shares(row) else {}))
     return flat
+
+
+def _index_cells(row: Json) -> Json:
+    """They come last, so that every other column keeps its place."""
+    cells: Json = {}
+    for name in INDICES:
+        cells[name] = row.get(name)
+        cells[f"{name}_low"], cells[f"{name}_high"] = row.get("intervals", {}).get(name) or (None, None)
+    return cells | {"linked": "; ".join(row.get("linked") or ()) or None, "note": row.get("note")}
 
 
 def _lines(rows: Iterable[Iterable[object]]) -> Iterator[str]:

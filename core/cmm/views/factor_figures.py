@@ -5,9 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cmm.method.json_values import Json
-from cmm.views.canvas import blank, literal
-
-BLUE, ORANGE = "#0072B2", "#D55E00"
+from cmm.views.canvas import BLUE, ORANGE, blank, literal
 
 
 def density(row: Json) -> Figure:

@@ -2,7 +2,6 @@
 
 import statistics
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,8 +13,9 @@ from cmm.method.job.errors import InputError, nearest
 from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.rules.sequential.wording import thresholds
-from cmm.views import share_figures, words
-from cmm.views.canvas import LOOKS, UNTESTED, Look, blank, literal, name_bars, with_unit
+from cmm.method.rules.wording import Wording
+from cmm.views import index_figures, main_effect_figure, share_figures, words
+from cmm.views.canvas import LINE, LOOKS, MOST_BARS, UNTESTED, Look, blank, legend, literal, name_bars, with_unit
 from cmm.views.labels import Labels
 
 TITLES = {
@@ -24,13 +24,29 @@ TITLES = {
     "ranking": "Largest effects, with 95% intervals",
     "runs": "Runs spent on each factor",
     "shares": "Estimated shares of the variance",
+    "indices": "Total and first-order indices",
+    "main-effects": "Which way each factor pushes: estimated main effects",
+    "loss": "Variance left out, by the number of factors kept",
     "certificate": "The certificate's progress",
 }
-OF_SHARES = {"shares": share_figures.shares, "certificate": share_figures.certificate}
+OF_INDICES = {
+    "indices": index_figures.indices,
+    "main-effects": main_effect_figure.main_effects,
+    "loss": index_figures.loss,
+}
+OF_SHARES = {"shares": share_figures.shares, "certificate": share_figures.certificate, **OF_INDICES}
 OF_ALL_OUTPUTS = ("certificate",)
-MOST_BARS = 20
 MOST_LABELS = 15
-LINE: Json = {"color": "#555555", "linewidth": 0.8, "zorder": 1}
+
+
+def for_a_page(wording: Wording, output: str) -> list[str]:
+    """The kinds that a page shows, the main one first. Where there are indices, `shares` would only repeat them."""
+    if not wording.status.get("sobol"):
+        return [kind for kind in wording.plots if kind not in OF_INDICES]
+    repeated = (
+        ("shares", "main-effects", "loss") if index_figures.why_no_indices(wording.status, output) else ("shares",)
+    )
+    return [kind for kind in wording.plots if kind not in repeated]
 
 
 def draw(status: Json, kind: str | None, output: str | None = None) -> Figure:
@@ -50,13 +66,6 @@ def draw(status: Json, kind: str | None, output: str | None = None) -> Figure:
 
 def _look(row: Json) -> Look:
     return LOOKS[row["class"]] if row["tests"] else UNTESTED
-
-
-def _legend(figure: Figure, handles: Sequence[object]) -> None:
-    if handles:
-        figure.legend(
-            handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=8.5, columnspacing=1
-        )  # type: ignore[arg-type,unused-ignore]
 
 
 def _plane(
@@ -111,7 +120,7 @@ def _plane(
             linewidth=0,
             label=f"|μ| < 2σ/√N, N = {n}",
         )
-    _legend(figure, axes.get_legend_handles_labels()[0])
+    legend(figure, axes.get_legend_handles_labels()[0])
     _label(axes, points, labels)
     return figure
 
@@ -180,7 +189,7 @@ def _bars(rows: list[Json], kind: str, output: str, labels: Labels) -> Figure:
         label + (f"\n(top {len(shown)} of {len(rows)} factors)" if len(shown) < len(rows) else ""), fontsize=9
     )
     axes.set_xlim(left=0)
-    _legend(
+    legend(
         figure,
         [
             Patch(facecolor=k.colour, hatch=k.hatch, edgecolor="white", label=k.label)

@@ -4,10 +4,9 @@ import base64
 import hashlib
 import json
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
-from itertools import chain, repeat
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -20,7 +19,7 @@ from cmm.method.rules.wording import Wording
 from cmm.method.status import phrases
 from cmm.method.status.results import FactorHistory
 from cmm.version import __version__
-from cmm.views import factor_figures, figures, words
+from cmm.views import factor_figures, figures, losses, words
 from cmm.views.canvas import data_url
 from cmm.views.labels import Labels
 
@@ -32,7 +31,7 @@ NOTEBOOK_ROWS = {"first": 15, "most": 1000}
 _templates = Environment(
     loader=PackageLoader("cmm.views"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
-_templates.globals |= {"words": words, "phrases": phrases, "Labels": Labels}
+_templates.globals |= {"words": words, "phrases": phrases, "losses": losses, "Labels": Labels}
 _templates.filters["json"] = partial(json.dumps, indent=1, ensure_ascii=False)
 
 
@@ -55,7 +54,8 @@ def _chosen(output: str | None, known: list[str]) -> str:
 def job_part(status: Json, output: str | None) -> str:
     """The body of a job's live page, for one output."""
     wording = wording_of(status)
-    section = _section(wording, _chosen(output, words.output_names(status)), wording.plots)
+    output = _chosen(output, words.output_names(status))
+    section = _section(wording, output, figures.for_a_page(wording, output))
     return _templates.get_template("job.html").render(status=status, wording=wording, sections=[section], live=True)
 
 
@@ -74,18 +74,24 @@ def factor_part(detail: FactorHistory, status: Json, output: str | None) -> str:
 def notebook_cell(status: Json) -> str:
     wording = wording_of(status)
     outputs = words.output_names(status) if wording.begun else []
-    sections = [_section(wording, output, wording.plots[:1]) for output in outputs[:NOTEBOOK_OUTPUTS]]
+    sections = [
+        _section(wording, output, figures.for_a_page(wording, output)[:1]) for output in outputs[:NOTEBOOK_OUTPUTS]
+    ]
     return _templates.get_template("notebook.html").render(
         status=status, wording=wording, sections=sections, left_out=len(outputs) - len(sections), **NOTEBOOK_ROWS
     )
 
 
+def _in_report(wording: Wording, output: str, place: int) -> list[str]:
+    """The kinds of figure for the output in this place. One that is about all outputs goes with the first."""
+    kinds = figures.for_a_page(wording, output) if place < OUTPUTS_WITH_FIGURES else []
+    return [kind for kind in kinds if not (place and kind in figures.OF_ALL_OUTPUTS)]
+
+
 def report(status: Json) -> str:
     wording, outputs = wording_of(status), words.output_names(status)
     listed = outputs[: max(1, MOST_TABLE_ROWS * len(outputs) // len(status["results"]))]
-    of_one_output = [kind for kind in wording.plots if kind not in figures.OF_ALL_OUTPUTS]
-    drawn: Iterable[Sequence[str]] = chain([wording.plots], repeat(of_one_output, OUTPUTS_WITH_FIGURES - 1), repeat(()))
-    sections = [_section(wording, output, kinds) for output, kinds in zip(listed, drawn, strict=False)]
+    sections = [_section(wording, output, _in_report(wording, output, place)) for place, output in enumerate(listed)]
     versions = {"controlled-morris": __version__, "Python": platform.python_version()}
     script = (Path(__file__).with_name("templates") / "tables.js").read_text(encoding="utf-8")
     return _templates.get_template("report.html").render(

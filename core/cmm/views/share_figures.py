@@ -6,10 +6,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cmm.method.rules.wording import Wording
 from cmm.method.status.phrases import count, percent
-from cmm.views.canvas import LOOKS, blank, literal, name_bars
+from cmm.views.canvas import BLUE, LINE, LOOKS, MOST_BARS, blank, legend, literal, name_bars, notice
 from cmm.views.labels import Labels
-
-MOST_BARS = 20
 
 
 def shares(wording: Wording, output: str) -> Figure:
@@ -17,6 +15,8 @@ def shares(wording: Wording, output: str) -> Figure:
     joint = wording.status["joint"] or {}
     others = set(joint.get("fixed") or joint.get("candidates") or ())
     rows = [row for row in wording.ranked(output) if row["factor"] not in others and (others or row["variance_share"])]
+    if not (rows or others):
+        return notice(f"No share of the variance of {literal(output)} has been estimated")
     shown = rows[:MOST_BARS]
     figure, axes = blank(1.3 + 0.19 * max(len(shown) + 1, 5))
     together = None
@@ -42,19 +42,17 @@ def shares(wording: Wording, output: str) -> Figure:
 
 
 def certificate(wording: Wording, output: str) -> Figure:
-    """The evidence of the output that has least."""
-    figure, axes = blank(3.2)
-    axes.set(xlabel="bets, of two runs each", ylabel="evidence for fixing the others")
+    """The log e-value of the output that has least."""
     bets = (wording.status["joint"] or {}).get("bets")
     if not (bets and bets["path"]):
-        axes.set(xticks=[], yticks=[])
-        axes.set_title("No bet has been placed", fontsize=10)
-        return figure
+        return notice("The test for a certificate has no observations")
+    figure, axes = blank(3.2)
+    axes.set(xlabel="observations", ylabel="log e-value for fixing the others")
     numbers, evidence = np.transpose(bets["path"])
-    axes.plot(numbers, evidence, color=LOOKS["linear"].colour)
-    axes.axhline(bets["boundary"], color="#555555", linestyle="--", linewidth=0.8, label="enough evidence")
-    axes.axvline(bets["fewest"], color="#555555", linestyle=":", linewidth=0.8, label="fewest bets")
+    axes.plot(numbers, evidence, color=BLUE)
+    axes.axhline(bets["boundary"], linestyle="--", label="enough evidence", **LINE)
+    axes.axvline(bets["fewest"], linestyle=":", label="fewest observations", **LINE)
     axes.set_xlim(left=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8.5)
+    legend(figure, axes.get_legend_handles_labels()[0])
     return figure

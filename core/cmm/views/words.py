@@ -21,6 +21,16 @@ def output_names(status: Json) -> list[str]:
     return list(dict.fromkeys(row["output"] for row in status["results"]))
 
 
+def has_shares(row: Json) -> bool:
+    """Whether its rule shares out the variance."""
+    return "variance_share" in row
+
+
+def why_kept(row: Json) -> str | None:
+    """Under other rules a note may be about something else."""
+    return row.get("note") if has_shares(row) else None
+
+
 def cost(status: Json) -> Line:
     runs, timing = status["runs"], status.get("timing") or {}
     parts = [count(runs["done"] + runs["failed"], "run")]

@@ -15,7 +15,7 @@ WIDE_INTERVAL = 0.1  # above which the answer says how to narrow it
 
 
 class VarianceWording(Wording):
-    plots = ("shares", "certificate")
+    plots = ("shares", "indices", "main-effects", "loss", "certificate")
     columns = ("Total index", "95% interval", "First-order", "95% interval")
     at_level = "near"
 
