@@ -98,7 +98,10 @@ def status_of_file(options: Namespace, job: Path) -> Json:
     if settings.has_database:
         with closing(settings.open_database(patience=5)) as database:
             if earlier := Commands(database, local.models).with_key(local.key()):
-                return Queries(database).status(earlier.id)
+                status = Queries(database).status(earlier.id)
+                if status["spec"].get("precision") == local.document.get("precision"):
+                    return status
+                raise InputError(f"{job} was last run with another precision; cmm run it, or give the id {earlier.id}")
     remedy = (
         f"if it was run from its own folder, add --data {other}"
         if (other := other_folder(options, job))

@@ -7,10 +7,11 @@ from sqlalchemy import Row
 
 from cmm.files.models import Model, Models, listed_factors, model_of
 from cmm.files.versions import Sources
+from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job, without_labels
 from cmm.method.json_values import Json
-from cmm.method.status.phrases import some
+from cmm.method.status.phrases import count, some
 from cmm.service.commands import Commands, digest, version_of
 from cmm.service.database import Database
 from cmm.service.queries import Queries
@@ -19,12 +20,14 @@ from cmm.service.tables import ACTIVE
 
 # The budget and the parallelism change no verdict, so a job carries on although they have changed.
 LIMITS = ("max_runs", "parallelism")
+# A job with another precision needs the same runs first, so it is found by the same key and takes the other's place.
+NOT_IN_KEY = (*LIMITS, "precision")
 Submit = Callable[[Json, str], str]  # takes a job and its idempotency key, and gives the job's id
 
 
 def job_key(document: Json, model: Model) -> str:
     """What the stored job is found by. If this changes for the same files, users' jobs start anew."""
-    defining = {key: value for key, value in without_labels(document).items() if key not in LIMITS}
+    defining = {key: value for key, value in without_labels(document).items() if key not in NOT_IN_KEY}
     defining |= {"factors": _without_nominals(defining["factors"])} if "factors" in defining else {}
     of_model = without_labels({"factors": model.factors()})["factors"]
     return "run-" + digest([defining, _without_nominals(of_model), version_of(model)])
@@ -39,6 +42,16 @@ def _without_nominals(factors: object) -> object:
         return {key: value for key, value in factor.items() if key != "nominal"}
 
     return [*map(without_nominal, factors)] if isinstance(factors, list) else factors
+
+
+def _taking_over(earlier: Json, changes: list[str]) -> str:
+    """`reuse` takes no failed run, whose cause may have been mended."""
+    failed = earlier["runs"]["failed"]
+    return (
+        f"{' and '.join(changes).capitalize()}, so this is a new job. It reuses the runs of job {earlier['id']}"
+        + (", which is now cancelled" if earlier["state"] in (*ACTIVE, "paused") else "")
+        + (f", but may try its {count(failed, 'failed run')} again." if failed else ".")
+    )
 
 
 class CarryingOn:
@@ -57,18 +70,20 @@ class CarryingOn:
             if why := why_anew(self._database, self._document, self._model):
                 self._tell(why)
             return submit(self._document, self._key)
-        if fresh or earlier.state in ("failed", "cancelled"):
+        status = self._queries.status(earlier.id)
+        other_precision = self._other_precision(status["spec"])
+        if fresh or earlier.state == "failed" or (earlier.state == "cancelled" and not other_precision):
             self._retire(earlier)
             return submit(self._document, self._key)
-        status = self._queries.status(earlier.id)
-        if self._nominals_changed(status["spec"]):
+        if changes := [*filter(None, [self._other_nominals(status["spec"]), other_precision])]:
             self._retire(earlier)
-            self._tell(f"Nominal values have changed, so this is a new job. It reuses the runs of job {earlier.id}.")
-            return submit(self._document | {"reuse": earlier.id}, self._key)
-        self._commands.relabel(earlier.id, self._document)
-        self._carry_on(status)
+            self._tell(_taking_over(status, changes))
+            job_id = submit(self._document | {"reuse": earlier.id}, self._key)
+        else:
+            self._commands.relabel(job_id := str(earlier.id), self._document)
+            self._carry_on(status)
         self._warn_of_untracked(earlier.created_at)
-        return str(earlier.id)
+        return job_id
 
     def _retire(self, earlier: Row[Any]) -> None:
         """Its runs are kept, and its key is freed for the job that takes its place."""
@@ -76,12 +91,26 @@ class CarryingOn:
             self._commands.cancel(earlier.id)
         self._commands.forget_key(self._key)
 
-    def _nominals_changed(self, spec: Json) -> bool:
+    def _other_precision(self, spec: Json) -> str | None:
+        """A bad one is refused here, before the stored job has given up its place."""
+        now, then = self._document.get("precision"), spec.get("precision")
+        if now == then:
+            return None
+        if (now := resolve(spec | {"precision": now}, 0).precision) is None:
+            return f"the precision of {then:g} has been removed"
+        return (
+            f"a precision of {now:g} has been added"
+            if then is None
+            else f"precision has changed from {then:g} to {now:g}"
+        )
+
+    def _other_nominals(self, spec: Json) -> str | None:
         """They count only in a job that certifies."""
         now, then = listed_factors(self._document, self._model), spec["factors"]
         if not (spec.get("share") and now):
-            return False
-        return [factor.get("nominal") for factor in now] != [factor.get("nominal") for factor in then]
+            return None
+        same = [factor.get("nominal") for factor in now] == [factor.get("nominal") for factor in then]
+        return None if same else "nominal values have changed"
 
     def _carry_on(self, status: Json) -> None:
         spec, runs = status["spec"], status["runs"]

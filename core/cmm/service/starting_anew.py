@@ -43,10 +43,12 @@ def _sampled(factor: Json) -> Json:
 
 
 def _is_reduced(queries: Queries, job_id: str, changes: Changes) -> bool:
+    """Whether they only fix factors that the job has certified, or all but its leading ones."""
     if any(varies(new) for _, new in changes):
         return False
-    fixed = (queries.status(job_id)["joint"] or {}).get("fixed") or ()
-    return all(old.get("group", old["name"]) in fixed for old, _ in changes)
+    status, held = queries.status(job_id), {old.get("group", old["name"]) for old, _ in changes}
+    kept, leading = {row["factor"] for row in status["results"]} - held, (status.get("sobol") or {}).get("leading", [])
+    return held <= {*((status["joint"] or {}).get("fixed") or ())} or kept == {*leading[: len(kept)]}
 
 
 def _other_names(then: list[Json], now: list[Json]) -> str:
