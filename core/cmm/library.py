@@ -83,9 +83,11 @@ def screen(
         A `Job`, or a dict with its keys, all of which ``help(cmm.Job)`` describes. Only ``factors`` is required: a
         list of `Factor` or of dicts such as ``{"name": "a", "low": 0, "high": 1}``, a table's path, or a SALib
         problem. ``rule`` chooses the method, ``alpha`` and ``beta`` the error rates, ``share`` how much of the
-        variance the fixed factors may account for, ``max_runs`` the budget, and ``seed`` the random choices.
+        variance the fixed factors may account for, ``precision`` how narrow the intervals of Sobol' indices must be,
+        ``max_runs`` the budget, and ``seed`` the random choices.
     reuse
-        An earlier result from this process, for the same model, whose runs stand in wherever they fit.
+        An earlier result from this process, for the same model, whose runs stand in wherever they fit. So a job
+        carries on from it with a higher ``max_runs``, or with a ``precision``.
     workers
         Make the runs in so many processes. By default they are made here, one after another.
     executor
@@ -111,8 +113,9 @@ def screen(
     Notes
     -----
     The default rule, ``calibrated``, tests each factor's elementary effects sequentially, after the Controlled Morris
-    Method [1]_, and then certifies that the negligible factors can be fixed together. ``variance`` seeks only such a
-    certificate, which is an upper confidence bound on the total Sobol' index of the fixed factors as a group.
+    Method [1]_, and then certifies that the negligible factors can be fixed together. A certificate is an upper
+    confidence bound on the total Sobol' index of the fixed factors as a group. ``variance`` tests no single factor. It
+    seeks a certificate, and from the same runs gives every factor's first-order and total index, with 95% intervals.
 
     References
     ----------
