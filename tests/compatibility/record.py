@@ -46,6 +46,8 @@ STOPS = {
     "in the certificate": ("certified", lambda status, state: bets(status) > 10),
     "in the search": ("variance", lambda status, state: status["runs"]["done"] >= 40),
     "while betting": ("variance-outputs", lambda status, state: bets(status) > 10),
+    "between a round's runs": ("variance", lambda status, state: state["waiting"]),
+    "in the refinement": ("variance-precision", lambda status, state: state["refinement"]["groups"]),
     "with failures": ("calibrated-failures", lambda status, state: state["rounds"] > 10),
     "stochastic": ("calibrated-stochastic", lambda status, state: state["rounds"] > 10),
     "published": ("published", lambda status, state: state["rounds"] > 10),
@@ -87,8 +89,8 @@ def digests(folder):
 
 
 def stop_at(store, job, reached):
-    """A few runs at a time, so that no stage is passed over."""
-    job_id = store.commands.submit(job | {"parallelism": 3})
+    """A few runs at a time, so that no stage is passed over. A refinement's stages are long."""
+    job_id = store.commands.submit(job | {"parallelism": 40 if "precision" in job else 3})
     while True:
         store.controller = store.new_controller()  # a new one writes a fresh summary
         store.controller.tick()

@@ -14,20 +14,20 @@ DUNDERS = ("__init__", "__getitem__", "__enter__", "__exit__")
 def _parameters(function):
     return {
         name: {
-            "position": None if own.kind is own.KEYWORD_ONLY else position,
-            "default": "required" if own.default is own.empty else repr(own.default),
+            "position": None if parameter.kind is parameter.KEYWORD_ONLY else position,
+            "default": "required" if parameter.default is parameter.empty else repr(parameter.default),
         }
-        for position, (name, own) in enumerate(inspect.signature(function).parameters.items())
+        for position, (name, parameter) in enumerate(inspect.signature(function).parameters.items())
     }
 
 
 def library():
     found = {}
     for name in cmm.__all__:
-        if not inspect.isclass(own := getattr(cmm, name)):
-            found[name] = _parameters(own)
+        if not inspect.isclass(exported := getattr(cmm, name)):
+            found[name] = _parameters(exported)
             continue
-        for member, value in vars(own).items():
+        for member, value in vars(exported).items():
             public = not member.startswith("_") or member in DUNDERS
             # Users are handed a Result, and never make one.
             if public and (name, member) != ("Result", "__init__"):
@@ -57,8 +57,11 @@ def _openapi():
 def routes():
     return {
         f"{method.upper()} {path}": {
-            own["name"]: {"in": own["in"], "default": "required" if own["required"] else own["schema"].get("default")}
-            for own in operation.get("parameters", [])
+            parameter["name"]: {
+                "in": parameter["in"],
+                "default": "required" if parameter["required"] else parameter["schema"].get("default"),
+            }
+            for parameter in operation.get("parameters", [])
         }
         | {"answers": dict.fromkeys(operation["responses"], True)}
         for path, operations in _openapi()["paths"].items()

@@ -142,7 +142,7 @@ def test_the_reduced_job_holds_fixed_factors_at_their_nominal_values_and_runs():
 def test_the_report_gives_the_answer_and_its_plots():
     html = pages.report(certified(leaders))
     assert "at most 5% of the variance of y, with 95% confidence, unless" in html
-    assert html.count("<figure") == 2
+    assert html.count("<figure") == 4
 
 
 @pytest.mark.parametrize(
