@@ -179,6 +179,7 @@ def survive(stack, faults, seed, rule="calibrated"):
     """Run a job through these faults, and check it against an undisturbed one. Returns those that it met."""
     factors = [*unit(12), {"name": "pause", "low": 0.06, "high": 0.06}]
     job = {"model": "logged", "factors": factors, "stochastic": True, "pooling": False, "seed": seed, "rule": rule}
+    job |= {"precision": 0.01} if rule == "variance" else {}  # so that it lasts, and faults meet its refinement too
     stack.allow(0)
     stack.calls_before, stack.undone = len(stack.calls()), 0
     submitted = stack.client.submit(job)

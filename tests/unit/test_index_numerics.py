@@ -10,6 +10,7 @@ from cmm.method.sobol import ratio
 from cmm.method.sobol.cross_fit import fit_folds, fold_of
 from cmm.method.sobol.observations import is_large, observation
 from cmm.method.sobol.residual_pairs import Group, part_of, priority_sample
+from cmm.method.sobol.tuning import NUMERICAL_ERROR
 from tests.support.pairs import paired
 
 
@@ -41,7 +42,7 @@ def test_in_a_large_sample_the_bounds_are_the_delta_methods():
     variances = rng.uniform(0.5, 1.5, 200_000)
     numerators = 0.3 * variances + np.resize([-0.2, 0.2], 200_000)
     (low,), (high,) = bounds(numerators[None], variances)
-    assert [0.3 - low, high - 0.3] == pytest.approx([1.96 * 0.2 / np.sqrt(200_000)] * 2, rel=0.01)
+    assert [0.3 - low - NUMERICAL_ERROR, high - 0.3] == pytest.approx([1.96 * 0.2 / np.sqrt(200_000)] * 2, rel=0.01)
 
 
 def test_a_variance_that_rests_on_one_run_bounds_nothing():
