@@ -104,7 +104,8 @@ def _coverage(name: str, found: list[Trial]) -> list[str]:
         np.concatenate(shares.indices(name), axis=1).T.ravel() > 0.01,
     )
     widest = median(trial.widest for trial in found)
-    losses = _least([trial.losses_held for trial in found])
+    # Where runs fail, a set's true share is measured where the model works, which a loss does not claim to be.
+    losses = "–" if shares.FUNCTIONS[name].fails else _least([trial.losses_held for trial in found])
     return [_least(held), f"{held[:, large].mean():.1%}", losses, f"{widest:.2f}"]
 
 

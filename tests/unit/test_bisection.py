@@ -1,5 +1,6 @@
 """Bisection, on models whose active factors are known."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 
 from cmm.method.sobol.bisection import Bisection, Bisections
 from cmm.method.sobol.pick_freeze import Pair
+from cmm.method.sobol.selection import Selection
+from tests.support.jobs import screened
 from tests.support.pairs import estimates_of, evaluate, paired
 
 
@@ -72,3 +75,15 @@ def test_the_gates_factor_is_found_and_returned_and_nothing_given_is_changed():
     assert found.difference == pytest.approx(20**2 / 2 / runs.variance)
     assert (np.flatnonzero(required).tolist(), np.flatnonzero(kept).tolist()) == ([0, 11], [0])
     assert (bisections.streak, len(bisections.rare_differences), bisections.open) == (1, 1, [])
+
+
+def test_a_search_whose_surrogate_keeps_changing_its_mind_still_bisects(monkeypatch):
+    """Each fit adds another idle factor to the kept set, so no pair has ever frozen just those."""
+    idle = itertools.count(12)
+
+    def fickle(selection, required, target, *, may_probe):
+        return required | np.isin(np.arange(40), [0, next(idle)])
+
+    monkeypatch.setattr(Selection, "choose", fickle)
+    status = screened(lambda x: gated([*x.values()]), 40, rule="variance", max_runs=150)
+    assert "a large change was traced to it" in status["results"][11]["note"]

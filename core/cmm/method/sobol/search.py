@@ -25,7 +25,7 @@ from cmm.method.sobol.certification import Certification
 from cmm.method.sobol.estimates import Estimates
 from cmm.method.sobol.noise import Noise
 from cmm.method.sobol.nominal import NominalCheck
-from cmm.method.sobol.pick_freeze import PairId, Rounds, Runs, plain_rounds
+from cmm.method.sobol.pick_freeze import Pair, PairId, Rounds, Runs, plain_rounds
 from cmm.method.sobol.selection import Selection
 from cmm.method.sobol.settings import Settings
 from cmm.method.study import Batch, Study
@@ -298,10 +298,10 @@ class Search(Saved):
         index, looks_small = self.estimated_index(), self._index_looks_small()
         stalled = len(self.runs) - self.progress_at >= self.bisections.stall_runs(self.kept)
         if stalled and (index > self.index_level(tuning.START_TESTING)).any():
-            min_difference = tuning.STALLED_DIFFERENCE * float(index.max())
+            pairs = self._pairs_after_stall(tuning.STALLED_DIFFERENCE * float(index.max()))
         else:
-            min_difference = self._large_difference() if looks_small else math.inf
-        for pair in self.bisections.unexplained_pairs(self.kept, min_difference):
+            pairs = self.bisections.unexplained_pairs(self.kept, self._large_difference() if looks_small else math.inf)
+        for pair in pairs:
             self.bisections.begin(pair, self.estimates)
         if self.bisections.open:
             self._conclude_if_finished()  # a pair that moves only one factor needs no run
@@ -310,6 +310,12 @@ class Search(Saved):
             self.test.begin()
         else:
             self.phase = Phase.SEARCHING
+
+    def _pairs_after_stall(self, min_difference: float) -> list[Pair]:
+        """A poor surrogate proposes other factors after every fit, and then no pair has frozen all that are kept."""
+        steady = self.required | (self.kept & self.runs.frozen_sets[-1])
+        unexplained = self.bisections.unexplained_pairs
+        return unexplained(self.kept, min_difference) or unexplained(steady, min_difference)
 
     def _take_halvings(self, values: Floats) -> None:
         self.bisections.take(values)
