@@ -1,5 +1,6 @@
 """Random points off the grid, from the factors' own distributions. Each follows from the seed and its numbers."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -37,6 +38,10 @@ class Draws:
 
     def positions(self, round: int, resample: int = 0) -> Floats:
         return self._draw(round, resample)[0]
+
+    def base_positions(self, rounds: Iterable[int]) -> Floats:
+        """Rounds × axes."""
+        return np.array([self.positions(round) for round in rounds])
 
     def _box(self, round: int, resample: int) -> Box:
         base, seed = self._draw(round, 0)

@@ -122,7 +122,7 @@ class Certification(Saved):
     def _positions(self, count: int) -> Floats:
         """Of the next base points."""
         first = len(self._runs.bases)
-        return np.array([self._draws.positions(round) for round in range(first, first + count)])
+        return self._draws.base_positions(range(first, first + count))
 
     def _pairs_due(self, bases: BasePoints) -> list[PairId]:
         large = np.flatnonzero(is_large(bases.errors, bases.limits))

@@ -161,7 +161,7 @@ class CrossFit:
         return np.split(rounds, rounds[tuning.ROUNDS_IN_CHUNK :: tuning.ROUNDS_IN_CHUNK])
 
     def _positions(self, rounds: Ints) -> Floats:
-        return np.array([self._draws.positions(round) for round in rounds.tolist()])
+        return self._draws.base_positions(rounds.tolist())
 
     def _terms_of(self, rounds: Ints) -> Terms:
         outputs, scale = np.array([self._runs.bases[round] for round in rounds.tolist()]), self.folds.scale

@@ -46,6 +46,7 @@ class Indices:
     def __init__(self, cross_fit: CrossFit, known: Known, groups: list[Group], group_of: Ints) -> None:
         """`group_of` gives each block the number of its latest group, or −1."""
         self.cross_fit, self._known, self._groups, self._group_of = cross_fit, known, groups, group_of
+        self.others = known.others
         self.terms = terms = cross_fit.terms()
         self._folds = fold_of(np.arange(len(terms.residuals)))
         self._variances = cross_fit.variances[self._folds] + (2 * terms.centred + terms.residuals) * terms.residuals
@@ -128,7 +129,7 @@ class Indices:
                 high, alone = found[blocks, :, HIGH], len(self._groups[number].blocks) == 1
                 found[blocks] = self.of(effects.only(blocks), part, exact=total and alone)
                 found[blocks, :, HIGH] = np.minimum(found[blocks, :, HIGH], high)
-        found[self._known.others] = capped(found[self._known.others], self.each_other_at_most)
+        found[self.others] = capped(found[self.others], self.each_other_at_most)
         return found
 
     def total(self) -> Floats:

@@ -63,7 +63,7 @@ class Refinement(Saved):
     def indices(self, *, final: bool) -> Indices | None:
         """From the runs so far. Unless they are `final`, the surrogates may lack the latest runs, which saves time."""
         rounds, growth = len(self._runs.bases), tuning.REFIT_GROWTH_OF_FOLDS
-        if self.folds and (self.groups or not final or self.folds.rounds == rounds or self._trained):
+        if self.folds and not (final and self._needs_new_folds):
             return self._indices(self.folds)
         if not final and can_be_fitted(self._runs, fewer := int(growth ** int(math.log(max(rounds, 1), growth)))):
             rounds = fewer
@@ -80,6 +80,11 @@ class Refinement(Saved):
     def _trained(self) -> bool:
         """Whether more runs would not reach the surrogates."""
         return self.folds is not None and self.folds.rounds * (1 - 1 / tuning.FOLDS) >= tuning.MAX_BASE_POINTS_IN_FOLD
+
+    @property
+    def _needs_new_folds(self) -> bool:
+        """Whether there are runs that the surrogates lack and may still be given."""
+        return not (self.folds and (self.groups or self._trained or self.folds.rounds == len(self._runs.bases)))
 
     def _fit(self, rounds: int) -> Folds:
         return fit_folds(self._runs, self._search.draws, self._search.space, rounds, self.folds)
@@ -139,7 +144,7 @@ class Refinement(Saved):
             if rounds < self._search.settings.pilot or not can_be_fitted(self._runs, rounds):
                 self._ask_for_rounds(max(self._search.settings.pilot, rounds + tuning.MIN_BATCH))
             else:
-                if not (self.folds and (self.groups or self._trained or self.folds.rounds == rounds)):
+                if not self.folds or self._needs_new_folds:
                     self.folds = self._fit(rounds)
                 self._take_step(self._indices(self.folds), 2 * self.precision)
             if not self.groups_due:

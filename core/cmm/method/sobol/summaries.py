@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cmm.method.arrays import Bools, Floats, Ints
+from cmm.method.arrays import Floats, Ints
 from cmm.method.sampling.axis import Axis
 from cmm.method.sobol import tuning
 from cmm.method.sobol.indices import ESTIMATE, HIGH, LOW, Indices, capped, consistent
@@ -12,11 +12,9 @@ from cmm.method.sobol.pair_intervals import index_from_pairs
 from cmm.method.sobol.search import Search
 
 
-def losses(indices: Indices, order: Ints, others: Bools) -> Floats:
-    """The total index of all blocks but the first 0, 1, … of `order`, as kept × outputs × (estimate, low, high).
-
-    `others` are the blocks that the search has not kept.
-    """
+def losses(indices: Indices, order: Ints) -> Floats:
+    """The total index of all blocks but the first 0, 1, … of `order`, as kept × outputs × (estimate, low, high)."""
+    others = indices.others
     place = np.full(len(others), len(order))
     place[order] = np.arange(len(order))
     found = indices.of(indices.cross_fit.nested(place[indices.cross_fit.partition]), indices.parts[-1])

@@ -24,11 +24,10 @@ INTERACTING, SMALLEST_INTERACTION = 8, 0.002  # factors whose pairs are looked a
 
 def sobol_of(study: Study, search: Search, indices: Indices, total: Floats, first: Floats) -> Sobol:
     space, runs = study.space, search.runs
-    others = np.bincount(space.block_of, search.kept) == 0
     count = min(MOST_LOSSES, max(FEWEST_LOSSES, LOSSES_OF_ALL_OUTPUTS // len(study.outputs)))
-    order = np.lexsort([others, -np.nanmax(total[..., ESTIMATE], axis=1)])[:count]
+    order = np.lexsort([indices.others, -np.nanmax(total[..., ESTIMATE], axis=1)])[:count]
     members = [space.names(space.block_of == block) for block in order.tolist()]
-    losses = np.where((runs.variance > 0)[:, None], summaries.losses(indices, order, others), np.nan)
+    losses = np.where((runs.variance > 0)[:, None], summaries.losses(indices, order), np.nan)
     return {
         "points": runs.good_bases,
         "unseen_share": unseen_share(runs.good_bases, 2 * tuning.INTERVAL_TAIL),
