@@ -27,6 +27,8 @@ NAMES = (
 
 # A blind test: tune nothing on these, and run them only to check a method that is already settled.
 SET_ASIDE = ("river", "lander")
+# With noise, switches or minima of many terms, which no smooth surrogate fits.
+ROUGH = ("queue", "metabolism", "signalling", "lander")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import sqlite3
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property
 from typing import Any
 
@@ -54,12 +54,17 @@ class Truth:
 
     def run(self, points: Floats, seeds: range | list[int]) -> Floats:
         """Runs × outputs at points of the unit cube, NaN where a run fails."""
-        model, discrete, rows = self.simulator, np.isfinite(self._counts), []
-        for point, seed in zip(points.copy(), seeds, strict=True):
-            counts = self._counts[discrete]
-            point[discrete] = np.minimum(np.floor(point[discrete] * counts), counts - 1) / (counts - 1)
+        points, discrete = points.copy(), np.isfinite(self._counts)
+        counts = self._counts[discrete]
+        points[:, discrete] = np.minimum(np.floor(points[:, discrete] * counts), counts - 1) / (counts - 1)
+        return self.outputs_of(self.simulator.simulate, points, seeds)
+
+    def outputs_of(self, simulate: Callable[..., Any], positions: Floats, seeds: Iterable[int | None]) -> Floats:
+        """The same at positions as a job has them, where a whole number or a choice lies on its level."""
+        model, rows = self.simulator, []
+        for point, seed in zip(positions, seeds, strict=True):
             try:
-                found = model.simulate(self.space.inputs(point), **({"seed": seed} if model.stochastic else {}))
+                found = simulate(self.space.inputs(point), **({"seed": seed} if model.stochastic else {}))
                 rows.append([found[key] for key in model.outputs or found] if isinstance(found, dict) else [found])
             except Exception:
                 rows.append(None)
