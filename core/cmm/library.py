@@ -84,10 +84,10 @@ def screen(
         list of `Factor` or of dicts such as ``{"name": "a", "low": 0, "high": 1}``, a table's path, or a SALib
         problem. ``rule`` chooses the method, ``alpha`` and ``beta`` the error rates, ``share`` how much of the
         variance the fixed factors may account for, ``precision`` how narrow the intervals of Sobol' indices must be,
-        ``max_runs`` the budget, and ``seed`` the random choices.
+        ``max_runs`` the budget, ``max_seconds`` the time, and ``seed`` the random choices.
     reuse
         An earlier result from this process, for the same model, whose runs stand in wherever they fit. So a job
-        carries on from it with a higher ``max_runs``, or with a ``precision``.
+        carries on from it with a higher ``max_runs``, with a ``precision``, or for another ``max_seconds``.
     workers
         Make the runs in so many processes. By default they are made here, one after another.
     executor
@@ -137,7 +137,8 @@ def screen(
     if earlier and screening._code and earlier != screening._code:
         warnings.warn(ANOTHER_FUNCTION, stacklevel=2)
     model = (Vectorized if vectorized else Model)(simulate, screening._machine.job.outputs)
-    pool = own_processes(model, int(workers)) if workers else Borrowed(model, executor) if executor else None
+    in_time = screening._deadline.guarding(model)
+    pool = own_processes(model, int(workers)) if workers else Borrowed(in_time, executor) if executor else None
     with HeldInterrupts() as interrupts:
         try:
             with watching(screening.result, progress) as look:
@@ -180,6 +181,9 @@ def _in_turn(screening: Screening, model: Model, interrupts: HeldInterrupts, loo
     while runs := screening.ask():
         for task in [runs] if isinstance(model, Vectorized) else ([run] for run in runs):
             look()
+            if screening._deadline.passed():
+                screening._take_back(runs)
+                return
             for run, outcome in zip(task, interrupts.allowing(model, _calls(task)), strict=True):
                 screening._take(run.id, outcome)
 
@@ -217,6 +221,8 @@ class _SideBySide:
         self._start()
 
     def _start(self) -> None:
+        while self._waiting and self._screening._deadline.passed():
+            self._screening._take_back(self._waiting.pop())
         while self._waiting and len(self._out) < self._pool.room:
             task = self._waiting.popleft()
             self._out[self._pool.submit(_calls(task))] = task
@@ -224,7 +230,8 @@ class _SideBySide:
     def _collect(self, future: Pending) -> None:
         task, outcomes = self._out.pop(future), list[Outcome]()
         try:
-            outcomes = self._pool.outcomes(future)
+            if not (outcomes := self._pool.outcomes(future)):  # its turn came after the deadline
+                self._waiting.append(task)
         except Again:
             self._waiting.append(task)
         except Crashed:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from cmm.calling.deadline import Deadline
 from cmm.files.jobs import with_factor_list
 from cmm.job import Job
 from cmm.method.engine import schedule
@@ -84,10 +85,11 @@ class Screening:
         self._asked: set[int] = set()
         self._code: object = None  # of the function that makes its runs, where that is known
         self._counts = dict.fromkeys(("done", "failed", "reused"), 0)
+        self._deadline = Deadline(self._machine.job.max_seconds)
 
     @property
     def finished(self) -> bool:
-        """True once no more runs are needed, or none fit in `max_runs`."""
+        """True once no more runs are needed, none fit in `max_runs`, or `max_seconds` is over and none is out."""
         return self._next()[0] != "running"
 
     def ask(self) -> list[Run]:
@@ -96,7 +98,8 @@ class Screening:
         Returns
         -------
         list of Run
-            It is empty when the screening has finished, or waits for runs that are still out.
+            It is empty when the screening has finished, or waits for runs that are still out. `max_seconds` counts
+            from the first runs that are handed out, and none are after it.
         """
         return self._hand_out(self._next()[1])
 
@@ -113,10 +116,17 @@ class Screening:
         return self._hand_out([point for point in points if point.key not in self._asked][:most])
 
     def _hand_out(self, wanted: list[Point]) -> list[Run]:
+        if self._deadline.passed():
+            return []
+        self._deadline.begin()
         points = [point for point in wanted if point.key not in self._asked]
         points = points[: self._machine.job.max_runs - self._spent()]
         self._asked.update(point.key for point in points)
         return [Run(p.key, self._inputs(p.box, p.moved), p.box.seed) for p in points]
+
+    def _take_back(self, runs: list[Run]) -> None:
+        """They were handed out, and will not be started."""
+        self._asked.difference_update(run.id for run in runs)
 
     def tell(self, run: Run | int, outputs: object = None, *, error: str | BaseException | None = None) -> None:
         """Report how a run ended. Telling twice is harmless.
@@ -180,6 +190,9 @@ class Screening:
         schedule.advance(machine, self._lookup)
         points, lacking = schedule.wanted(machine, self._lookup, machine.job.parallelism)
         if not self._asked and lacking > machine.job.max_runs - self._spent():
+            return machine.ending(), []
+        if not self._asked and machine.state == "running" and self._deadline.passed():
+            machine.study.out_of_time = True
             return machine.ending(), []
         return machine.state, points[: machine.job.parallelism]
 

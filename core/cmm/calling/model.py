@@ -15,6 +15,7 @@ if TYPE_CHECKING:  # pydantic would add a third to each process's start
     from cmm.method.job.factors import Value
 
 Call = tuple[dict[str, "Value"], int | None]  # a run's inputs and seed
+Make = Callable[[Sequence[Call]], list[Outcome]]
 
 
 def failure(error: BaseException, names: Iterable[str] = ()) -> str:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from cmm.calling import child
 from cmm.calling.killing import equip_loky
-from cmm.calling.model import Call, Model, failure
+from cmm.calling.model import Call, Make, Model, failure
 from cmm.method.job.errors import InputError
 from cmm.method.job.outputs import Outcome
 
@@ -45,7 +45,7 @@ class Processes:
         self,
         width: int,
         start: Callable[[], Any],
-        make: Callable[[Sequence[Call]], list[Outcome]],
+        make: Make,
         stop: Callable[[Any], None],
     ) -> None:
         self.width, self.room = width, float(width)
@@ -106,7 +106,7 @@ def _end_loky(executor: Any) -> None:
 class Borrowed:
     """The user's executor, which is never shut down here."""
 
-    def __init__(self, model: Model, executor: Executor) -> None:
+    def __init__(self, model: Make, executor: Executor) -> None:
         self._model, self._executor = model, executor
         self.width, self.room = getattr(executor, "_max_workers", None) or USUAL_WIDTH, float("inf")
         self._given: set[Pending] = set()

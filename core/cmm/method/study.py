@@ -25,6 +25,7 @@ class Study:
     space: Space
     failures: Failures
     outputs: list[str] = field(default_factory=list)  # empty until a run has worked
+    out_of_time: bool = False  # whoever has the clock says that max_seconds has ended the job. Only words depend on it
 
     def expected_outputs(self) -> list[str]:
         return self.outputs or self.job.outputs or ["y"]

@@ -15,8 +15,13 @@ RULES_OWN = ("tests", "design", "starts", "pilot", "pooling", "control_variates"
 EARLIER = ("reuse", "reading_warnings")
 REMEDIES = {"exhausted": "raise max_runs and carry on", "failed": "mend its error", "cancelled": "submit it again"}
 UNFINISHED = "let it finish, or if it was interrupted, carry it on: repeat cmm run, or pass its result as reuse"
+OUT_OF_TIME = "max_seconds ended it, so carry it on: repeat cmm run, use cmm resume, or pass its result as reuse"
 MOVING = ("queued", "running")
 KEEP = "or keep the N leading factors, uncertified, with cmm reduce --keep N or reduced(keep=N)"
+
+
+def _remedy(status: Json) -> str:
+    return OUT_OF_TIME if status.get("out_of_time") else REMEDIES.get(status["state"], UNFINISHED)
 
 
 def _certified(status: Json) -> set[str]:
@@ -26,7 +31,7 @@ def _certified(status: Json) -> set[str]:
         remedy = (
             "its warnings say why" if certifies else "screen it under rule variance, or the default tests with a share"
         )
-        remedy = remedy if status["state"] == "done" else REMEDIES.get(status["state"], UNFINISHED)
+        remedy = remedy if status["state"] == "done" else _remedy(status)
         remedy += f"; {KEEP}" if status.get("sobol") and status["state"] not in MOVING else ""
         raise InputError(f"this job is {status['state']}, with no certificate for a set of factors to fix; {remedy}")
     if set(fixed) == {row["factor"] for row in status["results"]}:
@@ -42,10 +47,10 @@ def _all_but_leading(status: Json, keep: object) -> set[str]:
     if state in MOVING:
         raise InputError(f"this job is {state}, so its leading factors may yet change; {UNFINISHED}", "keep")
     if "sobol" not in status:
-        remedy = "run it again with its id as reuse" if state == "done" else REMEDIES.get(state, UNFINISHED)
+        remedy = "run it again with its id as reuse" if state == "done" else _remedy(status)
         raise InputError(f"an earlier version stored this job, without Sobol' indices; {remedy}", "keep")
     if not status["sobol"]:
-        remedy = "run it again with a precision" if state == "done" else REMEDIES.get(state, UNFINISHED)
+        remedy = "run it again with a precision" if state == "done" else _remedy(status)
         raise InputError(f"this job is {state}, with no Sobol' indices to rank its factors by; {remedy}", "keep")
     kept = status["sobol"]["leading"][: loss_of_keeping(status, keep)["kept"]]
     return {row["factor"] for row in status["results"]} - set(kept)

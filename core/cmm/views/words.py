@@ -66,7 +66,9 @@ def constraints(status: Json) -> list[Line]:
 
 
 def spending(status: Json) -> list[Line]:
-    """The cost, and how to go on with a job whose budget has ended or that was interrupted."""
+    """The cost, and how to go on with a job whose budget or time has ended, or that was interrupted."""
+    if status.get("out_of_time"):
+        return [cost(status), ("Carry on", _as_long_again(status))]
     if status["state"] == "paused" and "id" not in status:
         return [cost(status), ("Carry on", "cmm.screen(model, job, reuse=result)")]
     if not (budget := enough(status)) or status["rounds"] >= limits.ROUNDS:
@@ -76,6 +78,14 @@ def spending(status: Json) -> list[Line]:
     else:
         how = f'cmm.screen(model, job | {{"max_runs": {budget}}}, reuse=result)'
     return [cost(status), ("Carry on", how)]
+
+
+def _as_long_again(status: Json) -> str:
+    if "id" in status:
+        how = f"repeat cmm run; or on a service, cmm resume {status['id']}"
+    else:
+        how = "cmm.screen(model, job, reuse=result)"
+    return f"max_seconds ended this job. To give it as long again: {how}"
 
 
 def methods(status: Json) -> str:

@@ -20,7 +20,7 @@ def summarise(machine: Machine, state: str) -> Summary:
     # The error of a job that failed before it had results says all that there is to say of its failed runs.
     error_says_all = state == "failed" and not report.outputs
     on_failures = () if error_says_all else about_failures(failures, machine, report.failure_prone, effects_lost=lost)
-    return {
+    summary: Summary = {
         "warnings": [*_about_job(machine), *report.warnings, *on_failures, *report.doubts],
         "error": machine.error,
         "rounds": report.rounds,
@@ -35,6 +35,9 @@ def summarise(machine: Machine, state: str) -> Summary:
         "failures": failures,
         "results": report.results,
     }
+    if machine.study.out_of_time:
+        summary["out_of_time"] = True
+    return summary
 
 
 def with_forecast(machine: Machine, state: str, spent: int) -> tuple[Summary, Forecast]:

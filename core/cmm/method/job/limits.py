@@ -14,6 +14,7 @@ DESIGN_CELLS = 20_000_000  # rounds × factors of a design that is laid out at o
 OUTPUTS = 1_000
 TESTS = 200_000
 RUNS = 100_000_000
+SECONDS = 100_000_000  # three years, so that a date in seconds since 1970 is refused
 PARALLELISM = 100_000
 NAME_LENGTH = 200
 LABEL_LENGTH = 2_000  # of a factor's unit or description

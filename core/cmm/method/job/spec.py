@@ -28,6 +28,15 @@ def _below_half(share: float) -> float:
     return share
 
 
+def _seconds(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= limits.SECONDS:
+        raise ValueError(
+            f"{shown(value)} should be a number of seconds above 0 and at most {limits.SECONDS:,}; "
+            "write 28800 for 8 hours, or leave it out for no limit"
+        )
+    return value
+
+
 Rate = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_no_percent)]
 RunCount = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
 Sentence = Annotated[Prose, Field(min_length=1, max_length=limits.WARNING_LENGTH)]
@@ -136,6 +145,9 @@ class Job(Described):
     """It settles every random choice. By default one is drawn and recorded."""
     max_runs: RunCount = 100_000
     """The budget. A run counts once, whatever its attempts, and a round that would not fit is not begun."""
+    max_seconds: Annotated[float, Field(gt=0, le=limits.SECONDS), BeforeValidator(_seconds)] | None = None
+    """Once the job has been running this long it starts no run, and ends `exhausted` when those under way are in.
+    Carrying on gives it as long again."""
     max_failure_rate: float = Field(default=0.5, ge=0, le=1)
     """The share of base points that may fail before the job does."""
     parallelism: Annotated[Whole, Field(ge=1, le=limits.PARALLELISM)] | None = None
@@ -159,6 +171,8 @@ class Job(Described):
             del document["tails"]
         if self.precision is None:
             del document["precision"]
+        if self.max_seconds is None:
+            del document["max_seconds"]
         if not self.reading_warnings:
             del document["reading_warnings"]
         document["factors"] = [factor.to_dict() for factor in self.factors]

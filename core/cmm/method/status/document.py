@@ -178,10 +178,11 @@ class Timing(Forecast):
 
 
 class Summary(TypedDict):
-    """What follows from the method alone."""
+    """What follows from the method alone. `out_of_time` is there only if `max_seconds` has ended the job."""
 
     warnings: list[str]
     error: str | None
+    out_of_time: NotRequired[Literal[True]]
     rounds: int
     planned_runs: int | None
     tests: TestCounts

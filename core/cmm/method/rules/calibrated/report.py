@@ -63,9 +63,9 @@ def add_certificate(report: Report, study: Study, stage: SobolStage, state: str)
             report.joint = _of_all_negligible(of_fixed, stage, study.outputs)
             if names := space.names(spared & ~linked):
                 report.warnings.append(wording.about_spared(names, report.joint, study.job))
-        report.warnings += certificate.warnings(search, study.outputs, of_fixed, state, too_noisy=stage.too_noisy)
+        report.warnings += certificate.warnings(search, study, of_fixed, state, too_noisy=stage.too_noisy)
     if stage.abandoned or (state == "done" and not search.ended):
-        report.warnings.append(wording.no_certificate(stage, forecast.outlook(search).high))
+        report.warnings.append(wording.no_certificate(study, stage, forecast.outlook(search).high))
 
 
 def _of_all_negligible(of_fixed: Joint, stage: SobolStage, outputs: list[str]) -> Joint:

@@ -11,6 +11,7 @@ from cmm.method.json_values import Json
 from cmm.method.morris import alternatives, output_scale
 from cmm.method.morris.forecast import CostForecast
 from cmm.method.morris.tuning import SCALE_PRECISION
+from cmm.method.rules import endings
 from cmm.method.rules.calibrated.handover import grid_findings
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.effects.wording import EffectsWording
@@ -20,6 +21,7 @@ from cmm.method.sobol.forecast import runs_from_scratch
 from cmm.method.sobol.stage import GaveUp, SobolStage
 from cmm.method.status.document import Joint
 from cmm.method.status.phrases import Listing, count, figure, percent, rough, some
+from cmm.method.study import Study
 
 # Notes on a negligible factor that is not in the certified set.
 SMALL = "small by its own tests, but left out of the set to fix, so that the sum of the others is small enough"
@@ -196,16 +198,15 @@ def about_spared(names: list[str], joint: Joint, job: Job) -> str:
     return f"{why}.{seen} Each is small by its tests, so {kept}."
 
 
-def no_certificate(stage: SobolStage, runs_needed: float) -> str:
+def no_certificate(study: Study, stage: SobolStage, runs_needed: float) -> str:
     if stage.gave_up:
         why = WHY_GIVEN_UP[stage.gave_up]
     elif stage.too_noisy:
         why = "the model's noise is too large"
+    elif study.out_of_time:
+        why = f"the {endings.limit(study)} ended first. {endings.remedy(study)}"
     else:
-        budget = stage.search.job.max_runs
-        why = (
-            f"the budget of {budget} runs had no room for it. Raise max_runs by about {rough(runs_needed)} to carry on"
-        )
+        why = f"the {endings.limit(study)} had no room for it. Raise max_runs by about {rough(runs_needed)} to carry on"
     return (
         f"There is no certificate for fixing the negligible factors, so their verdicts speak for the grid alone: {why}."
     )

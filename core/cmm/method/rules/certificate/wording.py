@@ -7,9 +7,11 @@ from cmm.method.arrays import Floats
 from cmm.method.job import limits
 from cmm.method.job.factors import varies
 from cmm.method.json_values import Json
+from cmm.method.rules import endings
 from cmm.method.sobol.search import Search
 from cmm.method.status.document import Joint
 from cmm.method.status.phrases import count, percent, some
+from cmm.method.study import Study
 
 # From which sizes a job warns.
 NOTABLE_NOISE = 0.01  # of `share`, between repeats of one run
@@ -72,12 +74,13 @@ def method(status: Json) -> str:
     )
 
 
-def warnings(search: Search, outputs: list[str], joint: Joint, state: str, *, too_noisy: bool) -> Iterator[str]:
+def warnings(search: Search, study: Study, joint: Joint, state: str, *, too_noisy: bool) -> Iterator[str]:
+    outputs = study.outputs
     if constant := [name for name, variance in zip(outputs, search.runs.variance, strict=True) if not variance]:
         yield f"The same in every run so far, so no share of their variance is certified: {some(constant)}."
     yield from _about_noise(search, outputs, too_noisy=too_noisy)
     if joint["fixed"]:
-        yield from _about_nominal(search, joint, state)
+        yield from _about_nominal(search, study, joint, state)
 
 
 def _about_noise(search: Search, outputs: list[str], *, too_noisy: bool) -> Iterator[str]:
@@ -107,11 +110,12 @@ def _about_noise(search: Search, outputs: list[str], *, too_noisy: bool) -> Iter
         )
 
 
-def _about_nominal(search: Search, joint: Joint, state: str) -> Iterator[str]:
+def _about_nominal(search: Search, study: Study, joint: Joint, state: str) -> Iterator[str]:
     nominal = search.nominal
     if nominal.squares is None:
         if state == "done":
-            yield "The budget left no room to try the fixed factors at their nominal values."
+            limit = endings.limit(study) if study.out_of_time else "budget"
+            yield f"The {limit} left no room to try the fixed factors at their nominal values."
     elif nominal.failed:
         yield (
             f"With the fixed factors at their nominal values, {nominal.failed} of {len(nominal.squares)} runs failed "

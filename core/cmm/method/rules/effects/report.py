@@ -49,7 +49,7 @@ def report_of(stage: MorrisStage, state: str, tests: list[str], rows: Callable[[
         report.tests = {"all": stage.table.count, "open": int((stage.table.verdicts == OPEN).sum())}
         report.doubts += wording.about_given_up(stage.space.names(stage.table.given_up()))
     if state == "exhausted":
-        report.warnings.append(wording.why_exhausted(stage.job, report.rounds))
+        report.warnings.append(wording.why_exhausted(stage.study, report.rounds))
     return report
 
 

@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import ClassVar
 
 from cmm.method.job import limits
-from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
+from cmm.method.rules import endings
 from cmm.method.rules.wording import Wording
 from cmm.method.status.phrases import count, figure, interval, some
+from cmm.method.study import Study
 
 DESIGNS = {
     "star": "star rounds, in which each factor steps from a common base point",
@@ -36,10 +37,12 @@ def about_given_up(names: list[str]) -> Iterator[str]:
         yield f"Given up as undecided, because nearly all of their steps failed: {some(names)}."
 
 
-def why_exhausted(job: Job, rounds: int) -> str:
+def why_exhausted(study: Study, rounds: int) -> str:
     if rounds >= limits.ROUNDS:
         return f"Tests were still open at the limit of {limits.ROUNDS} rounds. Widen the gap between thresholds."
-    return f"The budget of {job.max_runs} runs ended with tests open. Raise max_runs to carry on."
+    planned = study.job.rounds
+    when = f"after {rounds:,} of {count(planned, 'round')}" if planned and study.out_of_time else "with tests open"
+    return f"The {endings.limit(study)} ended {when}. {endings.remedy(study)}."
 
 
 class EffectsWording(Wording):

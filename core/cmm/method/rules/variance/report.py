@@ -35,14 +35,14 @@ def report_of(study: Study, search: Search, refinement: Refinement, state: str) 
         report.joint = joint_of_search(search, loss, study.outputs, too_noisy=too_noisy)
         report.results = list(_rows(study, search, total, first, report.joint["unseen_share"]))
         report.warnings += sentences.about_later_runs(report.joint, report.results, search.share)
-        report.warnings += certificate.warnings(search, study.outputs, report.joint, state, too_noisy=too_noisy)
+        report.warnings += certificate.warnings(search, study, report.joint, state, too_noisy=too_noisy)
         report.warnings += sentences.about_indices(search, refinement, report.sobol)
     else:
         for output in study.expected_outputs():
             report.results += [_without_indices(output, name) for name in study.space.factor_names]
     add_failures(report, search)
     if state == "exhausted":
-        report.warnings.append(sentences.why_exhausted(study.job, report.rounds, search_ended=search.ended))
+        report.warnings.append(sentences.why_exhausted(study, report.rounds, search_ended=search.ended))
     return report
 
 

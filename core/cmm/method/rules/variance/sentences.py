@@ -7,11 +7,13 @@ import numpy as np
 from cmm.method.arrays import Floats
 from cmm.method.job import limits
 from cmm.method.job.spec import Job
+from cmm.method.rules import endings
 from cmm.method.sobol.refinement import Refinement
 from cmm.method.sobol.search import Phase, Search
 from cmm.method.status.document import Joint, Sobol
 from cmm.method.status.phrases import exact_percent, percent, rough, some
 from cmm.method.status.results import ResultRow
+from cmm.method.study import Study
 
 ALPHA_UNUSED = "alpha has no part in rule variance. The chance of a wrong certificate is beta."
 FAR_ABOVE_BUDGET = 2  # times the budget, from which a job warns
@@ -76,18 +78,16 @@ def about_indices(search: Search, refinement: Refinement, sobol: Sobol | None) -
         )
 
 
-def why_exhausted(job: Job, rounds: int, *, search_ended: bool) -> str:
+def why_exhausted(study: Study, rounds: int, *, search_ended: bool) -> str:
+    job, limit, remedy = study.job, endings.limit(study), endings.remedy(study)
     if search_ended:
         wide = f"the interval of every total index was within ±{job.precision:g}. The intervals hold as they stand."
         if rounds >= limits.ROUNDS:
             return f"The limit of {limits.ROUNDS:,} random points was reached before {wide} Raise precision."
-        return f"The budget of {job.max_runs} runs ended before {wide} Raise max_runs to carry on."
+        return f"The {limit} ended before {wide} {remedy}."
     if rounds >= limits.ROUNDS:
         return f"The best set was still not certified at the limit of {limits.ROUNDS} rounds. Raise share."
-    return (
-        f"The budget of {job.max_runs} runs ended before a certificate, so whatever it has found is "
-        "not certified. Raise max_runs to carry on."
-    )
+    return f"The {limit} ended before a certificate, so whatever it has found is not certified. {remedy}."
 
 
 def about_cost(job: Job, runs: float, for_precision: float) -> Iterator[str]:
