@@ -100,7 +100,7 @@ def pause(service: Service, job_id: str) -> Response:
     openapi_extra=json_body("Resume", {"max_runs": 200_000}, required=False),
 )
 def resume(service: Service, job_id: str, body: Body, max_runs: Annotated[int | None, Query(ge=1)] = None) -> Response:
-    """Carry on a paused job, or with a higher `max_runs` one that its budget cut short."""
+    """Carry on a paused job, one that `max_seconds` ended, or with a higher `max_runs` one that its budget did."""
     given = Resume.parse(parse_json(body)).max_runs if body.strip() else None
     service.commands.resume(job_id, given or max_runs)
     return JSONResponse(service.queries.status(job_id))

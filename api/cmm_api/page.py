@@ -46,6 +46,7 @@ def job_part(service: Service, job_id: str, output: str | None = None) -> dict[s
         "title": status["name"] or status["model"],
         "state": status["state"],
         "max_runs": status["spec"]["max_runs"],
+        "out_of_time": "out_of_time" in status,
     }
     part["reducible"] = 0 < len(wording_of(status).fixed() or ()) < len(status["results"]) / len(outputs)
     return part | {"outputs": outputs, "html": pages.job_part(status, output if output in outputs else None)}

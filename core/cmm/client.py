@@ -259,14 +259,14 @@ class Client:
         return self._json("POST", f"{_path(job)}/pause")
 
     def resume(self, job: JobRef, *, max_runs: int | None = None) -> Json:
-        """Carry on a paused job, or one that its budget cut short.
+        """Carry on a paused job, or one that its budget or `max_seconds` cut short.
 
         Parameters
         ----------
         job
             Its id, or a status of it.
         max_runs
-            A higher budget.
+            A higher budget. A job that `max_seconds` ended needs none, and gets as long again.
 
         Returns
         -------

@@ -163,6 +163,19 @@ def test_a_precision_from_the_form_and_the_indices_on_the_page(cluster, page, er
     expect(page.locator("[name=precision] + .problem")).to_contain_text("write 0.05 for 5%")
 
 
+def test_a_job_that_time_ended_is_resumed_without_a_budget(cluster, page, errors):
+    job = {"model": "logged", "factors": unit(8), "rule": "fixed", "rounds": 50, "parallelism": 1, "max_seconds": 1e-6}
+    job = cluster.client.submit(job)
+    page.goto(f"{cluster.url}/#jobs/{job['id']}")
+    expect(page.locator("#job-body")).to_contain_text("max_seconds ended this job")
+    expect(page.locator("#budget")).to_be_hidden()
+    before = cluster.client.status(job)
+    with page.expect_response("**/resume"):
+        page.get_by_role("button", name="Resume").click()
+    after = cluster.client.wait(job)
+    assert (after["runs"]["done"] > before["runs"]["done"], after["spec"], errors) == (True, before["spec"], [])
+
+
 def test_a_search_outlasts_the_pages_redrawing(cluster, page):
     job = cluster.client.submit({"model": "stuck", "factors": unit(12)})
     page.goto(f"{cluster.url}/#jobs/{job['id']}")

@@ -41,8 +41,9 @@ async function refresh() {
   $("#job-title").textContent = part.title;
   if ($("#job-state").textContent !== part.state) $("#job-state").textContent = part.state;
   for (const [action, states] of Object.entries(ALLOWED)) $(`[data-action=${action}]`).hidden = !states.includes(part.state);
+  if (part.out_of_time) $("[data-action=resume]").hidden = false;
   if ($("#budget").hidden) $("#budget input").value = 2 * part.max_runs;
-  $("#budget").hidden = part.state !== "exhausted";
+  $("#budget").hidden = part.state !== "exhausted" || part.out_of_time;
   $("#reduced").hidden = !part.reducible;
   $("#outputs").hidden = part.outputs.length < 2;
   if (part.outputs.length > 1 && output.length !== part.outputs.length) {

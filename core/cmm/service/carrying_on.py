@@ -18,8 +18,8 @@ from cmm.service.queries import Queries
 from cmm.service.starting_anew import why_anew
 from cmm.service.tables import ACTIVE
 
-# The budget and the parallelism change no verdict, so a job carries on although they have changed.
-LIMITS = ("max_runs", "parallelism")
+# The budget, the time and the parallelism change no verdict, so a job carries on although they have changed.
+LIMITS = ("max_runs", "max_seconds", "parallelism")
 # A job with another precision needs the same runs first, so it is found by the same key and takes the other's place.
 NOT_IN_KEY = (*LIMITS, "precision")
 Submit = Callable[[Json, str], str]  # takes a job and its idempotency key, and gives the job's id
@@ -117,7 +117,8 @@ class CarryingOn:
         limits = {name: self._document[name] for name in LIMITS if name in self._document}
         wanted = Job.parse({name: value for name, value in spec.items() if name not in LIMITS} | limits)
         spent, raised = runs["done"] + runs["failed"], wanted.max_runs > spec["max_runs"]
-        if status["state"] in ("done", "exhausted") and not (raised and self._commands.cut_short(status["id"])):
+        can_go_on = status.get("out_of_time") or (raised and self._commands.cut_short(status["id"]))
+        if status["state"] in ("done", "exhausted") and not can_go_on:
             reused = f", and {status['reused_runs']} reused" if status["reused_runs"] else ""
             self._tell(
                 f"This job has already run ({spent} runs{reused}), with the same factors and the same code and listed "
@@ -127,7 +128,7 @@ class CarryingOn:
             message = f"{wanted.max_runs} is below the {begun} runs already begun; raise it, or use --fresh"
             raise InputError(message, "max_runs")
         else:
-            self._commands.carry_on(status["id"], wanted.max_runs, wanted.parallelism)
+            self._commands.carry_on(status["id"], wanted.max_runs, wanted.parallelism, wanted.max_seconds)
             self._tell(f"Carrying on after {spent} runs.")
 
     def _warn_of_untracked(self, began: float) -> None:

@@ -136,17 +136,21 @@ class Commands:
         with self._database.transaction() as connection:
             job = find(connection, job_id, lock=True)
             budget = stored.require_document(connection, job.number, "spec")["max_runs"]
+            out_of_time = "out_of_time" in stored.require_document(connection, job.number, "summary")
             self._resume(connection, job, {"max_runs": max_runs or budget})
-            if not budget + (job.state in ("exhausted", "done")) <= (max_runs or budget) <= limits.RUNS:
+            if (
+                not budget + (job.state in ("exhausted", "done") and not out_of_time)
+                <= (max_runs or budget)
+                <= limits.RUNS
+            ):
                 message = f"the job's budget is {budget} runs; give a higher one (--max-runs), up to {limits.RUNS}"
                 raise InputError(message, "max_runs")
 
-    def carry_on(self, job_id: str, max_runs: int, parallelism: int | None) -> None:
+    def carry_on(self, job_id: str, max_runs: int, parallelism: int | None, max_seconds: float | None = None) -> None:
         """Resume with the limits that the job's file has now."""
+        changes = {"max_runs": max_runs, "parallelism": parallelism, "max_seconds": max_seconds}
         with self._database.transaction() as connection:
-            self._resume(
-                connection, find(connection, job_id, lock=True), {"max_runs": max_runs, "parallelism": parallelism}
-            )
+            self._resume(connection, find(connection, job_id, lock=True), changes)
 
     def relabel(self, job_id: str, document: Json) -> None:
         """Show the units, descriptions and reading warnings that the job's files have now. No result changes."""
@@ -179,7 +183,10 @@ class Commands:
         connection.execute(
             update(jobs).where(jobs.c.number == job.number, jobs.c.controller_until < now).values(controller_until=now)
         )
+        connection.execute(update(jobs).where(jobs.c.number == job.number).values(deadline=None))
         spec = stored.require_document(connection, job.number, "spec") | changes
+        if spec.get("max_seconds") is None:
+            spec.pop("max_seconds", None)
         self._database.upsert(connection, documents, [stored.document_row(job.number, "spec", spec)])
 
     def delete(self, job_id: str) -> None:
@@ -192,7 +199,7 @@ class Commands:
 
 
 def _cut_short(connection: Connection, job: Row[Any]) -> bool:
-    """Whether the budget ended it. A job is done once it has its answer, also if its last checks did not fit."""
+    """Whether a limit ended it. A job is done once it has its answer, also if its last checks did not fit."""
     if job.state != "done":
         return bool(job.state == "exhausted")
     return (stored.read_document(connection, job.number, "checkpoint") or {}).get("state") == "running"

@@ -34,12 +34,17 @@ class Step:
     new: list[Point] = field(default_factory=list)
     unwanted: list[int] = field(default_factory=list)
     room: int = 0  # for new runs within the budget, before any is withdrawn
+    deadline: float | None = None  # if the job's time begins with this step
 
 
 def _state_of(job: Record, open_runs: list[Record]) -> str:
     """A job is running once a worker has taken any of its runs."""
     started = job.state == "queued" and any(run.attempt or run.state not in ACTIVE for run in open_runs)
     return "running" if started else str(job.state)
+
+
+def _is_late(job: Record) -> bool:
+    return job.deadline is not None and job.state in ACTIVE and job.now >= job.deadline
 
 
 class Driver:
@@ -69,7 +74,16 @@ class Driver:
             or (job.summary_due and time.monotonic() >= self._summary_at)
             or _state_of(job, open_runs) != job.state
             or self._planned_for != window
+            or self._new_deadline(job, open_runs) is not None
+            or (_is_late(job) and not (open_runs and all(run.attempt for run in open_runs)))
         )
+
+    def _new_deadline(self, job: Record, open_runs: list[Record]) -> float | None:
+        """`max_seconds` counts from when a worker has a run of the job, at first and after each resuming."""
+        seconds = self.machine.job.max_seconds
+        if seconds and job.deadline is None and any(run.state != "queued" for run in open_runs):
+            return float(job.now + seconds)
+        return None
 
     def step(self, job: Record, open_runs: list[Record], window: Window, among: int = 1) -> list[int]:
         """The ids of the new runs. It is one `among` the controller's jobs."""
@@ -79,6 +93,7 @@ class Driver:
         for run in finished:
             self._ledger.add(run.key, stored.outcome(run.outputs, run.error))
         step, advanced, self._planned_for = Step(_state_of(job, open_runs), finished), False, window
+        step.deadline = self._new_deadline(job, open_runs)
         if job.state in ACTIVE:
             advanced, caught_up = self._advance()
             if caught_up:
@@ -101,7 +116,9 @@ class Driver:
             window = Window(machine.job.parallelism, min(machine.job.parallelism, window.most))
         points, lacking = schedule.wanted(machine, self._ledger, window.ahead, window.most)
         left = machine.job.max_runs - job.runs_done - job.runs_failed - len(step.finished)
-        points = list(self._ledger.as_stored(points[: min(window.most, left)])) if lacking <= left else []
+        out_of_time = _is_late(job) and lacking <= left  # more time is of no use to a job without runs left
+        most = min(window.most, left) if lacking <= left and not out_of_time else 0
+        points = list(self._ledger.as_stored(points[:most]))
         self.used = len(points) / max(window.most, 1)
         wanted = {point.key for point in points}
         step.new = [point for point in points if point.key not in pending]
@@ -114,8 +131,8 @@ class Driver:
                 step.state = machine.state
             self._planned_for = None
         elif not points and not pending:
-            step.state = machine.ending()
-        elif not points or len(step.new) > step.room:
+            step.state, machine.study.out_of_time = machine.ending(), out_of_time
+        elif not out_of_time and (not points or len(step.new) > step.room):
             self._planned_for = None
 
     def _summary(self, job: Record, step: Step, advanced: bool) -> Json | None:
@@ -146,6 +163,7 @@ class Driver:
             "runs_failed": job.runs_failed + len(step.finished) - done,
             "runs_reused": job.runs_reused + len(self._ledger.borrowed),
             "run_seconds": job.run_seconds + sum(run.seconds or 0 for run in step.finished),
+            "deadline": step.deadline or job.deadline,
         }
         with self._database.transaction(durable=False) as connection:
             if not connection.execute(update(jobs).where(self._unchanged), changes | {"seen": self.revision}).rowcount:

@@ -125,7 +125,9 @@ class Leases:
         self._database = database
         until, these = database.now + seconds, runs.c.id.in_(bindparam("runs", expanding=True, literal_execute=True))
         active = or_(*(jobs.c.state == state for state in ACTIVE))
-        wanted = exists().where(jobs.c.number == runs.c.job, active, jobs.c.model == bindparam("model"))
+        # The deadline holds also while the controller is busy or away. A run that has begun gets all its attempts.
+        in_time = or_(jobs.c.deadline.is_(None), jobs.c.deadline > database.now, runs.c.attempt > 0)
+        wanted = exists().where(jobs.c.number == runs.c.job, active, in_time, jobs.c.model == bindparam("model"))
         # A claim that a crash undoes is made good by the next renewal, so it need not wait for the disk.
         hasty = [] if database.sqlite else [text("set_config('synchronous_commit', 'off', true) = 'off'")]
         free = (

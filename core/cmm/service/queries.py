@@ -131,6 +131,8 @@ class Queries:
             spec, summary = (stored.require_document(connection, job.number, kind) for kind in ("spec", "summary"))
             summary["warnings"] += stored.require_document(connection, job.number, "notices")["warnings"]
         summary["warnings"][:0] = waiting
+        if job.state not in ("done", "exhausted"):
+            summary.pop("out_of_time", None)  # it has been resumed, and its summary is not yet new
         timing = _timing(job, summary, slots)
         status: Status = {
             **_brief(job),
