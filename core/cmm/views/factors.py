@@ -37,6 +37,8 @@ def _cells(factor: Factor, tails: float) -> tuple[str, str, str, str]:
 
 
 def _kind(factor: Factor) -> str:
+    if factor.sample:
+        return "as in a sample"
     if factor.distribution:
         parameters = ", ".join(f"{name}={_text(value)}" for name, value in (factor.parameters or {}).items())
         return f"{factor.distribution}({parameters})"

@@ -9,12 +9,14 @@ from pydantic import Field, PlainValidator, model_validator
 from cmm.method.arrays import Floats
 from cmm.method.job import limits
 from cmm.method.job.checked import Described, Name, Prose, Whole
+from cmm.method.job.empirical import Empirical
 from cmm.method.job.errors import nearest, shown
 from cmm.method.json_values import Json
 
 Value = float | int | str | bool
 DEFAULT_TAILS = 0.025
 SMALLEST_TAILS = 1e-12  # what is cut at the least, since the quantiles at 0 and 1 are infinite
+EMPIRICAL = "empirical"
 LABELS = ("unit", "description")  # the keys of a factor that are only shown
 
 
@@ -50,10 +52,13 @@ class Factor(Described):
     """Texts, numbers or booleans, of which the model gets one. A single choice is a constant. Choices have only μ* and
     the `total` test."""
     distribution: Name | None = None
-    """A continuous distribution of `scipy.stats`, whose levels are evenly spaced quantiles. An unbounded side is cut
-    at the job's `tails`."""
+    """A continuous distribution of `scipy.stats`, or `empirical`. Its levels are evenly spaced quantiles. An unbounded
+    side is cut at the job's `tails`."""
     parameters: Annotated[dict[Name, float], Field(max_length=10)] | None = None
     """Those of the distribution, by SciPy's names, such as `loc` and `scale`."""
+    sample: Annotated[list[float], Field(min_length=2, max_length=limits.SAMPLE)] | None = None
+    """With the distribution `empirical`: values in increasing order, which are taken as evenly spaced quantiles, from
+    the least to the greatest."""
     levels: Levels | None = None
     """In place of the job's `levels`."""
     jump: Jump | None = None
@@ -110,6 +115,8 @@ class Factor(Described):
             return "give exactly one of: low and high, choices, or a distribution"
         if self.parameters is not None and self.distribution is None:
             return "parameters belong to a distribution; name one or remove them"
+        if (self.sample is not None) != (self.distribution == EMPIRICAL):
+            return f"the distribution {EMPIRICAL!r} and a sample go together; give both or neither"
         if ranged:
             return self._range_problem()
         if self.integer or self.scale == "log":
@@ -130,7 +137,7 @@ class Factor(Described):
             return None if nominal in self.choices else f"nominal {shown(nominal)} is none of its choices; use one"
         if isinstance(nominal, str | bool):
             return f"nominal {shown(nominal)} is not a number; give one within its range"
-        low, high = self._support() if self.distribution else (self.low or 0.0, self.high or 0.0)
+        low, high = self.support() if self.distribution else (self.low or 0.0, self.high or 0.0)
         if not low <= nominal <= high:
             return f"nominal {nominal:g} is outside its range, {low:g} to {high:g}; move it or widen the range"
         if self.integer and nominal != int(nominal):
@@ -161,6 +168,10 @@ class Factor(Described):
     def _distribution_problem(self) -> str | None:
         from scipy import stats
 
+        if sample := self.sample:
+            if sample != sorted(sample) or not 0 < sample[-1] - sample[0] < math.inf:
+                return f"the sample {shown(sample)} does not rise from a least value to a greatest; sort it"
+            return "an empirical distribution has no parameters; remove them" if self.parameters else None
         family = getattr(stats, str(self.distribution), None)
         if not isinstance(family, stats.rv_continuous):
             if isinstance(family, stats.rv_discrete):
@@ -180,20 +191,20 @@ class Factor(Described):
     def _family(self) -> Any:
         from scipy import stats
 
-        return getattr(stats, str(self.distribution))
+        return Empirical(self.sample) if self.sample else getattr(stats, str(self.distribution))
 
-    def _support(self) -> tuple[float, float]:
+    def support(self) -> tuple[float, float]:
         lowest, highest = self._family().support(**self.parameters or {})
         return float(lowest), float(highest)
 
     @property
     def unbounded(self) -> bool:
         """Whether it has a tail to cut."""
-        return self.distribution is not None and not all(map(math.isfinite, self._support()))
+        return self.distribution is not None and not all(map(math.isfinite, self.support()))
 
     def covered(self, tails: float = DEFAULT_TAILS) -> tuple[float, float]:
         """The probabilities between which a distribution is sampled: unbounded tails are cut."""
-        (lowest, highest), cut = self._support(), max(tails, SMALLEST_TAILS)
+        (lowest, highest), cut = self.support(), max(tails, SMALLEST_TAILS)
         return 0.0 if math.isfinite(lowest) else cut, 1.0 if math.isfinite(highest) else 1 - cut
 
     def quantiles(self, shares: Any, tails: float = DEFAULT_TAILS) -> list[float]:

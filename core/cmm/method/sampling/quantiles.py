@@ -13,9 +13,9 @@ class Quantiles:
         """`factors` has one for each axis."""
         kinds: dict[tuple[str, ...], list[int]] = defaultdict(list)
         for axis, factor in enumerate(factors):
-            if factor.distribution:
+            if factor.distribution and not factor.sample:
                 kinds[factor.distribution, *sorted(factor.parameters or {})].append(axis)
-        self._kinds = list(kinds)
+        self._kinds, self._factors = list(kinds), factors
         self._kind_of = np.full(len(factors), -1)
         self._covered = np.array([factor.covered(tails) if factor.distribution else (0, 1) for factor in factors])
         self._parameters: dict[str, Floats] = defaultdict(lambda: np.zeros(len(factors)))
@@ -35,7 +35,9 @@ class Quantiles:
         from scipy import stats
 
         kinds, values = self._kind_of[axes], np.zeros(len(axes))
-        for kind in np.unique(kinds).tolist():
+        for place in np.flatnonzero(kinds < 0).tolist():  # empirical distributions, of which nothing is cut
+            values[place] = self._factors[axes[place]].quantiles([chances[place]])[0]
+        for kind in np.unique(kinds[kinds >= 0]).tolist():
             (family, *names), of_kind = self._kinds[kind], kinds == kind
             parameters = {name: self._parameters[name][axes[of_kind]] for name in names}
             with np.errstate(all="ignore"):
