@@ -1,10 +1,13 @@
-"""Telling a model's changes from the rounding error of its outputs."""
+"""Telling a model's changes from the rounding error of its outputs, and of numbers that were written to a file."""
+
+from decimal import Decimal
 
 import numpy as np
 
 from cmm.method.arrays import Floats
 
 ROUNDING = 8 * float(np.finfo(float).eps)
+VALUES_FOR_DIGITS, CHOSEN_VALUES = 200, 10
 
 
 def deviation(values: Floats) -> Floats:
@@ -28,3 +31,18 @@ class Rounding:
         """after − before, and 0 where that is only rounding error."""
         change = after - before
         return np.where(np.abs(change) <= self.error(before, after), 0.0, change)
+
+
+def written_errors(values: Floats) -> Floats:
+    """How far each of a column's values may have been moved when it was written with few digits or decimals.
+
+    A few distinct values, such as 0.5 and 2, were more likely chosen than rounded, so they count as of three digits.
+    """
+    distinct = np.unique(values[np.isfinite(values)][:VALUES_FOR_DIGITS])
+    written = [Decimal(repr(value)).normalize().as_tuple() for value in distinct.tolist()]
+    chosen = len(distinct) <= CHOSEN_VALUES
+    digits = max([3 if chosen else 1, *(len(number.digits) for number in written)])
+    decimals = max([0, *(-int(number.exponent) for number in written)])
+    with np.errstate(divide="ignore"):
+        by_digits = 10.0 ** (np.floor(np.log10(np.abs(values))) - digits + 1)
+    return np.asarray(np.maximum(by_digits, 0 if chosen else 10.0**-decimals) / 2)
