@@ -7,6 +7,7 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats
 from cmm.method.job.spec import Job
+from cmm.method.sampling.placed import PlacedRuns
 from cmm.method.sampling.points import Box, Point
 from cmm.method.sampling.space import Space
 from cmm.method.sampling.streams import Stream, generator
@@ -15,11 +16,17 @@ NOMINAL, NUDGED, RESEEDED, FIRST_RESAMPLE = -2, -3, -4, -5  # the parts of a rou
 NUDGE = 1e-3  # of a range: too little for a smooth model to notice
 
 
+def is_base(point: Point) -> bool:
+    return point.box.part <= FIRST_RESAMPLE and not len(point.moved)
+
+
 class Draws:
     """A round has a base point, and any number of resamples, numbered from 1. All its runs share a model seed."""
 
-    def __init__(self, job: Job, space: Space) -> None:
-        self._job, self._space = job, space
+    def __init__(self, job: Job, space: Space, earlier: PlacedRuns | None = None) -> None:
+        """The `earlier` runs that judge are the base points of the first rounds."""
+        self._job, self._space, self.earlier = job, space, earlier or PlacedRuns.none(space)
+        self._stream = () if self.earlier.stream is None else (self.earlier.stream,)
         self.counts = space.counts
         self._discrete = np.flatnonzero(np.isfinite(self.counts))
         cached = lru_cache(maxsize=max(64, 1_000_000 // len(space.axes)))
@@ -27,7 +34,9 @@ class Draws:
 
     def _uniforms(self, round: int, resample: int) -> Floats:
         """One for each axis, and last one for the seed. Resample 0 is the base point."""
-        uniforms = generator(self._job, Stream.OFF_GRID, round, resample).random(len(self.counts) + 1)
+        if round < self.earlier.judges and not resample:
+            return np.append(self.earlier.uniforms[round], 0.0)
+        uniforms = generator(self._job, Stream.OFF_GRID, round, resample, *self._stream).random(len(self.counts) + 1)
         uniforms.flags.writeable = False  # they are cached
         return uniforms
 

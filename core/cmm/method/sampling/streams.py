@@ -15,6 +15,7 @@ class Stream(IntEnum):
     BOOTSTRAP = 4
     OFF_GRID = 5
     PRIORITY = 6
+    EARLIER_RUNS = 7
 
 
 def generator(job: Job, stream: Stream, number: int = 0, *more: int) -> np.random.Generator:
