@@ -1,4 +1,4 @@
-"""The keys of a checkpoint in format 3. A stored job is read by them, so none may change without a new format."""
+"""The keys of a checkpoint in format 4. A stored job is read by them, so none may change without a new format."""
 
 import pytest
 
@@ -18,6 +18,7 @@ def under(path, keys):
 ROUNDS = "opening based rounds begun repeats bases output_moments"
 SEQUENTIAL = f"{ROUNDS} joint joint_runs joint_bounds"
 SEARCH = "phase kept required fragile certificate reruns predicted progress_at runs chooser hunts noise nominal waiting"
+SEARCH += " supply_suffices"
 FIT = {
     "": "runs centre scale parts",
     ".parts": "outputs axes hyperparameters slopes",
@@ -43,7 +44,7 @@ SEARCH_PARTS = {
     ".nominal": "squares",
 }
 VARIANCE = SEARCH_PARTS | {
-    "": f"{SEARCH} refinement",
+    "": f"{SEARCH} refinement repeated",
     ".waiting": "outputs errors limits",
     ".refinement": "folds groups group_of rounds_due groups_due widest",
 }
@@ -97,5 +98,5 @@ def test_a_job_is_saved_under_the_keys_of_its_format(name):
         state, factors = checkpoint.save(machine)
         collect(state, "job", found)
         collect(list(factors.values()), "factor", found)
-    assert state["format"] == 3
+    assert state["format"] == 4
     assert found == ENGINE | KEYS[name]

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from cmm.method.sobol.selection import Selection, forward_selection
+from cmm.method.sobol.settings import Settings
+from cmm.method.sobol.supply import Supply
 from tests.support.pairs import estimates_of, evaluate, paired
 
 
@@ -48,7 +50,9 @@ def test_an_unsure_factor_is_kept_only_after_a_probe_has_shown_its_effect(certai
 
     runs, draws, space = paired(model, 4, rounds=20)
     nothing, target = np.zeros(4, dtype=bool), np.array([0.02])
-    selection = Selection(runs, draws, space, nothing, trusted_certainty=0.97)
+    selection = Selection(
+        runs, draws, space, Supply(draws.earlier, runs, Settings(0.05, 0.05, 50)), nothing, trusted_certainty=0.97
+    )
     selection.estimates = estimates_of(
         [0.5, 0.2, 0.2, 0], certainty=[1, certainty, certainty, 0], signal_to_noise=signal_to_noise
     )
@@ -64,6 +68,13 @@ def test_an_unsure_factor_is_kept_only_after_a_probe_has_shown_its_effect(certai
 def test_the_surrogate_recovers_the_indices_of_a_line_and_a_product():
     """The variances are 2²/12 for the line, and 6²/12² for the product."""
     runs, draws, space = paired(lambda x: 2 * x[0] + 6 * (x[1] - 0.5) * (x[2] - 0.5), 6, rounds=40)
-    selection = Selection(runs, draws, space, np.zeros(6, dtype=bool), trusted_certainty=0.97)
+    selection = Selection(
+        runs,
+        draws,
+        space,
+        Supply(draws.earlier, runs, Settings(0.05, 0.05, 50)),
+        np.zeros(6, dtype=bool),
+        trusted_certainty=0.97,
+    )
     selection.refit()
     assert selection.estimates.totals[:, 0] * runs.variance == pytest.approx([1 / 3, 1 / 4, 1 / 4, 0, 0, 0], abs=0.005)

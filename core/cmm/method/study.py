@@ -7,6 +7,7 @@ from typing import NamedTuple
 from cmm.method.arrays import Floats
 from cmm.method.job.spec import Job
 from cmm.method.sampling.failures import Failures
+from cmm.method.sampling.placed import PlacedRuns
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
 
@@ -24,8 +25,14 @@ class Study:
     job: Job
     space: Space
     failures: Failures
+    earlier: PlacedRuns
+    may_run: bool = True  # false if the earlier runs are all that there will be
     outputs: list[str] = field(default_factory=list)  # empty until a run has worked
     out_of_time: bool = False  # whoever has the clock says that max_seconds has ended the job. Only words depend on it
+
+    def name_outputs(self, names: list[str]) -> None:
+        self.outputs = names
+        self.earlier.choose_outputs(names)
 
     def expected_outputs(self) -> list[str]:
         return self.outputs or self.job.outputs or ["y"]

@@ -8,9 +8,10 @@ from cmm.method.arrays import pack
 from cmm.method.engine.machine import Machine
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
+from cmm.method.sampling.finished_runs import FinishedRuns
 from cmm.method.stats.threads import one_thread
 
-FORMAT = 3
+FORMAT = 4
 
 
 def save(machine: Machine) -> tuple[Json, dict[int, Json]]:
@@ -29,17 +30,18 @@ def save(machine: Machine) -> tuple[Json, dict[int, Json]]:
 
 
 @one_thread()
-def restore(job: Job, state: Json | None, factors: Mapping[int, Json]) -> Machine:
-    machine = Machine(job)
+def restore(job: Job, state: Json | None, factors: Mapping[int, Json], finished: FinishedRuns | None = None) -> Machine:
+    machine = Machine(job, finished)
     if state is None:
         return machine
     if state["format"] > FORMAT:
         raise ValueError(f"the job was stored in format {state['format']} by a newer version; upgrade")
     machine.state, machine.error, machine.unscreened = state["state"], state["error"], state["unscreened"]
-    machine.study.outputs = state["outputs"]
+    machine.study.name_outputs(state["outputs"])
     machine.study.failures.restore(state["failures"])
     rule = _rule_of_format_1(state) if state["format"] == 1 else state["rule"]
-    machine.rule.restore(_rule_of_format_2(rule) if state["format"] == 2 else rule, factors)
+    rule = _rule_of_format_2(rule) if state["format"] == 2 else rule
+    machine.rule.restore(_rule_of_format_3(rule) if state["format"] < 4 else rule, factors)
     return machine
 
 
@@ -74,3 +76,11 @@ def _rule_of_format_2(rule: Json) -> Json:
     if ending := rule.get("ending"):
         return rule | {"ending": ending | {"search": of_search(ending["search"])}}
     return of_search(rule) | {"refinement": None} if "chooser" in rule else rule
+
+
+def _rule_of_format_3(rule: Json) -> Json:
+    """The rule's part as format 4 has it. No job had earlier runs."""
+    no_supply = {"supply_suffices": False}
+    if ending := rule.get("ending"):
+        return rule | {"ending": ending | {"search": ending["search"] | no_supply}}
+    return rule | no_supply | {"repeated": False} if "chooser" in rule else rule

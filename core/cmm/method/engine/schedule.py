@@ -17,11 +17,18 @@ RELIABLE = 20  # base points that all worked, after which steps do not wait for 
 GATED = 4  # sure runs that wait for their base point, and count as one
 
 
+def _outcomes(machine: Machine, lookup: Lookup, points: Sequence[Point]) -> Sequence[Outcome | None]:
+    found = lookup(points)
+    if not machine.study.earlier.judges:
+        return found
+    return [machine.earlier_outcome(point) or outcome for point, outcome in zip(points, found, strict=True)]
+
+
 def advance(machine: Machine, lookup: Lookup, most: int | None = None) -> int:
     """Take in every batch whose runs have all finished, or at most that many. Returns how many."""
     taken = 0
     while taken != most and (batch := machine.next_batch()):
-        outcomes = [outcome for outcome in lookup(batch.points) if outcome is not None]
+        outcomes = [outcome for outcome in _outcomes(machine, lookup, batch.points) if outcome is not None]
         if len(outcomes) < len(batch.points):
             break
         machine.absorb(outcomes)
@@ -37,9 +44,8 @@ def wanted(machine: Machine, lookup: Lookup, ahead: int | None, most: int | None
     """
     if (first := machine.next_batch()) is None:
         return [], 0
-    points = {
-        point.key: point for point, outcome in zip(first.points, lookup(first.points), strict=True) if outcome is None
-    }
+    outcomes = zip(first.points, _outcomes(machine, lookup, first.points), strict=True)
+    points = {point.key: point for point, outcome in outcomes if outcome is None}
     lacking, most = len(points), most or ahead or 0
     if not ahead or lacking >= most:
         return list(points.values()), lacking
@@ -69,7 +75,8 @@ def _speculative_runs(machine: Machine, lookup: Lookup, ahead: int, room: int) -
         chances = np.broadcast_to(batch.chances, len(batch.points)).tolist()
         doubtful += sum(chance < SURE for chance in chances) if chances else 1
         if isinstance(gate, dict):
-            for chance, point, outcome in zip(chances, batch.points, lookup(batch.points), strict=True):
+            outcomes = _outcomes(machine, lookup, batch.points)
+            for chance, point, outcome in zip(chances, batch.points, outcomes, strict=True):
                 room -= chance >= SURE and outcome is None
                 yield chance, point, outcome is not None
         elif gate is None:

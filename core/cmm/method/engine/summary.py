@@ -59,6 +59,7 @@ def forecast_of(runs: float, low: float, high: float) -> Forecast:
 
 def _about_job(machine: Machine) -> Iterator[str]:
     yield from machine.job.reading_warnings or ()
+    yield from machine.finished.notices
     if constants := [factor.name for factor in machine.job.factors if factor.constant]:
         yield f"Held constant, as each has only one value: {some(constants)}."
     varied = len(machine.job.factors) - len(constants)

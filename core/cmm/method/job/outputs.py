@@ -50,6 +50,12 @@ def select(names: list[str], wanted: Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
+def would_fail_again(message: str, wanted: Sequence[str] | None) -> bool:
+    """Not if the run only took too long, or if its fault lay in an output that is no longer wanted."""
+    at_fault = re.match(r"the model (?:returned|gave) .*?(?:for|no output) '(.+?)'[;,]", message, re.DOTALL)
+    return not message.startswith("timed out") and (not at_fault or bool(select([at_fault[1]], wanted)))
+
+
 def explained(error: str, names: Iterable[str]) -> str:
     """A model's error, with a hint if it looked for an input under another key than the factor's name."""
     if error == "KeyError: 0":

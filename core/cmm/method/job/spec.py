@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from cmm.method.job import limits
 from cmm.method.job.checked import Described, Name, Prose, Whole
 from cmm.method.job.constraints import Constraint
+from cmm.method.job.earlier_runs import EarlierRuns
 from cmm.method.job.errors import shown
 from cmm.method.job.factors import DEFAULT_TAILS, Factor, Jump, Levels, unlabelled
 from cmm.method.json_values import Json
@@ -140,7 +141,11 @@ class Job(Described):
     control_variates: bool | None = None
     """Whether a regression on the base points is used to shorten the tests. Under `calibrated` it is by default."""
     reuse: Name | None = None
-    """The id of an earlier job of the service, whose runs are taken wherever they fit."""
+    """The id of an earlier job of the service, whose runs are taken wherever they fit. Under `variance` that job may
+    have other ranges or distributions, and other factors constant."""
+    earlier_runs: EarlierRuns | None = None
+    """Under `variance`, finished runs: `{columns: [NAMES], rows: [[VALUES]]}`. On the client's side also a table's
+    path, a data frame, or `{table, missing, sheet}`. A status's `spec` gives only their `count` and `digest`."""
     seed: Annotated[Whole, Field(ge=0, le=limits.SEED)] | None = None
     """It settles every random choice. By default one is drawn and recorded."""
     max_runs: RunCount = 100_000
@@ -162,7 +167,9 @@ class Job(Described):
         return list(dict.fromkeys(f.group or f.name for f in self.factors if not f.constant))
 
     def to_dict(self) -> Json:
-        document = self.model_dump(exclude={"factors", "constraints"})
+        document = self.model_dump(exclude={"factors", "constraints", "earlier_runs"})
+        if self.earlier_runs:
+            document["earlier_runs"] = self.earlier_runs.summary()
         if self.constraints:
             document["constraints"] = [constraint.model_dump(exclude_none=True) for constraint in self.constraints]
         if "share" not in self.model_fields_set:

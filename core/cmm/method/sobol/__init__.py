@@ -14,6 +14,7 @@ For the certificate, read `search` first, which says what happens when, and then
     estimates, selection         the factors that the surrogate proposes to keep, after a probe where it is unsure
     bisection                    the factors behind a large difference that the kept ones do not explain
     failure_test                 the factors on which failure depends
+    supply                       earlier runs, which stand in for new ones while they suffice
     stage                        a search that starts from the verdicts of a Morris screening
 
 For the indices, read `indices` first.
@@ -21,6 +22,7 @@ For the indices, read `indices` first.
     cross_fit                    surrogates that have not seen the runs which judge them
     ratio                        the confidence bounds
     residual_pairs, refinement   pairs that measure what the surrogates leave, and sampling until intervals are narrow
+    given_steps                  such pairs from a Saltelli sample
     summaries                    losses, main effects and interactions
 
 The `surrogate` is a regression on `main_effects` and a `gaussian_process`. It, selection and bisection decide only the

@@ -23,6 +23,7 @@ from cmm.method.sobol.observations import is_large, observation
 from cmm.method.sobol.pick_freeze import PairId, Rounds, Runs, plain_rounds
 from cmm.method.sobol.selection import Selection
 from cmm.method.sobol.settings import Settings
+from cmm.method.sobol.supply import Supply
 from cmm.method.study import Batch
 
 
@@ -42,10 +43,17 @@ class Certification(Saved):
     waiting: Annotated[BasePoints | None, saved_as("waiting")]  # for the pairs of those with a large error
 
     def __init__(
-        self, settings: Settings, runs: Runs, draws: Draws, space: Space, selection: Selection, bisections: Bisections
+        self,
+        settings: Settings,
+        runs: Runs,
+        draws: Draws,
+        space: Space,
+        supply: Supply,
+        selection: Selection,
+        bisections: Bisections,
     ) -> None:
         self._settings, self._runs, self._draws, self._space = settings, runs, draws, space
-        self._selection, self._bisections = selection, bisections
+        self._supply, self._selection, self._bisections = supply, selection, bisections
         self.e_process, self.waiting = None, None
 
     def begin(self) -> None:
@@ -80,18 +88,37 @@ class Certification(Saved):
         return max(to_minimum, math.ceil(to_boundary[self._runs.variance > 0].max()), 1)
 
     def has_passed(self, kept: Bools) -> bool:
-        """The stopping rule: every e-value is at the boundary, and the sample is large enough."""
+        """The stopping rule: every e-value is at the boundary, the sample is large enough, and no row is left out."""
         test = self.e_process
-        if not test or test.log_e_values[self._runs.variance > 0].min() < test.boundary:
+        if not test or self._supply.left or test.log_e_values[self._runs.variance > 0].min() < test.boundary:
             return False
         observed = self._runs.observations(kept)
         if test.observations < self.min_observations(kept) or len(observed) < tuning.MIN_FINAL_OBSERVATIONS:
             return False
+        if self._supply.suffices and not self._supply.pairs_large_errors and not self._passes_in_hindsight(kept):
+            return False
         return bool(observed.mean(axis=0).max() < test.share)
+
+    def _passes_in_hindsight(self, kept: Bools) -> bool:
+        """Whether the test would have passed, had it allowed from the start for the largest error of any row.
+
+        No pair has explained that error, and a long test gathers enough evidence to shrug off a loss that it truncated.
+        """
+        test, runs, estimates = self.e_process, self._runs, self._selection.estimates
+        assert test
+        assert estimates
+        in_training = 2 * estimates.outlier_differences.max(initial=0)
+        level = np.maximum(self.truncation_level(kept), tuning.TRUNCATION_HEADROOM * in_training)
+        observed = runs.over_variance(np.array([squares for _, squares in runs.one_sided.values()]))
+        stake = test.stake(observed.mean(axis=0), level, cautious=False)
+        log_e_values = np.log1p(stake * (test.share - observed) / level).sum(axis=0)
+        return bool(log_e_values[runs.variance > 0].min() >= test.boundary)
 
     def paired_part(self) -> float:
         """The part of the rounds that are expected to need a second run."""
         estimates, share = self._selection.estimates, self._settings.share
+        if self._supply.suffices:
+            return 0.0
         if not (self._settings.surrogate_in_test and estimates) or self._runs.lost_a_second_run:
             return 1.0
         mean_square_error = estimates.residual_variance.max() + self._settings.target * share
@@ -107,8 +134,13 @@ class Certification(Saved):
             points = [draws.resampled(*id, ~kept) for id in self._pairs_due(self.waiting)]
             yield Batch(points, partial(self._take_pairs, take))
             first += len(self.waiting.outputs)
-        fewest = self.fewest_observations_left(kept)
-        size = max(1, min(fewest // 2, max(tuning.TEST_BATCH, first // tuning.ROUNDS_PER_TEST_ROUND)))
+        if self._supply.suffices:
+            rounds = range(0) if self.waiting else self._supply.next_rounds(testing=True)
+            if rounds:
+                yield Batch([*map(draws.base, rounds)], partial(self._take_bases, kept, take), draws=len(rounds))
+            return
+        fewest = max(self.fewest_observations_left(kept), self._supply.left)
+        size = max(1, min(fewest // 2, max(tuning.TEST_BATCH, self._own_rounds(first) // tuning.ROUNDS_PER_TEST_ROUND)))
         for start in range(first, first + fewest + tuning.MIN_FINAL_OBSERVATIONS, size):
             rounds = range(start, start + size)
             chance = tuning.LIKELY_NEEDED if start < first + fewest else tuning.MAYBE_NEEDED
@@ -119,6 +151,9 @@ class Certification(Saved):
             points = [draws.resampled(round, 1, ~kept) for round in rounds]
             yield Batch(points, partial(self._take_pairs, take), chances=chance * paired)
 
+    def _own_rounds(self, rounds: int) -> int:
+        return max(rounds - self._runs.earlier, 0)
+
     def _positions(self, count: int) -> Floats:
         """Of the next base points."""
         first = len(self._runs.bases)
@@ -128,12 +163,21 @@ class Certification(Saved):
         large = np.flatnonzero(is_large(bases.errors, bases.limits))
         return [(len(self._runs.bases) + row, 1) for row in large.tolist()]
 
+    def _large_error(self) -> float:
+        """The squared error above which a base point gets its pair, as a multiple of `share`."""
+        if not self._supply.suffices:
+            return tuning.LARGE_ERROR
+        # Only one that would raise the truncation level is worth a new run then.
+        return tuning.MIN_TRUNCATION / tuning.TRUNCATION_HEADROOM if self._supply.pairs_large_errors else math.inf
+
     def _take_bases(self, kept: Bools, take: Callable[[Rounds], None], outputs: Floats) -> None:
-        predicted = self._selection.surrogate().predict(self._positions(len(outputs)), kept[self._space.factor_of])
+        if self._supply.has_steps:
+            errors = np.sqrt(self._supply.sum_of_steps(len(outputs), kept))
+        else:
+            positions, given = self._positions(len(outputs)), kept[self._space.factor_of]
+            errors = outputs - self._selection.surrogate().predict(positions, given)
         variance = np.where(self._runs.variance > 0, self._runs.variance, np.inf)
-        self.waiting = BasePoints(
-            outputs, outputs - predicted, np.sqrt(tuning.LARGE_ERROR * self._settings.share * variance)
-        )
+        self.waiting = BasePoints(outputs, errors, np.sqrt(self._large_error() * self._settings.share * variance))
         if not self._pairs_due(self.waiting):
             self._take_pairs(take, outputs[:0])
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Ints
 from cmm.method.sampling.draws import Draws
+from cmm.method.sampling.placed import EARLIER
 from cmm.method.sampling.space import Space
 from cmm.method.saved import saved_as
 from cmm.method.sobol import tuning
@@ -51,21 +52,40 @@ def can_be_fitted(runs: Runs, rounds: int) -> bool:
 
 def fit_folds(runs: Runs, draws: Draws, space: Space, rounds: int, earlier: Folds | None = None) -> Folds:
     """To the runs of the first so many rounds. A fold keeps its `earlier` hyperparameters while they are recent."""
-    ids, varies, fits = worked(runs, rounds), runs.variance > 0, []
+    ids, varies, fits = worked(runs, draws.earlier, rounds), runs.variance > 0, []
     if earlier and not (_is_recent(earlier, rounds) and earlier.cover(runs)):
         earlier = None
     for fold in range(tuning.FOLDS):
-        others = ids[fold_of(ids[:, 0]) != fold]
-        best_first = np.argsort(others[:, 1], kind="stable")  # base points before resampled runs
-        most = np.clip((others[:, 1] == 0).sum(), tuning.MAX_RUNS_FOR_KERNEL, tuning.MAX_BASE_POINTS_IN_FOLD)
-        for_process, used = (np.sort(best_first[:count]) for count in (most, max(most, most_runs(len(space.axes)))))
+        others = ids[(fold_of(ids[:, 0]) != fold) | (ids[:, 0] < 0)]  # earlier runs that only train are in no fold
+        without = others[others[:, 1] < EARLIER]
         if earlier:
-            fits.append(replace(earlier.fits[fold], ids=others[for_process]))
-        else:
-            sample, nothing_known = sample_of(others[used], runs, draws, space), Beliefs.none(len(space.axes))
-            fits.append(fit(sample, np.searchsorted(used, for_process), space, varies, nothing_known)[0])
+            given = others if (earlier.fits[fold].ids[:, 1] >= EARLIER).any() else without
+            fits.append(replace(earlier.fits[fold], ids=given[_best(given, 0)]))
+        elif len(without) == len(others):
+            fits.append(_fit(others, runs, draws, space))
+        else:  # runs that only train can mislead, as where they share a value that the surrogate cannot explain
+            both = [_fit(given, runs, draws, space) for given in (others, without)]
+            fits.append(min(both, key=lambda one: _error_at_bases(one, runs, draws, space)))
     scale = np.where(varies, np.sqrt(runs.variance), np.inf)
     return Folds(fits, rounds, earlier.fitted_at if earlier else rounds, scale)
+
+
+def _best(ids: Ints, at_least: int) -> Ints:
+    """The places of as many runs as a process is given, or of so many: base points, resampled runs, earlier runs."""
+    most = np.clip((ids[:, 1] == 0).sum(), tuning.MAX_RUNS_FOR_KERNEL, tuning.MAX_BASE_POINTS_IN_FOLD)
+    return np.sort(np.argsort(ids[:, 1], kind="stable")[: max(most, at_least)])
+
+
+def _fit(ids: Ints, runs: Runs, draws: Draws, space: Space) -> Fit:
+    for_process, used = _best(ids, 0), _best(ids, most_runs(len(space.axes)))
+    sample, nothing_known = sample_of(ids[used], runs, draws, space), Beliefs.none(len(space.axes))
+    return fit(sample, np.searchsorted(used, for_process), space, runs.variance > 0, nothing_known)[0]
+
+
+def _error_at_bases(one: Fit, runs: Runs, draws: Draws, space: Space) -> float:
+    """At those that it was fitted to, had the round of each been left out."""
+    residuals = Surrogate(one, sample_of(one.ids, runs, draws, space), space).left_out_residuals()
+    return float(runs.over_variance(np.square(residuals[one.ids[:, 1] == 0])).mean())
 
 
 def _is_recent(folds: Folds, rounds: int) -> bool:
@@ -89,9 +109,12 @@ class Effects(NamedTuple):
     at_bases: Floats  # effects × base points × outputs
     # Effects × outputs: the most that a residual of 1 would move the index's term, anywhere and not only at those.
     leverage: Floats
+    within: Floats | None = None  # for main effects, the total effects that they are part of, as `at_bases`
+    products: Floats | None = None  # for a single effect: base points × outputs, as in `indices.Sharper`
 
     def only(self, rows: Ints | slice) -> "Effects":
-        return Effects(self.variances[:, rows], self.at_bases[rows], self.leverage[rows])
+        within = None if self.within is None else self.within[rows]
+        return Effects(self.variances[:, rows], self.at_bases[rows], self.leverage[rows], within, self.products)
 
 
 class CrossFit:
@@ -127,7 +150,7 @@ class CrossFit:
     def main_effects(self, terms: Terms) -> Effects:
         variances = self.standardised([surrogate.main_variances(self.partition) for surrogate in self.surrogates])
         leverage = self._leverage(variances, lambda surrogate, at: surrogate.effects(at, self.partition)[1])
-        return Effects(variances, terms.main_effects, leverage)
+        return Effects(variances, terms.main_effects, leverage, terms.total_effects)
 
     def _leverage(self, variances: Floats, effects_at: Callable[[Surrogate, Floats], Floats]) -> Floats:
         """It needs no run, so it is sought at more points than a short job has."""

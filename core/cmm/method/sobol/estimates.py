@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
+from cmm.method.sampling.placed import EARLIER
 from cmm.method.sampling.space import Space
 from cmm.method.saved import saved_as
 from cmm.method.sobol import tuning
@@ -47,9 +48,10 @@ def of_surrogate(surrogate: Surrogate, regressions: list[MainEffects], runs: Run
     for part, regression in zip(fit.parts, regressions, strict=True):
         np.add.at(main, (space.factor_of[:, None], part.outputs), regression.variances)
         np.add.at(posterior, (space.factor_of[:, None], part.outputs), regression.posterior_variances[:, None])
-    residuals = surrogate.left_out_residuals()
+    own = fit.ids[:, 1] < EARLIER  # a run that only trains may not be typical
+    ids, residuals = fit.ids[own], surrogate.left_out_residuals()[own]
     squares = runs.over_variance(np.square(residuals))
-    unexplained = _unexplained(runs, fit.ids, residuals)
+    unexplained = _unexplained(runs, ids, residuals)
     worst = np.argsort(-squares.max(axis=1), kind="stable")[: tuning.OUTLIERS_LISTED]
     return Estimates(
         totals,
@@ -58,7 +60,7 @@ def of_surrogate(surrogate: Surrogate, regressions: list[MainEffects], runs: Run
         (totals * len(fit.ids) / (unexplained + 1e-4)).max(axis=1),
         squares.mean(axis=0),
         unexplained,
-        fit.ids[worst],
+        ids[worst],
         squares[worst].max(axis=1) / 2,
     )
 

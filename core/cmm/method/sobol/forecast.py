@@ -15,6 +15,8 @@ from cmm.method.study import Outlook
 def outlook(search: Search) -> Outlook:
     pilot, spent = search.settings.pilot, len(search.runs)
     ahead = Outlook.within(tuning.NOMINAL_RUNS if search.nominal.squares is None else 0, 1)
+    if search.supply.suffices and (search.ended or search.supply.left > pilot):
+        return Outlook(0, 0, 0 if search.ended else 2 * pilot)
     if search.ended:
         return ahead
     if not search.estimates:

@@ -9,6 +9,9 @@ The first term is known. The second is a mean over base points that g has not se
 block. The third is left out of the lower bound, and taken at its largest in the upper one, unless `residual_pairs` have
 measured it. The same holds for a main effect, for any set of blocks, and for the output's variance.
 
+Where the factors' distributions are taken from the sample, ‖Pg‖² is not known either. It is then a mean over the base
+points too, of terms that vary as it would with another sample (its influence function).
+
 It assumes independent blocks, and that residuals which have not been seen add little. Each bound allows for
 one more run: with a residual as large as any seen, as the output's standard deviation, or as its tail suggests; or with
 a smaller one where that would move the index most.
@@ -21,11 +24,18 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.sobol import ratio, residual_pairs, tuning
-from cmm.method.sobol.cross_fit import CrossFit, Effects, fold_of
+from cmm.method.sobol.cross_fit import CrossFit, Effects, Terms, fold_of
 from cmm.method.sobol.residual_pairs import Group, Part
 
 ESTIMATE, LOW, HIGH = range(3)  # the last axis of an array of indices
 INDICES_AT_ONCE = 500  # which bounds the memory
+
+
+class Sharper(NamedTuple):
+    """Terms that further runs of the rounds give, as `given_steps` explains. They are NaN for a round without those."""
+
+    products: Floats  # groups × base points × outputs, in place of 2·Pg·r
+    variances: Floats  # base points × outputs: a second term for what the residual adds to the variance
 
 
 class Known(NamedTuple):
@@ -38,6 +48,8 @@ class Known(NamedTuple):
     share: float  # the limit that it tests their index against
     randomness: Floats  # by output: the most of the variance that the seed and any noise are likely to account for
     noise: Floats  # by output: an upper bound on the part of the variance by which a run differs from its repeat
+    distributions: bool = True  # false if the factors' distributions are only estimated, from these base points
+    sharper: Sharper | None = None
 
 
 class Indices:
@@ -49,7 +61,11 @@ class Indices:
         self.others = known.others
         self.terms = terms = cross_fit.terms()
         self._folds = fold_of(np.arange(len(terms.residuals)))
-        self._variances = cross_fit.variances[self._folds] + (2 * terms.centred + terms.residuals) * terms.residuals
+        of_surrogates = cross_fit.variances[self._folds] if known.distributions else _sampled_variances(terms)
+        of_residuals = (2 * terms.centred + terms.residuals) * terms.residuals
+        if known.sharper:
+            of_residuals = np.nanmean([of_residuals, known.sharper.variances], axis=0)
+        self._variances = of_surrogates + of_residuals
         self._whole = residual_pairs.whole(terms.residuals)
         self.variance: Floats = np.maximum(self._variances.mean(axis=0), 1e-9)  # in units of the folds' scale
         self.residual_variance: Floats = self._whole.terms.mean(axis=0) / self.variance  # as a part of that
@@ -88,8 +104,13 @@ class Indices:
 
     def _numerators(self, effects: Effects, output: int) -> Floats:
         """Indices × base points: the terms of ‖Pg‖² + 2·E[Pg·r]."""
-        known = effects.variances[self._folds, :, output].T
-        return known + 2 * effects.at_bases[..., output] * self.terms.residuals[:, output]
+        at_bases, known = effects.at_bases[..., output], effects.variances[self._folds, :, output].T
+        if not self._known.distributions:
+            known = at_bases * (at_bases if effects.within is None else 2 * effects.within[..., output] - at_bases)
+        products = 2 * at_bases * self.terms.residuals[:, output]
+        if effects.products is not None:
+            products = np.where(np.isnan(effects.products[:, output]), products, effects.products[:, output])
+        return known + products
 
     def of(self, effects: Effects, part: Part, *, exact: bool = False) -> Floats:
         """The indices of these effects. The residual's `part` bounds what each lacks, or is just that if `exact`."""
@@ -127,7 +148,8 @@ class Indices:
             if number >= 0:
                 blocks = np.flatnonzero(self._group_of == number)
                 high, alone = found[blocks, :, HIGH], len(self._groups[number].blocks) == 1
-                found[blocks] = self.of(effects.only(blocks), part, exact=total and alone)
+                products = self._known.sharper.products[number] if total and self._known.sharper else None
+                found[blocks] = self.of(effects.only(blocks)._replace(products=products), part, exact=total and alone)
                 found[blocks, :, HIGH] = np.minimum(found[blocks, :, HIGH], high)
         found[self.others] = capped(found[self.others], self.each_other_at_most)
         return found
@@ -139,6 +161,12 @@ class Indices:
         """No first-order index is above its total one."""
         total, first = self.total(), self._by_group(self.cross_fit.main_effects(self.terms), total=False)
         return total, consistent(np.minimum(first, total))
+
+
+def _sampled_variances(terms: Terms) -> Floats:
+    """The surrogate's squared deviation, less the products of two main effects, whose mean is 0."""
+    products = np.square(terms.main_effects.sum(axis=0, dtype=float)) - np.square(terms.main_effects).sum(axis=0)
+    return np.asarray(np.square(terms.centred) - products)
 
 
 def capped(indices: Floats, most: Floats) -> Floats:

@@ -41,6 +41,8 @@ class Noise(Saved):
 
     def plan(self) -> Iterator[Batch]:
         draws = self._draws
+        if draws.earlier.judges:
+            return  # the first base points are a table's, which the model has been seen to repeat
         due: dict[Kind, Callable[[int], Point]] = {"repeat": lambda round: draws.base(round).again()}
         if self.share("repeat").max() > tuning.ROUNDING_NOISE:
             due["repeats"] = due["repeat"]

@@ -15,6 +15,7 @@ import numpy as np
 from cmm.method.arrays import Bools, Floats, pack, unpack
 from cmm.method.json_values import Json
 from cmm.method.sampling.draws import Draws
+from cmm.method.sobol import tuning
 from cmm.method.stats.rounding import deviation
 from cmm.method.study import Batch
 
@@ -57,7 +58,8 @@ def plain_rounds(draws: Draws, rounds: range, resamples: int, frozen: Bools, tak
 class Runs:
     """The base points and pairs of a search. Outputs are NaN where a run failed."""
 
-    def __init__(self) -> None:
+    def __init__(self, earlier: int = 0) -> None:
+        self.earlier = earlier  # how many of the first base points are earlier runs
         self.bases: list[Floats] = []  # the outputs at each round's base point
         self.pairs: list[Pair] = []  # as first run, and so independent of what they showed
         self.reruns: dict[PairId, Pair] = {}  # chosen for a large difference, and run again with more factors frozen
@@ -67,7 +69,9 @@ class Runs:
         self.good_bases = 0  # how many base points worked
 
     def __len__(self) -> int:
-        return len(self.bases) + len(self.pairs)
+        """A search's steps grow with this, and cost new runs. So earlier runs count only up to so many."""
+        uncounted = max(min(len(self.bases), self.earlier) - tuning.MAX_EARLIER_COUNTED, 0)
+        return len(self.bases) + len(self.pairs) - uncounted
 
     # Adding runs
 
@@ -140,6 +144,12 @@ class Runs:
 
     def observations(self, factors: Bools) -> Floats:
         return self.observed_rounds(factors)[1]
+
+    def largest_unpaired(self) -> Floats:
+        """By output: the largest observation of an earlier run that has no pair. Others get one if they are large."""
+        paired = {pair.round for pair in self.pairs} if self.earlier else set()
+        squares = [one for round, (_, one) in self.one_sided.items() if round < self.earlier and round not in paired]
+        return self.over_variance(np.max(squares, axis=0)) if squares else np.zeros(len(self.variance))
 
     @property
     def lost_a_second_run(self) -> bool:

@@ -21,7 +21,7 @@ from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.job import limits
 from cmm.method.sampling.streams import Stream, generator
 from cmm.method.saved import Saved, saved_as
-from cmm.method.sobol import tuning
+from cmm.method.sobol import given_steps, tuning
 from cmm.method.sobol.cross_fit import CrossFit, Folds, can_be_fitted, fit_folds
 from cmm.method.sobol.indices import ESTIMATE, HIGH, LOW, Indices, Known
 from cmm.method.sobol.pick_freeze import Rounds, plain_rounds
@@ -102,7 +102,16 @@ class Refinement(Saved):
         randomness = tuning.NOISE_MARGIN * search.noise.share("reseeds") + self._noise()
         squares = observed * self._runs.variance
         known = Known(others, np.array(rounds, dtype=np.int64), squares, level, search.share, randomness, self._noise())
-        return Indices(self._judged_by(folds), known, self.groups, self.group_of)
+        cross_fit, groups, group_of = self._judged_by(folds), self.groups, self.group_of
+        if not groups:
+            groups, group_of = given_steps.groups_of(
+                cross_fit, search.draws.earlier, search.space, len(self._runs.bases)
+            )
+            known = known._replace(sharper=given_steps.sharper_terms(cross_fit, groups, search.draws.earlier))
+        if not search.settings.may_run:
+            noise = given_steps.most_noise(cross_fit, groups, search.draws.earlier)
+            known = known._replace(noise=noise, distributions=not any(axis.factor.sample for axis in search.space.axes))
+        return Indices(cross_fit, known, groups, group_of)
 
     # Which runs next
 
@@ -146,6 +155,11 @@ class Refinement(Saved):
             else:
                 if not self.folds or self._needs_new_folds:
                     self.folds = self._fit(rounds)
+                if not self.groups:
+                    search, cross_fit = self._search, self._judged_by(self.folds)
+                    self.groups, self.group_of = given_steps.groups_of(
+                        cross_fit, search.draws.earlier, search.space, rounds
+                    )
                 self._take_step(self._indices(self.folds), 2 * self.precision)
             if not self.groups_due:
                 break

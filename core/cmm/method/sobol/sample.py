@@ -6,6 +6,7 @@ import numpy as np
 
 from cmm.method.arrays import Floats, Ints
 from cmm.method.sampling.draws import Draws
+from cmm.method.sampling.placed import EARLIER, PlacedRuns
 from cmm.method.sampling.space import Space
 from cmm.method.sobol.pick_freeze import Runs
 
@@ -15,7 +16,7 @@ BASE = -1  # in place of a frozen set's number
 class Sample(NamedTuple):
     """Runs that worked, in the order of their rounds. Each field has an entry for each run."""
 
-    ids: Ints  # its round and resample, which is 0 for a base point
+    ids: Ints  # its round and resample, which is 0 for a base point, and as `placed` says for an earlier run
     frozen: Ints  # the number of its frozen set
     positions: Floats
     outputs: Floats
@@ -28,11 +29,13 @@ class Sample(NamedTuple):
         return Sample(self.ids[runs], self.frozen[runs], self.positions[runs], self.outputs[runs])
 
 
-def worked(runs: Runs, rounds: int | None = None) -> Ints:
+def worked(runs: Runs, earlier: PlacedRuns, rounds: int | None = None) -> Ints:
     """The (round, resample) of each run that worked, in order; of all rounds, or of the first so many."""
-    ids = [(round, 0) for round in runs.good_rounds()]
-    ids += [pair.id for pair in runs.pairs if not np.isnan(pair.outputs[0])]
-    return np.array(sorted(id for id in ids if rounds is None or id[0] < rounds), dtype=np.int64).reshape(-1, 2)
+    own = [(round, 0) for round in runs.good_rounds()]
+    own += [pair.id for pair in runs.pairs if not np.isnan(pair.outputs[0])]
+    rounds = len(runs.bases) if rounds is None else rounds
+    ids = np.vstack([np.array(own, dtype=np.int64).reshape(-1, 2), earlier.training_ids(rounds)])
+    return np.asarray(ids[np.lexsort(ids.T[::-1])][: (ids[:, 0] < rounds).sum()])
 
 
 def sample_of(ids: Ints, runs: Runs, draws: Draws, space: Space) -> Sample:
@@ -44,6 +47,10 @@ def sample_of(ids: Ints, runs: Runs, draws: Draws, space: Space) -> Sample:
         ids, np.full(len(ids), BASE), np.empty((len(ids), len(space.axes))), np.empty((len(ids), len(runs.variance)))
     )
     for run, (round, resample) in enumerate(ids.tolist()):
+        if (row := resample - EARLIER) >= 0:
+            sample.positions[run], sample.outputs[run] = draws.earlier.positions[row], draws.earlier.outputs[row]
+            sample.frozen[run] = EARLIER
+            continue
         sample.positions[run], sample.outputs[run] = draws.positions(round), runs.bases[round]
         if resample:
             pair = pairs[round, resample]

@@ -28,6 +28,7 @@ from cmm.method.sobol.nominal import NominalCheck
 from cmm.method.sobol.pick_freeze import Pair, PairId, Rounds, Runs, plain_rounds
 from cmm.method.sobol.selection import Selection
 from cmm.method.sobol.settings import Settings
+from cmm.method.sobol.supply import Supply
 from cmm.method.study import Batch, Study
 
 
@@ -79,10 +80,11 @@ class Search(Saved):
         self.job, self.space, self.settings, self.share = study.job, study.space, settings, settings.share
         nothing = np.zeros(len(self.space.factor_names), dtype=bool)
         active = nothing if settings.known_active is None else settings.known_active
-        self.runs, self.draws = Runs(), Draws(self.job, self.space)
-        self.selection = Selection(self.runs, self.draws, self.space, active, settings.trusted_certainty)
-        self.bisections = Bisections(self.runs, self.draws, self.space)
-        self.test = Certification(settings, self.runs, self.draws, self.space, self.selection, self.bisections)
+        self.runs, self.draws = Runs(study.earlier.judges), Draws(self.job, self.space, study.earlier)
+        parts, self.supply = (self.runs, self.draws, self.space), Supply(study.earlier, self.runs, settings)
+        self.selection = Selection(*parts, self.supply, active, settings.trusted_certainty)
+        self.bisections = Bisections(*parts)
+        self.test = Certification(settings, *parts, self.supply, self.selection, self.bisections)
         self.noise = Noise(self.runs, self.draws, stochastic=self.job.stochastic)
         self.nominal = NominalCheck(self.runs, self.draws)
         self.kept = self.required = self.space.with_linked(active)
@@ -117,7 +119,7 @@ class Search(Saved):
         observed, weight = self.runs.observations(self.kept), tuning.PREDICTION_WEIGHT
         return np.asarray((weight * self.predicted_index + observed.sum(axis=0)) / (weight + len(observed)))
 
-    def index_level(self, part: float) -> Floats:
+    def index_level(self, part: Floats | float) -> Floats:
         """That part of the way to `share`, from the noise that no choice of factors removes."""
         noise = np.minimum(self.noise.share("repeats"), tuning.MAX_NOISE * self.share)
         return noise + part * (self.share - noise)
@@ -127,9 +129,9 @@ class Search(Saved):
     def plan(self) -> Iterator[Batch]:
         state, next_round = self.state, len(self.runs.bases)
         if state == State.ENDED:
-            yield from self.nominal.plan(~self.kept)
+            yield from self._nominal_check()
             return
-        if next_round >= limits.ROUNDS:
+        if not self.supply.left and (next_round >= limits.ROUNDS or not self.settings.may_run):
             return
         if self.estimates:
             yield from self.noise.plan()
@@ -148,11 +150,18 @@ class Search(Saved):
                     yield Batch(self.bisections.points(later), self._take_halvings, chances=chance)
             case State.TESTING:
                 yield from self.test.plan(self.kept, self._take_rounds)
-                yield from self.nominal.plan(~self.kept)
+                yield from self._nominal_check()
                 return
-        yield from self._speculative_rounds(next_round)
+        if not self.supply.suffices:
+            yield from self._speculative_rounds(next_round)
+
+    def _nominal_check(self) -> Iterator[Batch]:
+        """A certificate that earlier runs give is to cost no more."""
+        return iter(()) if self.supply.suffices else self.nominal.plan(~self.kept)
 
     def _sampling_batch(self, first: int) -> Batch:
+        if self.supply.suffices:
+            return self._rounds(first, len(self.supply.next_rounds(testing=False)), resamples=0)
         if self.settings.first_pairs and not self.estimates:
             return self._rounds(first, self.settings.first_pairs, resamples=1)
         growth = 0 if self.bisections.streak else tuning.BATCH_GROWTH * len(self.runs)
@@ -177,6 +186,11 @@ class Search(Saved):
     # Sampling and testing
 
     def _take_rounds(self, rounds: Rounds) -> None:
+        self._analyse(rounds)
+        if not self.ended:
+            self.supply.give_up_if_short(needs_reserve=self.phase == Phase.SEARCHING and not self.kept.all())
+
+    def _analyse(self, rounds: Rounds) -> None:
         runs, testing = self.runs, self.phase == Phase.TESTING
         if testing:
             self.test.observe(rounds, self.kept, self.estimated_index())  # first, so that they have no say in the stake
@@ -192,14 +206,14 @@ class Search(Saved):
         elif testing and self.test.has_passed(self.kept) and not self._factor_is_missing():
             self.phase = Phase.CERTIFIED
         elif not testing or self._kept_set_is_doubtful():
-            if len(runs) >= tuning.REFIT_GROWTH * self.selection.fitted_at:
+            if self.supply.suffices or len(runs) >= tuning.REFIT_GROWTH * self.selection.fitted_at:
                 self.selection.refit()
             if self.settings.also_required:
                 self.required = self.required | self.settings.also_required()
             self._select(may_probe=True)
         elif self.settings.surrogate_in_test and len(runs) >= tuning.REFIT_GROWTH_IN_TEST * self.selection.fitted_at:
             self.selection.refit()
-        elif rounds.one_sided and rounds.pairs:
+        elif rounds.one_sided and (rounds.pairs or self.supply.suffices):
             self.selection.update()
 
     def _noise_is_too_large(self) -> bool:
@@ -222,7 +236,7 @@ class Search(Saved):
     def _kept_set_is_doubtful(self) -> bool:
         if self._factor_is_missing():
             return True
-        return bool((self.estimated_index() > self.index_level(self.settings.resume_selection)).any())
+        return bool((self.estimated_index() > self.index_level(self.supply.resume_selection())).any())
 
     # Selection and probing
 
@@ -232,7 +246,7 @@ class Search(Saved):
         assert estimates
         # Once testing has begun, the kept set only grows. The e-process rests on that.
         required = self.required | before if self.test.e_process else self.required
-        target = self.index_level(self.settings.target) - self._underestimate()
+        target = self.index_level(self.supply.target(estimates)) - self._underestimate()
         chosen = self.selection.choose(required, target, may_probe=may_probe)
         if self.selection.probes:
             return
@@ -242,7 +256,7 @@ class Search(Saved):
             self.progress_at = len(self.runs)
         if self.selection.fitted_at == len(self.runs) or not np.array_equal(chosen, before):
             self.kept, self.predicted_index = chosen, predicted
-        self._rerun_or_go_on(with_outliers=True)
+        self._rerun_or_go_on(with_outliers=self.supply.pairs_large_errors)
 
     def _underestimate(self) -> Floats | float:
         """By how much the test's observations show the surrogate to underrate the index."""
@@ -261,7 +275,7 @@ class Search(Saved):
     # Rerunning
 
     def _index_looks_small(self) -> bool:
-        part = tuning.PAUSE_TESTING if self.phase == Phase.TESTING else tuning.START_TESTING
+        part = tuning.PAUSE_TESTING if self.phase == Phase.TESTING else self.supply.start_testing()
         return bool((self.estimated_index() <= self.index_level(part)).all())
 
     def _rerun_or_go_on(self, *, with_outliers: bool) -> None:
@@ -281,6 +295,8 @@ class Search(Saved):
 
     def _all_are_needed(self) -> bool:
         """A fit to a few runs can explain them with any factors, and with all of them kept no pair would show that."""
+        if self.supply.left:
+            return False
         if self.test.e_process or (self.selection.confirmed | self.required).all():
             return True
         return len(self.runs) >= min(tuning.MIN_RUNS_TO_KEEP_ALL, tuning.MIN_BATCH * len(self.kept))
@@ -346,12 +362,14 @@ class Search(Saved):
         }
 
     def save(self) -> Json:
-        return super().save() | self.test.save() | {key: part.save() for key, part in self._parts().items()}
+        parts = {key: part.save() for key, part in self._parts().items()}
+        return super().save() | self.test.save() | self.supply.save() | parts
 
     def restore(self, saved: Json) -> None:
         super().restore(saved)
         for key, part in self._parts().items():
             part.restore(saved[key])
         self.test.restore(saved)
+        self.supply.restore(saved)
         if self.selection.fitted_at and not self.selection.fit:  # it was stored with another kind of surrogate
             self.selection.refit()

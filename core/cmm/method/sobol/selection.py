@@ -12,6 +12,7 @@ import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.sampling.draws import Draws
+from cmm.method.sampling.placed import EARLIER
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
 from cmm.method.saved import Saved, saved_as
@@ -21,6 +22,7 @@ from cmm.method.sobol.fitting import Fit, fit
 from cmm.method.sobol.main_effects import Beliefs, most_runs
 from cmm.method.sobol.pick_freeze import Runs
 from cmm.method.sobol.sample import Sample, sample_of, worked
+from cmm.method.sobol.supply import Supply
 from cmm.method.sobol.surrogate import Surrogate
 
 
@@ -56,9 +58,12 @@ class Selection(Saved):
     probes: Annotated[list[Probe], saved_as("probes")]  # to be run next
     tried: Annotated[set[Probe], saved_as("tried")]
 
-    def __init__(self, runs: Runs, draws: Draws, space: Space, confirmed: Bools, trusted_certainty: float) -> None:
+    def __init__(
+        self, runs: Runs, draws: Draws, space: Space, supply: Supply, confirmed: Bools, trusted_certainty: float
+    ) -> None:
         """A factor needs no probe if it is `confirmed` already, or if its certainty is above `trusted_certainty`."""
         self._runs, self._draws, self._space, self._trusted_certainty = runs, draws, space, trusted_certainty
+        self._supply = supply
         self.fit, self.estimates, self.fitted_at, self.probes, self.tried = None, None, 0, [], set()
         self._surrogate: Surrogate | None = None
         self.confirmed = confirmed.copy()
@@ -76,14 +81,23 @@ class Selection(Saved):
     def refit(self) -> None:
         runs, space = self._runs, self._space
         beliefs = Beliefs(self.confirmed[space.factor_of], self.null_probes[space.factor_of])
-        sample = self._sample(worked(runs)[-max(most_runs(len(space.axes)), tuning.MAX_RUNS_IN_SEARCH) :])
-        self.fit, regressions = fit(sample, slice(-tuning.MAX_RUNS_IN_SEARCH, None), space, runs.variance > 0, beliefs)
+        most = self._supply.most_in_process
+        sample = self._sample(self._latest(max(most_runs(len(space.axes)), most)))
+        self.fit, regressions = fit(sample, slice(-most, None), space, runs.variance > 0, beliefs)
         self.estimates, self.fitted_at = of_surrogate(self.surrogate(), regressions, runs, space), len(runs)
+        if self._supply.has_steps:
+            self.estimates = self._supply.with_steps(self.estimates)
+
+    def _latest(self, count: int) -> Ints:
+        """Runs that share a base point's values say less than other base points, of which a table may have enough."""
+        ids = worked(self._runs, self._draws.earlier)
+        shared = (ids[:, 0] >= 0) & (ids[:, 1] >= EARLIER)
+        return np.asarray(ids[~shared | (shared.cumsum() <= count - (~shared).sum())][-count:])
 
     def update(self) -> None:
         """Give the surrogate the latest runs, under the hyperparameters that it has. That is far quicker than a fit."""
         assert self.fit
-        self.fit = replace(self.fit, ids=worked(self._runs)[-tuning.MAX_RUNS_IN_SEARCH :])
+        self.fit = replace(self.fit, ids=self._latest(self._supply.most_in_process))
 
     def choose(self, required: Bools, target: Floats, *, may_probe: bool) -> Bools:
         """The factors to keep. Those that would be chosen but are unsure are left out, and get `probes` instead."""
@@ -93,6 +107,8 @@ class Selection(Saved):
         least = tuning.PROBE_SIGNAL_TO_NOISE * tuning.DOUBT_AFTER_NULL_PROBE**self.null_probes
         worth_a_probe = (certainty > tuning.PROBE_CERTAINTY) | (self.estimates.signal_to_noise > least)
         trusted = self.confirmed | (certainty > self._trusted_certainty)
+        if self._supply.suffices:
+            trusted = trusted | worth_a_probe
         candidates = trusted | worth_a_probe if may_probe else trusted
         chosen = forward_selection(self.estimates, required, candidates, target)
         unsure = chosen & ~required & ~trusted

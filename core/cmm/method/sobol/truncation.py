@@ -30,17 +30,19 @@ def level(floor: Floats, runs: Runs, kept: Bools) -> Floats:
     """The level for the next observation. A tested pair counts until it is run again with the kept factors frozen."""
     freezes_kept = runs.freezes_all(kept)
     pairs = [pair for pair in runs.latest() if pair.tested or freezes_kept[pair.frozen]]
-    largest = runs.observations_of(pairs).max(axis=0, initial=0)
+    largest = np.maximum(runs.observations_of(pairs).max(axis=0, initial=0), runs.largest_unpaired())
     return np.asarray(np.maximum(floor, tuning.TRUNCATION_HEADROOM * largest))
 
 
 def has_spike(share: float, runs: Runs, kept: Bools) -> bool:
     """Whether a pair's difference dwarfs the usual observation. Its small region may hold larger ones."""
     differences, observed = runs.differences(runs.with_frozen(kept)), runs.observations(kept)
-    if not len(differences):
+    if not len(observed):
         return False
+    unpaired = runs.largest_unpaired()  # as far as a job's own would have got its pair
+    largest = np.maximum(differences.max(axis=0, initial=0), unpaired * (unpaired > tuning.LARGE_ERROR * share))
     usual = np.sort(observed, axis=0)[int(tuning.SPIKE_QUANTILE * len(observed))]
-    return bool((differences.max(axis=0) > np.maximum(tuning.SPIKE_RATIO * usual, tuning.MIN_SPIKE * share)).any())
+    return bool((largest > np.maximum(tuning.SPIKE_RATIO * usual, tuning.MIN_SPIKE * share)).any())
 
 
 def outdated_pairs(floor: Floats, runs: Runs, kept: Bools) -> list[PairId]:

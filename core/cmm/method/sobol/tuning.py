@@ -106,6 +106,15 @@ PREDICTION_WEIGHT = 10  # pairs that the surrogate's predicted index counts as
 MIN_RUNS_TO_KEEP_ALL = 60  # since a fit to fewer can explain them with any factors
 CONSTANT_AFTER = 50  # base points with equal outputs, after which a job with nothing else to go by fails
 
+# A supply of earlier runs.
+RESERVE = 1.3  # times the pilot: the rows that are kept for the test, however poor the surrogate is
+BATCHES_OF_SUPPLY = 8  # after each, the surrogate may be fitted again
+MARGIN_OF_SUPPLY = (
+    6.0  # over the root of the rows that are left: the part of `share` by which they can show an index less
+)
+LEEWAY = 0.08  # of `share`, by which selection aims below that
+MAX_EARLIER_COUNTED = 150  # about what a search of its own would have taken
+
 # Selection. A factor's certainty is the part of its expected variance that is estimate, not posterior variance.
 PROBE_CERTAINTY = 0.3  # from which a factor is worth a probe
 PROBE_SIGNAL_TO_NOISE = 8.0  # or this; a factor that acts through interactions alone has no certainty

@@ -111,9 +111,11 @@ class Sobol(TypedDict):
 
     They rest on `points` random points, which a region of the size `unseen_share` could have escaped. `promised` is
     false where so many runs failed that the intervals may not hold. `leading` names the factors that `loss` keeps.
+    `earlier_points` says how many of the points are rows of a table, if any are.
     """
 
     points: int
+    earlier_points: NotRequired[int]
     unseen_share: float
     promised: bool
     leading: list[str]

@@ -54,6 +54,8 @@ def together(status: Json) -> str:
 def rarer(status: Json) -> str:
     """What it would take to halve the region that could have gone unseen."""
     joint = status["joint"]
+    if status.get("analysed") or "earlier_points" in (status.get("sobol") or {}):
+        return ""  # a higher pilot would divide the table's rows otherwise
     pilot = math.ceil(math.log(status["spec"]["beta"]) / math.log1p(-joint["unseen_share"] / 2))
     fewest = pilot - joint["bets"]["count"]
     more = (
@@ -65,7 +67,8 @@ def rarer(status: Json) -> str:
 def method(status: Json) -> str:
     joint, spec = status["joint"], status["spec"]
     number = joint["bets"]["count"]
-    observed = count(number, "fresh random point") if status.get("sobol") else f"{count(number, 'pair')} of random runs"
+    fresh = "point" if "earlier_points" in (status.get("sobol") or {}) else "fresh random point"
+    observed = count(number, fresh) if status.get("sobol") else f"{count(number, 'pair')} of random runs"
     return (
         f"A sequential betting test on {observed} certified, with "
         f"β = {spec['beta']:g}, that the total Sobol' index of {count(len(joint['fixed']), 'fixed factor')} "
@@ -113,7 +116,7 @@ def _about_noise(search: Search, outputs: list[str], *, too_noisy: bool) -> Iter
 def _about_nominal(search: Search, study: Study, joint: Joint, state: str) -> Iterator[str]:
     nominal = search.nominal
     if nominal.squares is None:
-        if state == "done":
+        if state == "done" and not search.supply.suffices:
             limit = endings.limit(study) if study.out_of_time else "budget"
             yield f"The {limit} left no room to try the fixed factors at their nominal values."
     elif nominal.failed:

@@ -28,7 +28,7 @@ def sobol_of(study: Study, search: Search, indices: Indices, total: Floats, firs
     order = np.lexsort([indices.others, -np.nanmax(total[..., ESTIMATE], axis=1)])[:count]
     members = [space.names(space.block_of == block) for block in order.tolist()]
     losses = np.where((runs.variance > 0)[:, None], summaries.losses(indices, order), np.nan)
-    return {
+    sobol: Sobol = {
         "points": runs.good_bases,
         "unseen_share": unseen_share(runs.good_bases, 2 * tuning.INTERVAL_TAIL),
         "promised": runs.good_bases > (1 - tuning.UNPROMISED_FAILURE_RATE) * len(runs.bases),
@@ -36,6 +36,9 @@ def sobol_of(study: Study, search: Search, indices: Indices, total: Floats, firs
         "loss": list(_losses(np.cumsum([0, *map(len, members)]), losses, study.outputs)),
         "main_effects": list(_main_effects(study, indices, first[..., ESTIMATE])),
     }
+    if len(earlier := study.earlier.outputs[: min(study.earlier.judges, len(runs.bases))]):
+        sobol["earlier_points"] = int((~np.isnan(earlier[:, 0])).sum())
+    return sobol
 
 
 def _losses(counts: Ints, losses: Floats, outputs: list[str]) -> Iterator[Loss]:

@@ -22,6 +22,7 @@ from cmm.method.study import Study
 
 def report_of(study: Study, search: Search, refinement: Refinement, state: str) -> Report:
     report, too_noisy = Report([], len(search.runs.bases)), search.phase == Phase.TOO_NOISY
+    report.warnings += sentences.about_earlier_runs(study)
     if search.estimates:
         # Without indices, which a job with very few runs lacks, the arrays stay NaN.
         total, first = np.full((2, search.space.block_of.max() + 1, len(study.outputs), 3), np.nan)

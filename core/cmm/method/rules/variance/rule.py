@@ -11,6 +11,7 @@ from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
 from cmm.method.rules.protocol import Report, Rule
 from cmm.method.rules.variance import sentences
+from cmm.method.rules.variance.repeat_check import RepeatCheck
 from cmm.method.rules.variance.report import report_of
 from cmm.method.rules.variance.wording import VarianceWording
 from cmm.method.sobol import forecast, tuning
@@ -21,13 +22,14 @@ from cmm.method.study import Batch, Hopeless, Outlook, Study
 
 
 class Variance(Rule):
-    keys = ("share", "precision")
+    keys = ("share", "precision", "earlier_runs")
     wording = VarianceWording
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         assert self.job.share
-        self.search = Search(study, Settings(self.job.share, self.job.beta, self.job.pilot))
+        self.search = Search(study, Settings(self.job.share, self.job.beta, self.job.pilot, may_run=study.may_run))
+        self.repeats = RepeatCheck(study)
         self.refinement = Refinement(self.search, self.job.precision)
 
     @classmethod
@@ -47,6 +49,9 @@ class Variance(Rule):
             yield sentences.ALPHA_UNUSED
 
     def plan(self) -> Iterator[Batch]:
+        if self.study.may_run and self.repeats.runs_due:
+            yield from self.repeats.plan()
+            return
         noise = self.search.noise.plan() if self.search.ended else ()  # a search that keeps all may not have got to it
         for batch in chain(noise, self.search.plan()):
             yield batch.then(self._require_variance).then(self.refinement.analyse_if_due)
@@ -67,15 +72,16 @@ class Variance(Rule):
 
     def outlook(self, spent: int) -> Outlook:
         refining = forecast.of_refinement(self.search, self.refinement)
-        ahead = forecast.outlook(self.search) + refining
+        ahead = forecast.outlook(self.search) + refining + Outlook.within(self.repeats.runs_due * self.study.may_run, 1)
         if self.search.estimates:
             ahead.warnings += sentences.about_cost(self.job, spent + ahead.runs, refining.runs)
         return ahead
 
     def save(self) -> Json:
-        return self.search.save() | {"refinement": self.refinement.save()}
+        return self.search.save() | self.repeats.save() | {"refinement": self.refinement.save()}
 
     def restore(self, saved: Json, factors: Mapping[int, Json]) -> None:
         self.search.restore(saved)
+        self.repeats.restore(saved)
         if saved["refinement"]:
             self.refinement.restore(saved["refinement"])

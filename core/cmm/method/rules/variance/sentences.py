@@ -8,10 +8,11 @@ from cmm.method.arrays import Floats
 from cmm.method.job import limits
 from cmm.method.job.spec import Job
 from cmm.method.rules import endings
+from cmm.method.sampling.placed_wording import what_is_doubted, why_outside
 from cmm.method.sobol.refinement import Refinement
 from cmm.method.sobol.search import Phase, Search
 from cmm.method.status.document import Joint, Sobol
-from cmm.method.status.phrases import exact_percent, percent, rough, some
+from cmm.method.status.phrases import count, exact_percent, percent, rough, some
 from cmm.method.status.results import ResultRow
 from cmm.method.study import Study
 
@@ -76,6 +77,27 @@ def about_indices(search: Search, refinement: Refinement, sobol: Sobol | None) -
             f"The intervals cannot be narrowed to ±{refinement.precision:g}, because the model does not repeat itself. "
             "Mend that, or raise precision."
         )
+
+
+def about_earlier_runs(study: Study) -> Iterator[str]:
+    earlier, space = study.earlier, study.space
+    if earlier.outside:
+        outside = np.any([*earlier.outside.values()], axis=0)
+        cut = any(axis.factor.unbounded and axis.factor.name in earlier.outside for axis in space.axes)
+        yield (
+            f"Of the {count(len(outside), 'earlier run')}, {outside.sum():,} could not be runs of this job, and are "
+            f"left out: {why_outside(earlier, space)}." + " To keep the whole distributions, set tails to 0." * cut
+        )
+    only_train = (
+        "The rows of earlier_runs only train the surrogate, and the certificate and the intervals rest on new runs"
+    )
+    if earlier.doubts:
+        yield (
+            f"{only_train}. The rows do not pass as a sample of this job's distributions: "
+            f"{what_is_doubted(earlier.doubts, space)}."
+        )
+    elif study.job.stochastic and earlier.of_table.any():
+        yield f"{only_train}, since a run of a stochastic model can be paired only if its seed is known."
 
 
 def why_exhausted(study: Study, rounds: int, *, search_ended: bool) -> str:

@@ -8,9 +8,13 @@ from cmm.method.job.spec import tails_of
 from cmm.method.json_values import Json
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
-from cmm.method.status.phrases import count, percent, percent_interval, some, tails_cut
+from cmm.method.status.phrases import count, percent, percent_interval, rough, some, tails_cut
 
 LOSSES_SHOWN = 3
+GIVEN_SAMPLE = (
+    "A sample that had been run elsewhere was tested for agreement with the factors' distributions and for dependence "
+    "between them, and was taken in a random order, with one point for each set of rows that share values"
+)
 WIDE_INTERVAL = 0.1  # above which the answer says how to narrow it
 
 
@@ -83,15 +87,25 @@ class VarianceWording(Wording):
         return [*self._best_set(), *self._losses(), *indices]
 
     def _best_set(self) -> list[Line]:
+        more = [("More runs", self._more_runs())] if self.status.get("analysed") else []
         if not self._candidates:
-            return [("Not certified", "no set of factors to keep has been found yet")]
+            return [("Not certified", "no set of factors to keep has been found yet"), *more]
         names, measured = self.sorting.open, certificate.estimate(self.status["joint"])
         kept, others = ([name for name in names if (name in self._candidates) == side] for side in (False, True))
         seen = f" So far they look like {measured}." if measured else ""
         return [
             *Sorting(kept, others, []).lines("Best set to keep", "The others"),
             ("Not certified", f"Do not fix the others on this evidence.{seen}"),
+            *more,
         ]
+
+    def _more_runs(self) -> str:
+        timing = self.status["timing"]
+        low, high = timing["runs_remaining_range"]
+        return (
+            f"A certificate would take roughly {rough(timing['runs_remaining'])} more (probably {rough(low)} to "
+            f"{rough(high)}), if a job under rule variance chooses them. Give it this table as earlier_runs."
+        )
 
     def _losses(self) -> Iterator[Line]:
         """Of the numbers kept at which the loss first falls below a half, a quarter and so on."""
@@ -125,7 +139,15 @@ class VarianceWording(Wording):
         if self.status["state"] == "done" and not self.spec.get("precision") and widest > WIDE_INTERVAL:
             half = WIDE_INTERVAL / 2
             how = "repeat cmm run, or give this job as reuse" if "id" in self.status else "pass this result as reuse="
-            parts.append(f"To narrow them to ±{percent(half)} from these runs, add precision: {half:g} and {how}.")
+            how = f"add precision: {half:g} and {how}"
+            if self.status.get("analysed"):
+                how = f"run a job under rule variance with precision: {half:g}, and this table as earlier_runs"
+            parts.append(f"More runs would narrow them. For ±{percent(half)}, {how}.")
+        if any("sample" in factor for factor in self.spec["factors"]) and self.status.get("analysed"):
+            parts.append(
+                "They are for factors that are distributed as in the sample, and allow for what it leaves unknown of "
+                "that. With a factor table they would be narrower."
+            )
         if self._tails_are_cut:
             parts.append(
                 f"They are for the distributions with their unbounded {tails_cut(tails_of(self.spec))}, "
@@ -164,7 +186,9 @@ class VarianceWording(Wording):
         seeded = "; the runs of a pair shared one model seed" if spec["stochastic"] else ""
         cut = f", with unbounded {tails_cut(tails_of(spec))}" if self.status["covered"] else ""
         drawn = f"Points were drawn at random from the factors' distributions{cut}, with seed {spec['seed']}"
-        if not (sobol := self.status.get("sobol")):
+        if self.status.get("analysed"):
+            sentences = [GIVEN_SAMPLE, "Factors to keep were chosen on a part of the sample", self._index_method()]
+        elif not (sobol := self.status.get("sobol")):
             sentences = [
                 f"{drawn}, and paired with points at which the candidates for fixing were resampled{seeded}",
                 "Factors to keep were chosen with a surrogate and by bisecting pairs with large differences",
@@ -174,8 +198,18 @@ class VarianceWording(Wording):
                 f"{drawn}, and some were paired with points at which a subset of the factors was resampled{seeded}",
                 "Factors to keep were chosen with a Gaussian process surrogate and by bisecting pairs with large "
                 "differences",
-                f"First-order and total Sobol' indices were estimated from {count(sobol['points'], 'random point')} "
-                "with a surrogate that was cross-fitted in five folds, and their 95% intervals include a bound on the "
-                "variance that it leaves unexplained",
+                self._index_method(),
             ]
+            if earlier := sobol.get("earlier_points"):
+                further = f"Any further points{sentences[0].removeprefix('Points')}"
+                chosen = "Factors to keep were chosen with a Gaussian process surrogate"
+                sentences[:2] = [f"{GIVEN_SAMPLE}, and gave the first {earlier:,} points", further, chosen]
         return [*sentences, certificate.method(self.status) if joint and joint["fixed"] else "Nothing was certified"]
+
+    def _index_method(self) -> str:
+        points = count(self.status["sobol"]["points"], "random point")
+        return (
+            f"First-order and total Sobol' indices were estimated from {points} "
+            "with a surrogate that was cross-fitted in five folds, and their 95% intervals include a bound on the "
+            "variance that it leaves unexplained"
+        )
