@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 import httpx
 
-from cmm.files.jobs import read_job, with_factor_list
+from cmm.files.jobs import read_job, with_tables_read
 from cmm.job import Job
 from cmm.method.engine.accept import plain
 from cmm.method.job.errors import InputError, Problem
@@ -126,7 +126,7 @@ class Client:
             Its first status, with its ``id``.
         """
         job = job.model_dump() if isinstance(job, Job) else job
-        document = with_factor_list(job) if isinstance(job, Mapping) else read_job(Path(job))
+        document = with_tables_read(job) if isinstance(job, Mapping) else read_job(Path(job))
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex, "Content-Type": "application/json"}
         return self._json("POST", "/v1/jobs", content=json.dumps(plain(document), default=str), headers=headers)
 

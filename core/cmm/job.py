@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from cmm.files.jobs import with_factor_list
+from cmm.files.jobs import with_tables_read
 from cmm.method.engine.accept import plain
 from cmm.method.job import factors, limits, spec
 from cmm.method.job.checked import Checked, in_our_words
@@ -121,6 +121,7 @@ class Job(_AsGiven, spec.Job):
     )
     if TYPE_CHECKING:  # these have no public classes, and are given as dicts
         tests: Mapping[str, Mapping[str, Any]] = Field(default={})  # type: ignore[assignment]
+        earlier_runs: Any = None
         constraints: Sequence[Mapping[str, Any]] | None = None  # type: ignore[assignment]
     else:
 
@@ -134,4 +135,4 @@ class Job(_AsGiven, spec.Job):
     @model_validator(mode="before")
     @classmethod
     def _take_what_a_dict_may_hold(cls, data: Any) -> Any:
-        return plain(with_factor_list(data)) if isinstance(data, Mapping) else data
+        return plain(with_tables_read(data)) if isinstance(data, Mapping) else data

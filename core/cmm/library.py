@@ -87,7 +87,8 @@ def screen(
         ``max_runs`` the budget, ``max_seconds`` the time, and ``seed`` the random choices.
     reuse
         An earlier result from this process, for the same model, whose runs stand in wherever they fit. So a job
-        carries on from it with a higher ``max_runs``, with a ``precision``, or for another ``max_seconds``.
+        carries on from it with a higher ``max_runs``, with a ``precision``, or for another ``max_seconds``. Under
+        ``variance`` its job may have other ranges or distributions, and its runs then train the surrogate.
     workers
         Make the runs in so many processes. By default they are made here, one after another.
     executor

@@ -1,19 +1,19 @@
 """A screening in memory, for any scheduler."""
 
-import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from cmm.calling.deadline import Deadline
-from cmm.files.jobs import with_factor_list
+from cmm.files.accepting import accept
+from cmm.files.jobs import with_tables_read
 from cmm.job import Job
 from cmm.method.engine import schedule
-from cmm.method.engine.accept import inherit, resolve
-from cmm.method.engine.machine import Machine
+from cmm.method.engine.reuse import OldRun, Reused, inherit
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Value
-from cmm.method.job.outputs import Outcome, outcome_of, storable
+from cmm.method.job.outputs import Outcome, outcome_of, storable, would_fail_again
+from cmm.method.job.spec import Job as Accepted
 from cmm.method.sampling.points import Inputs, Point
 from cmm.method.status.document import RunCounts, State
 from cmm.result import Result, result_of
@@ -54,7 +54,8 @@ class Screening:
     job
         A `Job`, or a dict with its keys. A bad one raises ValueError.
     reuse
-        An earlier result from this process, for the same model, whose runs stand in wherever they fit.
+        An earlier result from this process, for the same model, whose runs stand in wherever they fit. Under the rule
+        ``variance`` its job may have other ranges or distributions.
 
     Examples
     --------
@@ -76,16 +77,36 @@ class Screening:
             )
         if job.get("reuse") is not None:
             raise InputError("job ids belong to the service; in the library pass reuse=earlier_result", "reuse")
-        document = with_factor_list(job)
-        document = inherit(document, earlier._machine.job) if earlier else document
-        self._machine: Machine = Machine(resolve(document, secrets.randbits(31)))
+        document, reused = with_tables_read(job), earlier._as_reused() if earlier else None
+        self._machine, by_key = accept(inherit(document, reused.job) if reused else document, reused)
         self._inputs = Inputs(self._machine.space)
         self._outcomes: dict[int, Outcome] = {}
-        self._earlier: dict[int, Outcome] = {**earlier._earlier, **earlier._outcomes} if earlier else {}
+        self._points: dict[int, tuple[Inputs, Point]] = {}  # of the outcomes, and of the runs that are out
+        self._earlier: dict[int, Outcome] = {}
+        if earlier and by_key:
+            self._points, self._earlier = dict(earlier._points), earlier._outcomes_for(self._machine.job)
         self._asked: set[int] = set()
         self._code: object = None  # of the function that makes its runs, where that is known
-        self._counts = dict.fromkeys(("done", "failed", "reused"), 0)
+        self._counts = {"done": 0, "failed": 0, "reused": self._machine.runs_by_value}
         self._deadline = Deadline(self._machine.job.max_seconds)
+
+    def _as_reused(self) -> Reused:
+        def runs() -> Iterator[OldRun]:
+            for key, outcome in reversed((self._earlier | self._outcomes).items()):
+                if isinstance(outcome, dict):
+                    inputs, point = self._points[key]
+                    yield OldRun(inputs(point.box, point.moved), outcome, point.box.part)
+
+        return Reused(self._machine.job, self._machine.finished, runs, lambda: self.result().fixed)
+
+    def _outcomes_for(self, job: Accepted) -> dict[int, Outcome]:
+        """A job of the same outputs tries the failed runs again, as their cause may have been mended."""
+        known_to_fail = job.outputs != self._machine.job.outputs and self._machine.state != "failed"
+        return {
+            key: outcome
+            for key, outcome in (self._earlier | self._outcomes).items()
+            if isinstance(outcome, dict) or (known_to_fail and would_fail_again(outcome, job.outputs))
+        }
 
     @property
     def finished(self) -> bool:
@@ -122,6 +143,7 @@ class Screening:
         points = [point for point in wanted if point.key not in self._asked]
         points = points[: self._machine.job.max_runs - self._spent()]
         self._asked.update(point.key for point in points)
+        self._points |= {point.key: (self._inputs, point) for point in points}
         return [Run(p.key, self._inputs(p.box, p.moved), p.box.seed) for p in points]
 
     def _take_back(self, runs: list[Run]) -> None:
@@ -178,9 +200,9 @@ class Screening:
     def _lookup(self, points: Sequence[Point]) -> list[Outcome | None]:
         keys = [point.key for point in points]
         for key in keys if self._earlier else ():
-            if key not in self._outcomes and isinstance(old := self._earlier.get(key), dict):
-                outcome = outcome_of(old, self._machine.job.outputs)
-                if isinstance(outcome, dict):
+            if key not in self._outcomes and (old := self._earlier.get(key)):
+                outcome = outcome_of(old, self._machine.job.outputs) if isinstance(old, dict) else old
+                if type(outcome) is type(old):  # a run that lacks an output is made again
                     self._outcomes[key] = outcome
                     self._counts["reused"] += 1
         return [self._outcomes.get(key) for key in keys]

@@ -15,9 +15,9 @@ from pathlib import Path
 from sqlalchemy import select
 
 from cmm.files.models import read_models
-from cmm.files.versions import Sources
+from cmm.files.versions import Sources, version_of
 from cmm.service import stored
-from cmm.service.commands import find, version_of
+from cmm.service.commands import find
 from cmm.service.tables import jobs
 from tests.compatibility import surface
 from tests.compatibility.cases import HERE, JOBS, STUDY, model_of, points_of, status_of

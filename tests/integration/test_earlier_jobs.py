@@ -40,9 +40,13 @@ def run(tmp_path, capsys):
     ("changed", "words"),
     [
         ({"m.py": CODE + "  # edited"}, "as the model's entry or files have changed"),
-        ({"job.yaml": JOB + "calibrated"}, "set reuse to"),
+        ({"job.yaml": JOB + "calibrated"}, "rule has changed. This is a new job, and it takes"),
         (
             {"f.csv": "name,low,high\na,0,2\nb,0,2"},
+            "a was uniform, 0 to 1, and is now uniform, 0 to 2 (also changed: b). This is a new job, and",
+        ),
+        (
+            {"f.csv": "name,low,high\na,0,2\nb,0,2", "job.yaml": JOB + "calibrated"},
             "a was uniform, 0 to 1, and is now uniform, 0 to 2. Also changed: b.\n",
         ),
         ({"f.csv": "name,low,high\na,0,1\nb,0,3", "m.py": CODE + "  # edited"}, "files have changed too"),
@@ -54,9 +58,9 @@ def test_what_has_changed_is_named(run, changed, words):
     assert words in run(changed)[0]
 
 
-def test_a_reduced_job_needs_no_explaining_and_takes_no_blame(run):
+def test_a_reduced_job_learns_from_the_runs_and_takes_no_blame(run):
     reduced = reduced_job(run(STUDY)[1])
-    assert run({"next.json": json.dumps(reduced)}, "next.json")[0] == ""
+    assert "earlier runs train its surrogate" in run({"next.json": json.dumps(reduced)}, "next.json")[0]
     assert "as the model's entry or files have changed" in run({"m.py": CODE + "  # edited"})[0]
 
 
@@ -88,9 +92,10 @@ def test_new_units_and_warnings_are_shown_by_the_same_job(run):
 
 def test_other_tails_are_named_if_they_cut_something(run):
     run(STUDY)
-    assert "set reuse to" in run({"job.yaml": JOB + "variance\ntails: 0.1"})[0]
+    assert "tails has changed. This is a new job, and it takes" in run({"job.yaml": JOB + "variance\ntails: 0.1"})[0]
     first = run({"f.csv": "name,mean,sd,distribution\na,0,1,normal\nb,0,1,normal"})[1]
+    assert "tails was 0.1" in run({"job.yaml": JOB + "fixed\nrounds: 2\ntails: 0.2"})[0]
     said, second = run({"job.yaml": JOB + "variance\ntails: 0"})
-    assert f"tails was 0.1 in job {first['id']} and is now 0, which gives other values to a, b" in said
+    assert (said.startswith(f"Since job {first['id']}, tails has changed"), second["reused_runs"] > 0) == (True, True)
     said, third = run({"job.yaml": JOB + f"variance\nreuse: '{second['id']}'"})
     assert (said, third["spec"]["tails"], third["runs"]["done"]) == ("", 0, 0)

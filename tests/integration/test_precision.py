@@ -85,7 +85,7 @@ def test_reuse_carries_on_to_a_precision_in_the_library_and_the_service(store):
 
 def test_a_precision_that_is_added_changed_or_removed_takes_over_the_runs(store, begin, monkeypatch):
     seeds = iter(range(1, 9))
-    monkeypatch.setattr("cmm.service.commands.secrets", SimpleNamespace(randbits=lambda _: next(seeds)))
+    monkeypatch.setattr("cmm.files.accepting.secrets", SimpleNamespace(randbits=lambda _: next(seeds)))
     first = last = store.finish(begin()[0])  # its seed is drawn, and the others must inherit it
     for keys, change in (
         ({"precision": 0.03}, "A precision of 0.03 has been added"),
@@ -118,12 +118,12 @@ def test_an_unfinished_job_hands_over_its_runs_too(store, begin, cancelled):
     assert 0 < status["reused_runs"] <= made
 
 
-def test_a_bad_precision_leaves_the_stored_job_its_place_and_failed_runs_are_mentioned(store, begin):
+def test_a_bad_precision_leaves_the_stored_job_its_place_and_failed_runs_are_not_made_again(store, begin):
     first = store.finish(begin(seed=1)[0], model=lambda x: math.nan if x["x4"] > 0.9 else models.formula(x))
     with pytest.raises(InputError, match=r"precision: .*write 0.05 for 5%"):
         begin(seed=1, precision="5%")
-    (said,) = begin(seed=1, precision=0.1)[1]
-    assert said.endswith(f"job {first['id']}, but may try its {first['runs']['failed']} failed runs again.")
+    second = store.finish(begin(seed=1, precision=0.1)[0])  # with a model that would no longer fail
+    assert (second["failures"]["count"] >= first["failures"]["count"] > 0, repeats(store)) == (True, 0)
 
 
 def test_a_job_that_keeps_the_leading_factors_needs_no_explaining(store, begin):

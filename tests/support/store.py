@@ -20,7 +20,7 @@ class Store:
 
     def __init__(self, url, models_file=MODELS, slots=16):
         self.database, self.models, self.messages = Database(url), read_models(models_file), []
-        self.queues, self.made = set(), []
+        self.queues, self.made, self.version = set(), [], "test"
         self.database.upgrade()
         self.commands, self.queries = Commands(self.database, self.models), Queries(self.database)
         self.leases, self.controller = Leases(self.database, "test", 30), self.new_controller()
@@ -48,7 +48,7 @@ class Store:
 
     def succeed(self, claim, outputs):
         """Whether the result was stored."""
-        version = claim.model_version or "test"
+        version = claim.model_version or self.version
         if not claim.model_version:
             self.leases.agree_on_version(claim.job_id, version)
         return bool(self.leases.succeed([Success(claim.id, Proof(claim.job_id, claim.key, version), outputs, 1.0)]))

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from cmm.files.factor_tables import parse_factors, read_factors
-from cmm.files.jobs import with_factor_list
+from cmm.files.jobs import with_tables_read
 from cmm.files.notices import collecting
 from cmm.method.job.errors import InputError
 from tests.support.factor_files import held, ranged, read, refusal
@@ -39,7 +39,7 @@ def test_a_workbook_and_a_data_frame_read_like_the_text():
     frame = pd.read_csv(io.StringIO(TABLE.replace(" / ", "\n")))
     assert parse_factors(workbook([["A title"], [*frame], *frame.values.tolist()]), "t") == FACTORS
     for shaped in (frame, frame.set_index("parameterId"), frame.astype({"estimate": bool})):
-        assert with_factor_list({"factors": shaped})["factors"] == FACTORS
+        assert with_tables_read({"factors": shaped})["factors"] == FACTORS
 
 
 def test_version_2_has_words_for_switches_and_no_scales():

@@ -54,9 +54,7 @@ def _screen(service: EmbeddedService, job: LocalJob, options: Namespace) -> Resu
     from cmm.client import Client  # loaded while the worker starts
 
     client = service.enter_context(Client(url, service.settings.token))
-    job_id = CarryingOn(service.database, job.models, job.document, note).find_or_submit(
-        lambda document, key: client.submit(document, idempotency_key=key)["id"], fresh=options.fresh
-    )
+    job_id = CarryingOn(service.database, job.models, job.document, note).find_or_submit(fresh=options.fresh)
     service.start_controller(only=job_id)
     if client.status(job_id)["state"] in ACTIVE:
         note(f"Watch it at {url}/#jobs/{job_id}")

@@ -18,8 +18,8 @@ from cmm.files.tables.body import factors_of
 from cmm.files.tables.header import Columns
 from cmm.files.tables.search import headed_table, unclear_header
 from cmm.files.text import decode, read_bytes
-from cmm.files.workbooks import is_workbook, sheets
-from cmm.method.job.errors import InputError, nearest, shown
+from cmm.files.workbooks import is_workbook, on_sheet, sheets
+from cmm.method.job.errors import InputError, shown
 from cmm.method.json_values import Json
 
 
@@ -64,7 +64,7 @@ def parse_factors(
     """`folder` holds any files that this one names. Without it, as on the server, none is opened."""
     columns, limit = columns or {}, limits.FACTOR_TABLE
     if is_workbook(data, label):
-        return _from_rows(_on_sheet(sheets(data, label, limit), sheet, label), columns, label)
+        return _from_rows(on_sheet(sheets(data, label, limit), sheet, label), columns, label)
     text = decode(data, label).rstrip(",;|\t \n")
     lines, delimiters = lines_of(text, label, limit)
     if sheet is None and pest.is_control_file(text):
@@ -72,7 +72,7 @@ def parse_factors(
     if dakota.is_input_file(text):
         return dakota.read_input_file(text, columns, sheet, label)
     readings = [Reading(delimiter, list(split(lines, delimiter, label, limit))) for delimiter in delimiters]
-    return _from_rows(_on_sheet(readings, sheet, label), columns, label)
+    return _from_rows(on_sheet(readings, sheet, label), columns, label)
 
 
 def _from_rows(readings: list[Reading], columns: Columns, label: str) -> list[Json]:
@@ -94,12 +94,3 @@ def _from_rows(readings: list[Reading], columns: Columns, label: str) -> list[Js
     if likeliest is None or columns or not salib.parameter_lines(likeliest):
         raise InputError(f"{label} has no factors; give it a header row with name, low and high, and a row for each")
     return salib.read_parameter_file(likeliest, label)
-
-
-def _on_sheet(ways: list[Reading], sheet: str | None, label: str) -> list[Reading]:
-    if sheet is None:
-        return ways
-    if not (chosen := [way for way in ways if (way.sheet or "").casefold() == sheet.casefold()]):
-        names = [way.sheet for way in ways if way.sheet]
-        raise InputError(f"{label} has no sheet {sheet!r}; {nearest(sheet, names) if names else 'it is no workbook'}")
-    return chosen

@@ -13,13 +13,17 @@ from cmm.method.job.errors import InputError, shown
 from cmm.method.json_values import Json
 
 
-def with_factor_list(job: Mapping[str, Any], folder: Path | None = Path()) -> Json:
-    """The job with its factors as a list, and with what was assumed in reading them.
+def with_tables_read(job: Mapping[str, Any], folder: Path | None = Path()) -> Json:
+    """The job with its factors as a list, any earlier runs as rows, and what was assumed in reading the factors.
 
     With no `folder`, as on the server, a path is refused.
     """
     with recording() as notices:
         listed = _with_list(job, folder)
+    if listed.get("earlier_runs") is not None:
+        from cmm.files.earlier_runs import with_rows
+
+        listed = with_rows(listed, folder)
     return with_warnings(listed, notices)
 
 
@@ -88,7 +92,7 @@ def read_job(path: Path) -> Json:
         document = read_document(path)
     if not isinstance(document, dict):
         raise InputError(f"{path.name} is not a job; it should hold keys such as model and factors")
-    return with_factor_list(with_warnings(document, notices), path.parent)
+    return with_tables_read(with_warnings(document, notices), path.parent)
 
 
 def keys_beside_factors(path: Path) -> Json:

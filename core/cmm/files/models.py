@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from cmm import morris20
 from cmm.files.documents import read_document
-from cmm.files.jobs import with_factor_list, with_warnings
+from cmm.files.jobs import with_tables_read, with_warnings
 from cmm.method.job.checked import Checked, Name, Whole
 from cmm.method.job.errors import InputError, nearest
 from cmm.method.job.factors import Factor
@@ -130,7 +130,7 @@ def read_models(path: Path | None) -> Models:
         listed = document.get("models") if isinstance(document, dict) else None
         try:
             if isinstance(listed, dict):
-                entries = {n: with_factor_list(e, folder) if isinstance(e, dict) else e for n, e in listed.items()}
+                entries = {n: with_tables_read(e, folder) if isinstance(e, dict) else e for n, e in listed.items()}
                 document = document | {"models": entries}
             models = {name: Model(name, entry, folder) for name, entry in _ModelsFile.parse(document).models.items()}
         except InputError as error:

@@ -12,6 +12,14 @@ from cmm.files.models import BUILT_IN, Model
 DEFINING = {"python", "interpreter", "command", "templates", "files", "outputs", "umbridge", "missing"}
 
 
+def digest(document: object) -> str:
+    return hashlib.sha256(json.dumps(document, sort_keys=True, default=repr).encode()).hexdigest()
+
+
+def version_of(model: Model) -> str:
+    return digest([entry_digest(model), Sources(model).digest()])
+
+
 def entry_digest(model: Model) -> str:
     """Of the keys that can change a run's outputs. A timeout or a queue cannot."""
     entry = model.entry.model_dump(mode="json", include=DEFINING, exclude_defaults=True)

@@ -14,7 +14,7 @@ from cmm.files.cells import BLANKS, UNCOMPUTED, Cell, Percentage, Reading, Row
 from cmm.files.limits import MIB, Limit
 from cmm.files.notices import notify
 from cmm.files.text import too_large
-from cmm.method.job.errors import InputError
+from cmm.method.job.errors import InputError, nearest
 from cmm.method.status.phrases import some
 
 SHEET_ROWS = 2**20  # Excel's own limit
@@ -60,6 +60,15 @@ def sheets(data: bytes, label: str, limit: Limit) -> list[Reading]:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
         raise InputError(f"{label} is not a readable workbook ({error}); save it as .xlsx or CSV") from None
+
+
+def on_sheet(ways: list[Reading], sheet: str | None, label: str) -> list[Reading]:
+    if sheet is None:
+        return ways
+    if not (chosen := [way for way in ways if (way.sheet or "").casefold() == sheet.casefold()]):
+        names = [way.sheet for way in ways if way.sheet]
+        raise InputError(f"{label} has no sheet {sheet!r}; {nearest(sheet, names) if names else 'it is no workbook'}")
+    return chosen
 
 
 def _check_size(book: zipfile.ZipFile, label: str, limit: Limit) -> None:

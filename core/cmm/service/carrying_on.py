@@ -3,26 +3,27 @@
 from collections.abc import Callable
 from typing import Any
 
-from sqlalchemy import Row
+from sqlalchemy import Row, select
 
-from cmm.files.models import Model, Models, listed_factors, model_of
-from cmm.files.versions import Sources
+from cmm.files.models import Model, Models, listed_factors, model_of, with_model_factors
+from cmm.files.versions import Sources, digest, version_of
 from cmm.method.engine.accept import resolve
+from cmm.method.engine.reuse import draws_alike
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job, without_labels
 from cmm.method.json_values import Json
-from cmm.method.status.phrases import count, some
-from cmm.service.commands import Commands, digest, version_of
+from cmm.method.status.phrases import some
+from cmm.service import stored
+from cmm.service.commands import Commands, Submission
 from cmm.service.database import Database
 from cmm.service.queries import Queries
-from cmm.service.starting_anew import why_anew
-from cmm.service.tables import ACTIVE
+from cmm.service.starting_anew import RECENT, what_differs, why_anew
+from cmm.service.tables import ACTIVE, jobs
 
 # The budget, the time and the parallelism change no verdict, so a job carries on although they have changed.
 LIMITS = ("max_runs", "max_seconds", "parallelism")
 # A job with another precision needs the same runs first, so it is found by the same key and takes the other's place.
 NOT_IN_KEY = (*LIMITS, "precision")
-Submit = Callable[[Json, str], str]  # takes a job and its idempotency key, and gives the job's id
 
 
 def job_key(document: Json, model: Model) -> str:
@@ -45,12 +46,8 @@ def _without_nominals(factors: object) -> object:
 
 
 def _taking_over(earlier: Json, changes: list[str]) -> str:
-    """`reuse` takes no failed run, whose cause may have been mended."""
-    failed = earlier["runs"]["failed"]
-    return (
-        f"{' and '.join(changes).capitalize()}, so this is a new job. It reuses the runs of job {earlier['id']}"
-        + (", which is now cancelled" if earlier["state"] in (*ACTIVE, "paused") else "")
-        + (f", but may try its {count(failed, 'failed run')} again." if failed else ".")
+    return f"{' and '.join(changes).capitalize()}, so this is a new job. It reuses the runs of job {earlier['id']}" + (
+        ", which is now cancelled." if earlier["state"] in (*ACTIVE, "paused") else "."
     )
 
 
@@ -63,27 +60,60 @@ class CarryingOn:
         self._model = model_of(document, models)
         self._key = job_key(document, self._model)
 
-    def find_or_submit(self, submit: Submit | None = None, *, fresh: bool = False) -> str:
+    def find_or_submit(self, *, fresh: bool = False) -> str:
         """The id of a job that is ready to go on. With `fresh` it is a new one, and a stored one is cancelled."""
-        submit, earlier = submit or self._commands.submit, self._commands.with_key(self._key)
-        if earlier is None:
-            if why := why_anew(self._database, self._document, self._model):
-                self._tell(why)
-            return submit(self._document, self._key)
+        if (earlier := self._commands.with_key(self._key)) is None:
+            return self._submit(fresh=fresh)
         status = self._queries.status(earlier.id)
         other_precision = self._other_precision(status["spec"])
         if fresh or earlier.state == "failed" or (earlier.state == "cancelled" and not other_precision):
             self._retire(earlier)
-            return submit(self._document, self._key)
+            return self._commands.submit(self._document, self._key)
         if changes := [*filter(None, [self._other_nominals(status["spec"]), other_precision])]:
+            submission = self._as_edit_of(earlier.id)
             self._retire(earlier)
             self._tell(_taking_over(status, changes))
-            job_id = submit(self._document | {"reuse": earlier.id}, self._key)
+            job_id = self._commands.store(submission, self._key)
         else:
             self._commands.relabel(job_id := str(earlier.id), self._document)
             self._carry_on(status)
         self._warn_of_untracked(earlier.created_at)
         return job_id
+
+    def _as_edit_of(self, job_id: str) -> Submission:
+        """A file that names a job to reuse leaves out what it inherits."""
+        inherits = self._document.get("reuse") is not None
+        return self._commands.accept(self._document | {"reuse": job_id}, taking_over=not inherits)
+
+    def _submit(self, *, fresh: bool) -> str:
+        """A job that is not stored yet takes the runs of one that is, if any of them serve it."""
+        for earlier in [] if fresh or self._document.get("reuse") is not None else self._like_jobs():
+            try:
+                submission = self._as_edit_of(earlier.id)
+            except InputError:
+                continue  # a fault of the job itself is met again below
+            machine = submission.machine
+            of_jobs = (machine.study.earlier.have_outputs(machine.job.outputs) & ~machine.study.earlier.of_table).sum()
+            if submission.columns["reuses"] or of_jobs:
+                job_id = self._commands.store(submission, self._key)
+                taken = f"{of_jobs:,} earlier runs train its surrogate"
+                taken = "it takes those of that job's runs that it needs" if submission.columns["reuses"] else taken
+                differs = what_differs(self._queries.spec(earlier.id), machine.job.to_dict())
+                self._tell(f"Since job {earlier.id}, {differs}. This is a new job, and {taken}; --fresh takes none.")
+                self._warn_of_untracked(earlier.created_at)
+                return job_id
+        if not fresh and (why := why_anew(self._database, self._document, self._model)):
+            self._tell(why)
+        return self._commands.submit(self._document, self._key)
+
+    def _like_jobs(self) -> list[Row[Any]]:
+        """Recent ones of this model that have runs. First come those that draw the same points, under the same rule."""
+        with self._database.connect() as connection:
+            query = select(jobs).where(jobs.c.model == self._model.name, jobs.c.runs_done + jobs.c.runs_reused > 0)
+            rows = connection.execute(query.order_by(jobs.c.number.desc()).limit(RECENT)).all()
+            specs = {row.id: stored.read_spec(connection, row.number) for row in rows}
+        job = Job.parse(with_model_factors(self._document, self._model) | {"earlier_runs": None})
+        return sorted(rows, key=lambda row: (not draws_alike(job, specs[row.id]), specs[row.id].rule != job.rule))
 
     def _retire(self, earlier: Row[Any]) -> None:
         """Its runs are kept, and its key is freed for the job that takes its place."""

@@ -1,28 +1,25 @@
 """What users can do to jobs. Each use case is one transaction."""
 
-import hashlib
-import json
 import logging
 import re
-import secrets
 import uuid
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, delete, exc, func, insert, select, update
 
+from cmm.files.accepting import accept
 from cmm.files.decks import check_deck
-from cmm.files.jobs import with_factor_list
-from cmm.files.models import Model, Models, listed_factors, model_of, with_model_factors
-from cmm.files.versions import Sources, entry_digest
-from cmm.method.engine.accept import inherit, resolve
+from cmm.files.jobs import with_tables_read
+from cmm.files.models import Models, listed_factors, model_of, with_model_factors
+from cmm.files.versions import digest, version_of
 from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import with_forecast
 from cmm.method.job import limits
 from cmm.method.job.errors import InputError, shown
 from cmm.method.job.factors import labels_of, unlabelled
-from cmm.method.job.spec import Job, without_labels
+from cmm.method.job.spec import without_labels
 from cmm.method.json_values import Json
-from cmm.service import leases, stored, totals
+from cmm.service import leases, reusing, stored, totals
 from cmm.service.database import Database
 from cmm.service.stored import NotFound
 from cmm.service.tables import ACTIVE, documents, jobs, new_revision
@@ -48,12 +45,13 @@ def find(connection: Connection, job_id: str, *, lock: bool = False) -> Row[Any]
     return row
 
 
-def digest(document: object) -> str:
-    return hashlib.sha256(json.dumps(document, sort_keys=True, default=repr).encode()).hexdigest()
+class Submission(NamedTuple):
+    """A job that has been accepted, and is not stored yet."""
 
-
-def version_of(model: Model) -> str:
-    return digest([entry_digest(model), Sources(model).digest()])
+    request: Json
+    machine: Machine
+    columns: Json  # of its row
+    papers: dict[str, Json]  # its documents, by kind
 
 
 class Commands:
@@ -64,46 +62,53 @@ class Commands:
         """The job's id. A request that is repeated with its key gives the first one's."""
         if not isinstance(document, dict):
             raise InputError(f"a job is an object with keys such as model and factors, not {shown(document)}")
-        if known := self._known(document, idempotency_key):
-            return known
-        job, columns = self._accept(document)
-        notices = check_deck(self._models[columns["model"]], job)
-        first, forecast = with_forecast(Machine(job), "queued", 0)
-        summary = {**first, **forecast}
-        columns |= {"id": uuid.uuid4().hex[:16], "name": job.name, "state": "queued", "created_at": self._database.now}
-        columns |= {"idempotency_key": idempotency_key, "request_digest": digest(without_labels(document))}
+        return self._known(document, idempotency_key) or self.store(self.accept(document), idempotency_key)
+
+    def accept(self, document: Json, *, taking_over: bool = False) -> Submission:
+        """Check a job. One that is `taking_over` from its `reuse` is an edit of that job, and inherits no setting."""
+        model, request = model_of(document, self._models), document
+        columns: Json = {"model": model.name, "queue": model.queue, "submitted_version": version_of(model)}
+        papers = {"outputs": record} if (record := reusing.record_of(model)) else {}
+        document, earlier = with_tables_read(document, folder=None), None
+        if isinstance(job_id := document.get("reuse"), str):
+            with self._database.connect() as connection:
+                try:
+                    earlier = reusing.EarlierJob(self._database, find(connection, job_id), model)
+                except NotFound as error:
+                    raise InputError(str(error), "reuse") from None
+            document = earlier.completed(document, taking_over=taking_over)
+        machine, by_key = accept(with_model_factors(document, model), earlier.reused if earlier else None)
+        columns |= {"name": machine.job.name, "runs_reused": machine.runs_by_value}
+        columns |= {"request_digest": digest(without_labels(request))}
+        if earlier:
+            columns |= {"reuses": earlier.number if by_key else None, "worker_version": earlier.worker_version}
+            papers["reuse"] = earlier.terms(machine.job, taking_over=taking_over)
+        return Submission(request, machine, columns, papers)
+
+    def store(self, submission: Submission, idempotency_key: str | None) -> str:
+        request, machine, columns, papers = submission
+        notices = check_deck(self._models[columns["model"]], machine.job)
+        first, forecast = with_forecast(machine, "queued", 0)
+        papers |= {"spec": machine.job.to_dict(), "summary": {**first, **forecast}, "notices": {"warnings": notices}}
+        papers |= {"earlier_runs": machine.finished.save()} if len(machine.finished) else {}
+        bodies = {kind: stored.encode(paper) for kind, paper in papers.items()}
+        columns |= {"id": uuid.uuid4().hex[:16], "state": "queued", "created_at": self._database.now}
         try:
             with self._database.transaction() as connection:
                 waiting = connection.scalar(select(func.count()).where(jobs.c.state.in_((*ACTIVE, "paused"))))
                 if (waiting or 0) >= OPEN_JOBS:
                     raise TooManyJobs(f"{waiting} jobs are open, which is the limit; wait, or cancel some")
-                number = connection.execute(insert(jobs).values(columns).returning(jobs.c.number)).scalar_one()
-                papers = {"spec": job.to_dict(), "summary": summary, "notices": {"warnings": notices}}
-                connection.execute(insert(documents), [stored.document_row(number, *paper) for paper in papers.items()])
+                row = insert(jobs).values(columns | {"idempotency_key": idempotency_key})
+                number = connection.execute(row.returning(jobs.c.number)).scalar_one()
+                rows = [{"job": number, "kind": kind, "body": body} for kind, body in bodies.items()]
+                connection.execute(insert(documents), rows)
         except exc.IntegrityError:
-            if known := self._known(document, idempotency_key):
+            if known := self._known(request, idempotency_key):
                 return known
             raise
         self._database.wake.set()
-        log.info("job=%s submitted model=%s", columns["id"], job.model)
+        log.info("job=%s submitted model=%s", columns["id"], machine.job.model)
         return str(columns["id"])
-
-    def _accept(self, document: Json) -> tuple[Job, Json]:
-        model = model_of(document, self._models)
-        columns: Json = {"model": model.name, "queue": model.queue, "submitted_version": version_of(model)}
-        document = with_factor_list(document, folder=None)
-        if isinstance(reuse := document.get("reuse"), str):
-            with self._database.connect() as connection:
-                try:
-                    earlier = find(connection, reuse)
-                except NotFound as error:
-                    raise InputError(str(error), "reuse") from None
-                if (earlier.model, earlier.submitted_version) != (model.name, columns["submitted_version"]):
-                    message = f"job {reuse} ran another model, or its entry or files have changed since; drop reuse"
-                    raise InputError(message, "reuse")
-                document = inherit(document, stored.read_spec(connection, earlier.number))
-            columns |= {"reuses": earlier.number, "worker_version": earlier.worker_version}
-        return resolve(with_model_factors(document, model), secrets.randbits(31)), columns
 
     def _known(self, document: Json, key: str | None) -> str | None:
         row = self.with_key(key) if key else None

@@ -1,6 +1,5 @@
 """One job in the controller's hands: take in finished runs, plan more, and store both at once."""
 
-import json
 import logging
 import time
 from dataclasses import dataclass, field
@@ -55,11 +54,13 @@ class Driver:
             spec = stored.read_spec(connection, job.number)
             rows = connection.execute(select(factor_states).where(factor_states.c.job == job.number)).all()
             state = stored.read_document(connection, job.number, "checkpoint")
+            finished = stored.read_finished_runs(connection, job.number)
             self._ledger = Ledger(database, connection, job.number, spec)
             # Checked before use: parts read on both sides of another controller's step need not fit.
             if connection.scalar(select(jobs.c.id).where(self._unchanged), {"seen": job.revision}) is None:
                 raise Superseded
-        self.machine = checkpoint.restore(spec, state, {row.position: stored.decode(row.body) for row in rows})
+        factors = {row.position: stored.decode(row.body) for row in rows}
+        self.machine = checkpoint.restore(spec, state, factors, finished)
         self._boxes: set[tuple[int, int]] = set()
         self._planned_for: object = None
         self._summary_at, self._among = 0.0, 1
@@ -190,10 +191,10 @@ class Driver:
             # A worker may have claimed one meanwhile, so the room that this frees is counted, not assumed.
             step.room += leases.withdraw_unstarted(connection, self.number, step.unwanted[start : start + 5000])
         borrowed, self._ledger.borrowed = self._ledger.borrowed, []
-        copies = [(point, {"state": "reused", "open": False, "outputs": json.dumps(o)}) for point, o in borrowed]
+        copies = [(point, {"state": "reused", "open": False} | stored.outcome_columns(o)) for point, o in borrowed]
         self._insert(connection, copies)
-        for point, outputs in borrowed:
-            self._ledger.add(point.key, outputs)
+        for point, outcome in borrowed:
+            self._ledger.add(point.key, outcome)
         return self._insert(connection, [(p, {"state": "queued", "open": True}) for p in step.new[: max(step.room, 0)]])
 
     def _insert(self, connection: Connection, planned: list[tuple[Point, Json]]) -> list[int]:

@@ -7,16 +7,18 @@ from itertools import islice
 import numpy as np
 from sqlalchemy import Connection, select
 
-from cmm.method.job.outputs import Outcome, Outputs, outcome_of
+from cmm.method.job.outputs import Outcome, outcome_of, would_fail_again
 from cmm.method.job.spec import Job
 from cmm.method.sampling.points import Point
-from cmm.service import stored
+from cmm.service import reusing, stored
 from cmm.service.database import Database
-from cmm.service.tables import jobs, runs
+from cmm.service.tables import runs
 
 CACHED_VALUES = 300_000
 FINISHED = ("done", "failed", "reused")
-SUCCEEDED = runs.c.state.in_(("done", "reused"))
+SUCCEEDED = runs.c.state.in_(("done", "reused")) & runs.c.error.is_(None)
+# One that failed because its workers were lost says nothing of the model.
+FAILED = runs.c.state.in_(("failed", "reused")) & runs.c.error.is_not(None) & (runs.c.losses == 0)
 
 
 class Ledger:
@@ -26,13 +28,15 @@ class Ledger:
         self._database, self._job, self._outputs = database, job, spec.outputs
         self._cache: dict[int, Outcome] = {}
         self._cached_values = 0
-        self.borrowed: list[tuple[Point, Outputs]] = []  # from earlier jobs, and not yet stored with this one
+        self.borrowed: list[tuple[Point, Outcome]] = []  # from earlier jobs, and not yet stored with this one
         self._earlier: dict[int, int] = {}  # the earlier job that has each key
-        sources = [job]
-        while source := connection.scalar(select(jobs.c.reuses).where(jobs.c.number == sources[-1])):
-            sources.append(source)
-            keys = connection.scalars(select(runs.c.key).where(runs.c.job == source, SUCCEEDED))
-            self._earlier.update(dict.fromkeys(keys, source))
+        self._terms = reusing.terms_by_job(connection, job)
+        for source, terms in self._terms.items():
+            taken = select(runs.c.key, runs.c.error).where(runs.c.job == source, SUCCEEDED | FAILED & terms.failures)
+            for key, error in connection.execute(taken):
+                if error is None or would_fail_again(error, spec.outputs):
+                    self._earlier.setdefault(key, source)
+        sources = [job, *self._terms]
         self._stored: set[int] = set()
         for key, state in connection.execute(select(runs.c.key, runs.c.state).where(runs.c.job == job)):
             self._earlier.pop(key, None)
@@ -97,7 +101,10 @@ class Ledger:
         if point.key in self._stored:
             self._remember(point.key, outcome)
             return
-        del self._earlier[point.key]
-        if isinstance(usable := outcome_of(outcome, self._outputs), dict):
+        terms = self._terms[self._earlier.pop(point.key)]
+        usable = (
+            outcome_of(terms.valid(outcome), self._outputs or terms.needed) if isinstance(outcome, dict) else outcome
+        )
+        if type(usable) is type(outcome):  # a run that lacks an output is made again
             self._remember(point.key, usable)
             self.borrowed.append((point, usable))

@@ -1,16 +1,19 @@
-"""Why a job that looks like a stored one starts from its beginning."""
+"""How a job differs from a stored one that looks like it, and why it starts from its beginning if it does."""
 
 from cmm.files.models import Model, listed_factors, with_model_factors
+from cmm.files.versions import version_of
 from cmm.method.job.factors import Factor, unlabelled, varies
 from cmm.method.job.spec import Job, tails_of
 from cmm.method.json_values import Json
 from cmm.method.status.phrases import some
-from cmm.service.commands import find, version_of
+from cmm.service.commands import find
 from cmm.service.database import Database
 from cmm.service.queries import Queries
+from cmm.service.reusing import new_outputs
 from cmm.views.factors import understood
 
 RECENT = 20  # jobs among which a like one is looked for
+UNSAID = ("factors", "reuse", "reading_warnings", "max_runs", "max_seconds", "parallelism")
 Changes = list[tuple[Json, Json]]  # each factor that differs, as it was and as it is
 
 
@@ -65,12 +68,28 @@ def _tails_now(document: Json, model: Model, earlier: Json) -> float:
     return Job.parse(with_model_factors(document, model)).tails
 
 
-def _other_ranges(changes: Changes, spec: Json, tails: float) -> str:
+def _first_change(changes: Changes, spec: Json, tails: float) -> str:
     rows = (understood([factor], cut)[0] for factor, cut in zip(changes[0], (tails_of(spec), tails), strict=True))
     old, new = (f"{row['kind']}, {row['range']}".removesuffix(", –") for row in rows)
-    first, *others = [factor["name"] for factor, _ in changes]
-    text = f"{first} was {old}, and is now {new}." if old != new else f"{first} has other settings."
-    if others:
+    name = changes[0][0]["name"]
+    return f"{name} was {old}, and is now {new}" if old != new else f"{name} has other settings"
+
+
+def what_differs(then: Json, now: Json) -> str:
+    """Between two jobs' specs, in one clause."""
+    by_name = {factor["name"]: factor for factor in then["factors"]}
+    changes = _changes([by_name[name] for name in _names(now["factors"])], now["factors"])
+    keys = [key for key in then | now if key not in UNSAID and then.get(key) != now.get(key)]
+    keys = ["rule"] if "rule" in keys else keys  # the others follow from it
+    others = [*(old["name"] for old, _ in changes[1:]), *keys]
+    if changes:
+        return _first_change(changes, then, tails_of(now)) + (f" (also changed: {some(others)})" if others else "")
+    return f"{some(others)} {'has' if len(others) == 1 else 'have'} changed" if others else "its files have changed"
+
+
+def _other_ranges(changes: Changes, spec: Json, tails: float) -> str:
+    text = f"{_first_change(changes, spec, tails)}."
+    if others := [factor["name"] for factor, _ in changes[1:]]:
         text += f" Also changed: {some(others)}."
     if "share" not in spec:  # so version 0.1 may have stored it
         text += " Either they were edited, or an earlier version misread their table and that is now corrected."
@@ -80,7 +99,8 @@ def _other_ranges(changes: Changes, spec: Json, tails: float) -> str:
 def _other_meaning(database: Database, document: Json, model: Model, earlier: Json, changes: Changes) -> str | None:
     job_id, spec = earlier["id"], earlier["spec"]
     with database.connect() as connection:
-        other_model = find(connection, job_id).submitted_version != version_of(model)
+        row = find(connection, job_id)
+    other_model = row.submitted_version != version_of(model)
     tails = _tails_now(document, model, spec)
     also = " The model's entry or files have changed too." if other_model else ""
     if changes:
@@ -91,14 +111,14 @@ def _other_meaning(database: Database, document: Json, model: Model, earlier: Js
             f"This job starts anew, as tails was {tails_of(spec):g} in job {job_id} and is now {tails:g}, "
             f"which gives other values to {some(cut)}.{also}"
         )
+    if lacking := new_outputs(database, row, model, document.get("outputs")):
+        return (
+            f"This job starts anew, as no run of job {job_id} has {some(lacking)} as the model's entry now defines "
+            "it. To screen only the other outputs, at no cost in runs, stop it and list them under outputs."
+        )
     if other_model:
         return (
             f"This job starts anew, as the model's entry or files have changed since job {job_id}. "
             "If that was not meant, stop it and restore them."
-        )
-    if earlier["runs"]["done"] and document.get("reuse") is None:
-        return (
-            f"Job {job_id} has runs of this model with these factors. To take over those that this job needs, "
-            f'stop it and set reuse to "{job_id}".'
         )
     return None

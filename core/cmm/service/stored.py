@@ -10,13 +10,14 @@ from cmm.method.arrays import Ints
 from cmm.method.job.outputs import Outcome
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
+from cmm.method.sampling.finished_runs import FinishedRuns
 from cmm.method.sampling.points import Box, Point
 from cmm.service.tables import documents, jobs, rounds, runs
 
 # One parameter: the driver takes longer to parse thousands of them than the server does to store the rows.
 _INSERT_ON_POSTGRES = """
-INSERT INTO runs (job, key, round, part, moved, state, open, outputs, attempt, failures, losses)
-SELECT job, key, round, part, moved, state, open, outputs, 0, 0, 0 FROM json_populate_recordset(NULL::runs, %s)
+INSERT INTO runs (job, key, round, part, moved, state, open, outputs, error, attempt, failures, losses)
+SELECT job, key, round, part, moved, state, open, outputs, error, 0, 0, 0 FROM json_populate_recordset(NULL::runs, %s)
 RETURNING key, id
 """
 
@@ -66,6 +67,20 @@ def read_spec(connection: Connection, job: JobNumber) -> Job:
     return Job.parse(require_document(connection, job, "spec"))
 
 
+def read_finished_runs(connection: Connection, job: JobNumber) -> FinishedRuns:
+    """Those that the job was given by their values."""
+    saved = read_document(connection, job, "earlier_runs")
+    return FinishedRuns.restore(saved) if saved else FinishedRuns()
+
+
+def reused_jobs(connection: Connection, job: int) -> list[int]:
+    """The job whose runs it finds by their keys, then the one that that job reuses, and so on. The last may be gone."""
+    chain = [job]
+    while source := connection.scalar(select(jobs.c.reuses).where(jobs.c.number == chain[-1])):
+        chain.append(source)
+    return chain[1:]
+
+
 def round_row(job: int, box: Box) -> Json:
     positions = zlib.compress(np.array([box.base, box.other], dtype="<f8").tobytes(), 1)
     return {"job": job, "round": box.round, "part": box.part, "positions": positions, "seed": box.seed}
@@ -111,3 +126,8 @@ def is_point(key: int, box: Box, moved: Ints) -> bool:
 def outcome(outputs: str | None, error: str | None) -> Outcome:
     found: Outcome = json.loads(outputs) if outputs is not None else error or "the run failed"
     return found
+
+
+def outcome_columns(outcome: Outcome) -> Json:
+    failed = isinstance(outcome, str)
+    return {"outputs": None if failed else json.dumps(outcome), "error": outcome if failed else None}

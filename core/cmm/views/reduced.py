@@ -12,7 +12,7 @@ from cmm.views.losses import loss_of_keeping
 # Left out where they are the rule's defaults, so that the next study can have another rule.
 RULES_OWN = ("tests", "design", "starts", "pilot", "pooling", "control_variates")
 # The earlier job's runs are of other factors, and its warnings are about a table that the next study does not read.
-EARLIER = ("reuse", "reading_warnings")
+EARLIER = ("reuse", "earlier_runs", "reading_warnings")
 REMEDIES = {"exhausted": "raise max_runs and carry on", "failed": "mend its error", "cancelled": "submit it again"}
 UNFINISHED = "let it finish, or if it was interrupted, carry it on: repeat cmm run, or pass its result as reuse"
 OUT_OF_TIME = "max_seconds ended it, so carry it on: repeat cmm run, use cmm resume, or pass its result as reuse"

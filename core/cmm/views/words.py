@@ -38,7 +38,7 @@ def cost(status: Json) -> Line:
         parts[0] += f" of {duration(timing['mean_run_seconds'])} each"
     parts += [f"{runs['failed']:,} failed"] if runs["failed"] else []
     parts += [f"{status['reused_runs']:,} more reused"] if status["reused_runs"] else []
-    if timing.get("runs_remaining"):
+    if timing.get("runs_remaining") and not (status.get("analysed") and status.get("sobol")):
         low, high = timing.get("runs_remaining_range") or (0, 0)
         more = [f"probably {rough(low)} to {rough(high)}"] if low < high else []
         more += [f"about {duration(timing['seconds_remaining'])}"] if timing["seconds_remaining"] else []
@@ -94,7 +94,8 @@ def methods(status: Json) -> str:
     sentences += [text.removesuffix(".") for _, text in constraints(status)]
     sentences.append(f"The results rest on {count(runs['done'] + runs['failed'], 'model run')}")
     if status["reused_runs"]:
-        sentences[-1] += f" and {status['reused_runs']:,} from an earlier screening"
+        source = "made earlier" if "earlier_runs" in status["spec"] else "from an earlier screening"
+        sentences[-1] += f" and {status['reused_runs']:,} {source}"
     if runs["failed"]:
         sentences[-1] += f"; {runs['failed']:,} failed, and whatever needed them was dropped"
     if status["state"] != "done":

@@ -2,13 +2,24 @@
 
 import re
 from collections.abc import Iterable
+from numbers import Real
 
 import numpy as np
 
+from cmm.files.cells import Cell
 from cmm.method.arrays import Bools, Floats
+from cmm.method.job.errors import InputError, shown
 
 USUAL = re.compile(r"-?9{2,}(\.9+)?|-?(7{4,}|8{4,}|3276[78]|65535|214748364[78])|-?(1|9\.9+\d*|3\.4\d*|1\.79\d*)e\+\d+")
 CLEAR, FAR = 1.0, 1000.0  # times the others' range, by which a usual marker, and any other value, must lie apart
+
+
+def listed(missing: object) -> list[Cell]:
+    """From one marker or several, as a user gives them."""
+    given = np.atleast_1d(np.array(missing, dtype=object)).tolist()
+    if wrong := [marker for marker in given if not isinstance(marker, str | Real | None)]:
+        raise InputError(f"{shown(wrong[0])} is no number or text; list the values that mark a failed run", "missing")
+    return [marker if isinstance(marker, str) else float(marker) for marker in given if marker is not None]
 
 
 def marked(values: Floats, markers: Iterable[float]) -> Bools:

@@ -1,5 +1,6 @@
 """Rows that have the same inputs and different outputs, and the columns that tell them apart."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.status.phrases import some
 
 ROUNDING = 1e-6  # of an output's range, within which two values are the same
+REPLICATE = re.compile(r"(rep|repl|replicate|replication|repeat|repetition|seed|iteration|trial)(id|no|nr|number)?")
 MOST_POINTS = 0.9  # the share of the points that must be listed under several of a column's values
 
 
@@ -19,6 +21,7 @@ class Repeats(NamedTuple):
     finding: str
     remedy: str
     first_part: Ints | None  # the places in the design that have the first value of those columns, if there are any
+    replicates: bool = False  # whether those columns only count replicates
 
 
 class _Column(NamedTuple):
@@ -57,7 +60,8 @@ def find(paired: Paired, columns: dict[str, int], outputs: dict[str, Floats]) ->
     else:
         remedy = f"Columns {names} tell them apart: join them in one column, and name that as by (--by)"
     first = np.all([column.codes == 0 for column in needed], axis=0)
-    return Repeats(finding, remedy, np.sort(paired.places[first]))
+    replicates = all(REPLICATE.fullmatch(column.table.word(column.at)) for column in needed)
+    return Repeats(finding, remedy, np.sort(paired.places[first]), replicates)
 
 
 def _codes(values: list[int] | list[str]) -> Ints:

@@ -15,7 +15,7 @@ from cmm.files.notices import notify
 from cmm.files.numbers import Numbers, is_number
 from cmm.files.quotes import check_quotes
 from cmm.files.text import decode, read_bytes
-from cmm.files.workbooks import is_workbook, sheets
+from cmm.files.workbooks import is_workbook, on_sheet, sheets
 from cmm.method.arrays import Floats, Ints
 from cmm.method.job.errors import InputError
 
@@ -143,11 +143,16 @@ class RunTable:
         return RunTable(self.label, self.headings, columns, every, self.delimiter, is_file=True)
 
 
-def read_table(path: Path) -> RunTable:
-    data, label = read_bytes(path, RUN_TABLE), path.name
+def read_table(path: Path, sheet: str | None = None) -> RunTable:
+    return parse_table(read_bytes(path, RUN_TABLE), path.name, sheet)
+
+
+def parse_table(data: bytes, label: str, sheet: str | None = None) -> RunTable:
     if is_workbook(data, label):
-        delimiter, rows = None, min((way.rows for way in sheets(data, label, RUN_TABLE)), key=rank, default=[])
+        ways = on_sheet(sheets(data, label, RUN_TABLE), sheet, label)
+        delimiter, rows = None, min((way.rows for way in ways), key=rank, default=[])
     else:
+        on_sheet([], sheet, label)
         lines, delimiters = lines_of(decode(data, label), label, RUN_TABLE)
         del data
         sample = lines if len(lines) <= 2 * SAMPLE else lines[:SAMPLE] + lines[-SAMPLE:]

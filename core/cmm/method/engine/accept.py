@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from cmm.method.job import limits
 from cmm.method.job.constraints import check_constraints
 from cmm.method.job.errors import InputError
-from cmm.method.job.factors import DEFAULT_TAILS, LABELS, check_jump, resolve_grid
+from cmm.method.job.factors import DEFAULT_TAILS, check_jump, resolve_grid
 from cmm.method.job.spec import Job, Tests
 from cmm.method.rules.registry import RULES, rule_of
 
@@ -25,44 +25,6 @@ def resolve(document: object, fresh_seed: int) -> Job:
     for check in checks:
         check(job)
     return job
-
-
-def inherit(document: Mapping[str, Any], earlier: Job) -> dict[str, Any]:
-    """A job that reuses runs takes the earlier job's seed, grid and tails, or its points would differ."""
-    merged = dict(document)
-    for key in ("seed", "levels", "jump", "stochastic"):
-        value = getattr(earlier, key)
-        if merged.get(key) not in (None, value):
-            message = f"{merged[key]!r} differs from the reused job's {value!r}; leave it out or drop reuse"
-            raise InputError(message, key)
-        merged[key] = value
-    cuts_tails = any(factor.unbounded for factor in earlier.factors)
-    if cuts_tails and "tails" in earlier.model_fields_set:
-        merged.setdefault("tails", earlier.tails)
-    if merged.get("outputs") is None:
-        merged["outputs"] = earlier.outputs  # its runs may lack the others
-    if merged.get("factors") is None:
-        merged["factors"] = [factor.to_dict() for factor in earlier.factors]
-        merged.setdefault("reading_warnings", earlier.reading_warnings)
-    if "constraints" not in merged and earlier.constraints:
-        merged["constraints"] = earlier.to_dict()["constraints"]
-    job, message = Job.parse(plain(merged)), "they differ from the reused job's, so its runs do not apply"
-    if _sampled(job) != _sampled(earlier):
-        raise InputError(f"{message}; restore them or drop reuse", "factors")
-    if (job.constraints or []) != (earlier.constraints or []):
-        raise InputError(f"{message}; restore them or drop reuse", "constraints")
-    if cuts_tails and job.tails != earlier.tails:
-        raise InputError(
-            f"{job.tails:g} differs from the reused job's {earlier.tails:g}; leave it out or drop reuse", "tails"
-        )
-    if cuts_tails and not job.tails and _has_design(job):
-        raise InputError(f"the reused job's is 0, which rule {job.rule} does not allow; drop reuse", "tails")
-    return merged
-
-
-def _sampled(job: Job) -> list[dict[str, Any]]:
-    """Neither a nominal value nor a label changes any point's inputs."""
-    return [factor.model_dump(exclude={"nominal", *LABELS}) for factor in job.factors]
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -117,13 +79,13 @@ def _check_grids(job: Job) -> None:
         raise InputError(message, "levels")
 
 
-def _has_design(job: Job) -> bool:
+def has_design(job: Job) -> bool:
     """A design for elementary effects has runs at the ends of the ranges."""
     return "design" in rule_of(job).keys
 
 
 def _check_tails(job: Job) -> None:
-    if not job.tails and _has_design(job):
+    if not job.tails and has_design(job):
         message = f"0 would leave the grid of rule {job.rule} no ends to put its levels at"
         raise InputError(f"{message}; give a share above 0, or use rule variance", "tails")
     for index, factor in enumerate(job.factors if job.tails != DEFAULT_TAILS else ()):
