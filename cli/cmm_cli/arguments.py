@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported here, so that --help is quick."""
 
 import argparse
+import csv
 import os
 import re
 from pathlib import Path
@@ -31,6 +32,14 @@ def _column(text: str) -> tuple[str, str]:
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} has no =; write a meaning and a heading, such as low=From")
     return meaning.strip(), heading
+
+
+def _names(text: str) -> list[str]:
+    """A name with a comma in it is quoted, as in CSV."""
+    names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+    if not (names and all(names)):
+        raise argparse.ArgumentTypeError(f"{text!r} has an empty name; list the columns' headings, such as a,b,c")
+    return names
 
 
 def _cores() -> int:
@@ -76,7 +85,7 @@ def parser() -> argparse.ArgumentParser:
     run = command("run", "screen a model on this machine", "job", "--models", "--data", "--json")
     slots(run, "--workers", 0)
     run.add_argument("--max-runs", type=_between(1, 10**8), metavar="N", help="a budget in place of the job's own")
-    run.add_argument("--fresh", action="store_true", help="start anew instead of carrying on")
+    run.add_argument("--fresh", action="store_true", help="start anew, and take no stored run")
     run.add_argument("--report", type=Path, metavar="FILE", help="default: JOB-report.html in the data folder")
 
     trial = command("try", "run a model once, at its nominal values", "--models", "--data")
@@ -120,8 +129,12 @@ def parser() -> argparse.ArgumentParser:
     design.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="CSV, or SALib's format for .txt (default: print)"
     )
-    analyze = command("analyze", "work out effects from runs made elsewhere", "--json", "--column", "--sheet")
-    analyze.add_argument("--factors", type=Path, required=True, metavar="FILE", help="a factor table or a job")
+    summary = "give Sobol' indices from a sample that was run elsewhere, or elementary effects from a Morris design"
+    analyze = command("analyze", summary, "--json", "--column", "--sheet")
+    described = analyze.add_mutually_exclusive_group(required=True)
+    described.add_argument("--factors", type=Path, metavar="FILE", help="a factor table or a job")
+    columns = "in place of a factor table: these columns are the factors, distributed as in the sample"
+    described.add_argument("--factor-columns", type=_names, metavar="A,B,…", help=columns)
     for flag, holds in (("inputs", "a row a run"), ("outputs", "a row a run"), ("table", "inputs and outputs in one")):
         analyze.add_argument(f"--{flag}", type=Path, metavar="FILE", help=holds)
     analyze.add_argument("--id", metavar="COLUMN", help="the column that numbers the runs, from 0 or 1")
@@ -130,6 +143,7 @@ def parser() -> argparse.ArgumentParser:
     analyze.add_argument("--only", action="append", metavar="NAME", help="an output to analyse; may be repeated")
     analyze.add_argument("--by", metavar="COLUMN", help="analyse the rows of each of its values apart")
     analyze.add_argument("--unit-scale", action="store_true", help="the inputs are positions from 0 to 1, not values")
+    analyze.add_argument("--share", type=float, metavar="S", help="of the variance that a sample's certificate allows")
     analyze._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1e30 is a value, not a flag
     analyze.add_argument("--report", type=Path, metavar="FILE", help="also save the HTML report")
     return top

@@ -1,16 +1,21 @@
-"""Fixed designs whose runs are made elsewhere."""
+"""Runs that are made elsewhere: writing a design for them, and analysing them."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from cmm.files.jobs import with_factor_list
+from cmm.files.jobs import with_tables_read
 from cmm.files.notices import collecting
+from cmm.files.runs import markers
 from cmm.files.runs.frames import table_of
 from cmm.files.runs.gather import Gathered, Options, gather
+from cmm.files.runs.inputs import by_name
 from cmm.files.runs.pairing import where
-from cmm.method.analysis import Analysis, NoDesign
+from cmm.files.runs.samples import ranges_of
+from cmm.files.runs.table import RunTable
+from cmm.method.analysis import Analysis, MayBeSample, NoDesign
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Value, varies
@@ -22,6 +27,7 @@ from cmm.method.sampling.design import Design
 from cmm.method.sampling.points import Inputs
 from cmm.method.sampling.space import Space
 from cmm.offline_result import combined, spans
+from cmm.offline_samples import Request, of_samples
 from cmm.result import Result
 
 
@@ -53,15 +59,22 @@ def analyze(
     by: str | None = None,
     unit_scale: bool = False,
     tails: float | None = None,
+    share: float | None = None,
+    beta: float | None = None,
 ) -> Result:
-    """μ, μ* and σ from a trajectory, star, radial or simplex design that has been run.
+    """Analyse runs that were made elsewhere.
+
+    A random, Latin hypercube, Sobol' or Saltelli sample, in any order, gives Sobol' indices with 95% intervals, and a
+    certificate if its runs suffice. It is refused if it does not pass as a sample of the factors' distributions, with
+    independent columns. A trajectory, star, radial or simplex design gives μ, μ* and σ.
 
     What had to be assumed in reading the tables is among the result's warnings.
 
     Parameters
     ----------
     factors
-        As in a job, a SALib problem included.
+        As in a job, a SALib problem included. Or only the names of their columns, and they are then distributed
+        as in the sample.
     inputs
         Runs × factors, as an array, a data frame or a file.
     outputs
@@ -83,11 +96,16 @@ def analyze(
         Whether the inputs are positions from 0 to 1 in the factors' ranges, and not values.
     tails
         That of the job whose design this is, if it set one. Steps in a distribution are measured between its cut tails.
+        A sample's tails are not cut unless this says so.
+    share, beta
+        For a sample's certificate, as in a job under the rule ``variance``. Both are 0.05 by default.
 
     Returns
     -------
     Result
-        As under the rule ``fixed``: estimates with bootstrap intervals, and no verdicts.
+        Of a sample, as under the rule ``variance``. It is ``done`` with or without a certificate; without one,
+        ``timing`` says how many more runs a job would need. Of a design, as under the rule ``fixed``: estimates with
+        bootstrap intervals, and no verdicts.
 
     Examples
     --------
@@ -98,30 +116,54 @@ def analyze(
     >>> result = cmm.analyze(factors, inputs, [a + 10 * b for a, b in inputs])
     >>> [round(row["mu_star"]) for row in result["results"]]
     [3, 30]
+
+    A random sample of the same model:
+
+    >>> import numpy as np
+    >>> inputs = np.random.default_rng(1).uniform(0, 3, (200, 2))
+    >>> result = cmm.analyze(factors, inputs, inputs @ [1, 10])
+    >>> [round(row["total_index"], 2) for row in result["results"]], result.fixed
+    ([0.01, 0.99], ['a'])
     """
     if (table is None) == (inputs is None) or (table is not None and outputs is not None):
         raise InputError("give inputs and outputs, or one table that holds both")
-    markers = [
-        marker if isinstance(marker, str) else float(marker)
-        for marker in np.atleast_1d(np.array(missing, dtype=object))
-        if marker is not None
-    ]
     wanted = None if only is None else [only] if isinstance(only, str) else [*map(str, only)]
     if wanted == []:
         raise InputError("only names no output; name at least one, or leave it out")
-    options = Options(None if id is None else str(id), markers, wanted, None if by is None else str(by))
+    options = Options(None if id is None else str(id), markers.listed(missing), wanted, None if by is None else str(by))
+    from_sample = isinstance(factors, list | tuple) and all(isinstance(name, str) for name in factors) and bool(factors)
+    if from_sample and unit_scale:
+        raise InputError("unit_scale needs the factors' ranges; give a factor table, or leave it out")
+    cut = {} if tails is None else {"tails": tails}
     with collecting() as notices:
-        cut = {} if tails is None else {"tails": tails}
-        design = with_factor_list({"factors": factors, "rule": "fixed", "rounds": 1} | cut)
-        listed = resolve(design, 0).to_dict()["factors"]
         first = table_of(table if inputs is None else inputs, "the table" if outputs is None else "the inputs")
         second = None if outputs is None else table_of(outputs, "the outputs")
-        designs, names = gather([*map(_as_position, listed)] if unit_scale else listed, first, second, options)
+        given = {"factors": ranges_of(first, list(factors)) if from_sample else factors, "rule": "variance"}
+        job = resolve(with_tables_read(given | cut), 0)
+        listed = job.to_dict()["factors"]
+        as_read = [*map(_as_position, listed)] if unit_scale else listed
+        designs, names = gather(as_read, first, second, options)
     analysed = []
-    for runs in designs:
-        with where(None if runs.value is None else options.by, runs.value or ""):
-            analysed.append((_analysis({"factors": listed} | cut, runs, partial=partial, unit_scale=unit_scale), runs))
+    try:
+        for runs in designs:
+            with where(None if runs.value is None else options.by, runs.value or ""):
+                analysis = _analysis({"factors": listed} | cut, runs, partial=partial, unit_scale=unit_scale)
+                analysed.append((analysis, runs))
+    except MayBeSample:
+        # Gaps in the numbers of a sample's rows need no leave, as they do not spoil the others.
+        for runs in [runs for runs in designs if not partial and not np.isnan(runs.inputs).any()]:
+            _require_all_outputs(runs)
+        keys = cut | {key: value for key, value in (("share", share), ("beta", beta)) if value is not None}
+        request = Request({"factors": listed} | keys, from_sample, unit_scale, options.by)
+        return of_samples(designs, names, request, [*notices, *_about_constants(job, first)])
     return combined(analysed, names, notices)
+
+
+def _about_constants(job: Job, table: RunTable) -> Iterator[str]:
+    for number, index in by_name(table, job.to_dict()["factors"]).items():
+        if job.factors[number].constant and len(set(table.columns[index])) > 1:
+            name = job.factors[number].name
+            yield f"{name} is given as a constant, but varies in {table.label}, so what it does counts as noise"
 
 
 def _as_position(factor: Json) -> Json:
@@ -135,15 +177,23 @@ def _analysis(sampled: Json, runs: Gathered, *, partial: bool, unit_scale: bool)
     lacks_runs = not (partial or runs.made.all())
     try:
         analysis = Analysis(sampled, runs.inputs, partial=partial or lacks_runs, unit_scale=unit_scale)
-    except NoDesign:
+    except (NoDesign, MayBeSample) as reason:
         if runs.repeats is None or runs.repeats.first_part is None:
             raise
-        # The advice to take the rows apart is given only if they are then a design. If not, that is the refusal.
-        Analysis(sampled, runs.inputs[runs.repeats.first_part], partial=True, unit_scale=unit_scale)
+        if runs.repeats.replicates and isinstance(reason, MayBeSample):
+            raise
+        # The advice to take the rows apart is given only if they can then be analysed. If not, that is the refusal.
+        with suppress(MayBeSample):
+            Analysis(sampled, runs.inputs[runs.repeats.first_part], partial=True, unit_scale=unit_scale)
         raise InputError(f"{runs.repeats.finding}, so it is in long form. {runs.repeats.remedy}") from None
     if lacks_runs:
+        _require_all_outputs(runs)
+    return analysis
+
+
+def _require_all_outputs(runs: Gathered) -> None:
+    if not runs.made.all():
         counts = f"there are {len(runs.made)} input rows but {runs.made.sum()} outputs"
         unsure = " if they are in order" if runs.assumed_first else ""
         lacking = f"none for {spans(~runs.made)}{unsure}; write NaN for a run that failed"
         raise InputError(f"{counts}, with {lacking}, or analyse the finished part as partial (--partial)")
-    return analysis

@@ -1,15 +1,15 @@
-"""Samples that are no Morris design are refused for what they are."""
+"""Tables that are no Morris design are analysed as samples, or refused for what they are."""
 
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from SALib.sample import sobol
 from scipy.stats import qmc
 
 import cmm
-from tests.support.jobs import column, unit
+from tests.support.jobs import column, unit, warns
+from tests.unit.test_run_roles import saltelli
 from tests.unit.test_runs_made_elsewhere import design
 
 
@@ -20,49 +20,40 @@ def refusal(x, factors=None, **options):
     return str(caught.value)
 
 
-def saltelli(factors, points, **options):
-    problem = {"num_vars": factors, "names": [f"x{at}" for at in range(factors)], "bounds": [[0, 1]] * factors}
-    return sobol.sample(problem, points, seed=1, **options)
-
-
 def factorial(*levels):
     return np.array([*product(*(np.linspace(0, 1, count) for count in levels))])
 
 
-@pytest.mark.parametrize("partial", [False, True])
-@pytest.mark.parametrize("factors", [2, 3, 7])
+def points_of(x, **options):
+    status = cmm.analyze(unit(x.shape[1]), x, x.sum(axis=1), **options)
+    assert status["spec"]["rule"] == "variance"
+    return status["sobol"]["points"]
+
+
+@pytest.mark.parametrize(("factors", "partial"), [(2, False), (3, True), (7, False)])
 def test_samples_that_fill_the_space(factors, partial):
-    rng = np.random.default_rng(factors)
-    for x in (
-        rng.random((48, factors)),
-        qmc.LatinHypercube(factors, rng=rng).random(50),
-        qmc.Sobol(factors, scramble=False).random(64),
-        qmc.LatinHypercube(factors, rng=rng).random(120).round(2),
-    ):
-        message = refusal(x, partial=partial)
-        assert ("Latin hypercube" in message, "order" in message, "--partial" in message) == (True, False, False)
+    for x in (qmc.Sobol(factors, scramble=False).random(32), qmc.LatinHypercube(factors, rng=1).random(48).round(2)):
+        assert points_of(x, partial=partial) == len(x)
 
 
-@pytest.mark.parametrize("scramble", [False, True])
-@pytest.mark.parametrize("second_order", [False, True])
-@pytest.mark.parametrize("factors", [2, 3, 7])
-def test_a_saltelli_sample_is_not_taken_for_a_radial_design(factors, second_order, scramble):
-    x = saltelli(factors, 16, calc_second_order=second_order, scramble=scramble)
+@pytest.mark.parametrize(("factors", "second_order"), [(2, False), (2, True), (3, True), (7, False)])
+def test_a_saltelli_sample_is_not_taken_for_a_radial_design(factors, second_order):
+    x = saltelli(factors, 16, calc_second_order=second_order)
     by_matrix = x.reshape(16, -1, factors).swapaxes(0, 1).reshape(-1, factors)
-    for message in (refusal(x), refusal(x[:-1], partial=True), refusal(by_matrix)):
-        assert ("Saltelli" in message, "order" in message) == (True, False)
+    assert (points_of(x), points_of(by_matrix), points_of(x[:-1], partial=True) >= 15) == (16, 16, True)
 
 
-@pytest.mark.parametrize("second_order", [False, True])
-def test_a_shuffled_saltelli_sample_is_still_one(second_order):
-    assert "Saltelli" in refusal(np.random.default_rng(0).permutation(saltelli(4, 8, calc_second_order=second_order)))
+def test_a_sample_whose_ids_have_gaps_says_so():
+    x = np.random.default_rng(0).random((40, 3))
+    table = pd.DataFrame(x, columns=["x1", "x2", "x3"]).assign(y=x.sum(axis=1), run=range(len(x)))
+    result = cmm.analyze(unit(3), table=table.drop([8, 21]))
+    assert (result["sobol"]["points"], warns(result, "lacks 2 of its 40 runs")) == (38, True)
 
 
-def test_a_sample_whose_ids_have_gaps_is_not_called_unfinished():
-    for x, kind in ((saltelli(3, 16), "Saltelli"), (np.random.default_rng(0).random((40, 3)), "random")):
-        table = pd.DataFrame(x, columns=["x1", "x2", "x3"]).assign(y=x.sum(axis=1), run=range(len(x)))
-        with pytest.raises(ValueError, match=kind):
-            cmm.analyze(unit(3), table=table.drop([8, 21]))
+def test_a_random_sample_of_whole_numbers_is_no_factorial():
+    x = np.random.default_rng(0).integers(3, size=(90, 3))
+    result = cmm.analyze([factor | {"high": 2, "integer": True} for factor in unit(3)], x, x @ [1, 2, 0])
+    assert column(result, "total_index") == pytest.approx([0.2, 0.8, 0], abs=0.01)
 
 
 def test_a_saltelli_sample_without_its_second_matrix_is_a_radial_design():

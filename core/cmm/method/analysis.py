@@ -16,6 +16,7 @@ from cmm.method.json_values import Json
 from cmm.method.morris.planned_stage import PlannedStage
 from cmm.method.rules.fixed import Fixed
 from cmm.method.sampling import coverage, other_samples, recognise
+from cmm.method.sampling.placed import FEWEST_JUDGES
 from cmm.method.sampling.points import Box
 from cmm.method.sampling.space import Space
 from cmm.method.status.phrases import count, some
@@ -23,6 +24,10 @@ from cmm.method.status.phrases import count, some
 
 class NoDesign(InputError):
     """The inputs are no Morris design. The message says what they appear to be."""
+
+
+class MayBeSample(Exception):
+    """The inputs are no Morris design, but may be a sample of the kind that `sample_analysis` takes."""
 
 
 class Steps(NamedTuple):
@@ -44,12 +49,12 @@ class Analysis:
 
         `inputs` is runs × factors. Those of a run may be unknown, and NaN, if the design is `partial`.
         """
-        self._job = resolve(sampled | {"rule": "fixed", "rounds": 1, "max_runs": limits.RUNS}, 0)
-        self._space = space = Space(self._job)
+        job = resolve(sampled | {"rule": "variance"}, 0)  # a sample may have uncut tails, which a design may not
+        self._space = space = Space(job)
         self._size = size = len(space.factor_names) + 1
         self._unit_scale = unit_scale
         self.warnings: list[str] = []
-        varied = [not factor.constant for factor in self._job.factors]
+        varied = [not factor.constant for factor in job.factors]
         self._inputs = inputs if all(varied) else inputs[:, varied]
         if len(inputs) % size and (not partial or other_samples.is_factorial(self._inputs, space)):
             raise self._no_design()
@@ -59,13 +64,17 @@ class Analysis:
         self.runs = len(self._rounds) * size
         self._whole = ~np.isnan(self._rounds[..., 0]).any(axis=1)
         if not self._whole.any():
+            if other_samples.describe(self._inputs, space) is None and len(inputs) >= FEWEST_JUDGES:
+                raise MayBeSample
             raise InputError(f"no round has all its {size} runs yet, so the design cannot be told; make more runs")
         self._vertices: Floats | None = None  # of simplexes
         self._steps: list[Steps] = []
         self._found = self._recognise(self._rounds if self._whole.all() else self._rounds[self._whole])
+        self._job = resolve(sampled | {"rule": "fixed", "rounds": 1, "max_runs": limits.RUNS}, 0)
 
-    def _no_design(self) -> NoDesign:
-        return NoDesign(other_samples.describe(self._inputs, self._space))
+    def _no_design(self) -> NoDesign | MayBeSample:
+        refusal = other_samples.describe(self._inputs, self._space)
+        return NoDesign(refusal) if refusal else MayBeSample()
 
     def _positions(self, values: Floats) -> tuple[Floats, int | None]:
         return recognise.positions(values, self._space, unit_scale=self._unit_scale)

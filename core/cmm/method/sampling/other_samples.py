@@ -1,11 +1,12 @@
-"""Say what a sample is, or appears to be, once it is known to be no Morris design as it stands."""
+"""Say what a table of inputs appears to be, once it is known to be no Morris design as it stands."""
 
 import math
 
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.sampling import recognise
+from cmm.method.sampling import recognise, saltelli
+from cmm.method.sampling.shared_values import levels_of
 from cmm.method.sampling.space import Space
 from cmm.method.status.phrases import count, some
 
@@ -21,16 +22,21 @@ FEW_LEVELS = 5  # of each factor in a fractional factorial or a response-surface
 MOST = 0.8  # the share of the combinations from which a factorial is taken to have lost some runs
 
 
-def describe(runs: Floats, space: Space) -> str:
-    """What the sample is and what to do. `runs` is runs × axes, NaN throughout where the inputs are unknown."""
+def describe(runs: Floats, space: Space) -> str | None:
+    """What the sample is and what to do, or None if it may be a random or a Saltelli sample.
+
+    `runs` is runs × axes, NaN throughout where the inputs are unknown.
+    """
     is_known = ~np.isnan(runs[:, 0])
     known = runs[is_known]
-    levels = _levels(known, space)
+    levels = levels_of(known, space)
     if still := space.names(levels.max(axis=0) == 0):
         return (
             f"{NO_DESIGN} in these factors, since no run changes {some(still)}; "
             "leave out of the factors what was not varied, or make it constant"
         )
+    if np.isfinite(space.counts).all():
+        return _as_rounds(runs, space)  # a random sample of these factors is on a grid too
     if is_factorial(known, space):
         return (
             f"{NO_DESIGN} but a full factorial, with every combination of the factors' levels. "
@@ -38,21 +44,7 @@ def describe(runs: Floats, space: Space) -> str:
         )
     if is_sweep(known) or _around_one_point(levels):
         return SWEEP
-    if _is_saltelli(levels, is_known):
-        return (
-            f"{NO_DESIGN}. They appear to be a Saltelli sample, which mixes the columns of two random samples. "
-            f"Estimate Sobol' indices from it, as with SALib's sobol.analyze, {NEW_DESIGN}"
-        )
-    return _as_rounds(runs, space) or _as_points(levels)
-
-
-def _levels(runs: Floats, space: Space) -> Ints:
-    """Runs × factors: the rank of each value among the factor's values. A group's value is that of all its axes."""
-    ranks = [
-        np.unique(runs[:, axes[0]] if len(axes) == 1 else runs[:, axes], axis=0, return_inverse=True)[1].ravel()
-        for axes in space.members
-    ]
-    return np.column_stack(ranks)
+    return None if _is_saltelli(levels) else _as_rounds(runs, space) or _as_points(levels)
 
 
 def _combinations(levels: Ints) -> int:
@@ -63,7 +55,7 @@ def is_factorial(runs: Floats, space: Space) -> bool:
     """Whether every combination of several factors' levels is run equally often."""
     if len(space.factor_names) < 2 or 2 ** len(space.factor_names) > len(runs):
         return False
-    levels = _levels(runs, space)
+    levels = levels_of(runs, space)
     repeats = np.unique(levels, axis=0, return_counts=True)[1]
     return len(repeats) == _combinations(levels) and bool(np.ptp(repeats) == 0)
 
@@ -73,24 +65,9 @@ def is_sweep(runs: Floats) -> bool:
     return runs.shape[1] == 1 and len(runs) >= 6 and abs(float(np.sign(np.diff(runs[:, 0])).sum())) == len(runs) - 1
 
 
-def _is_saltelli(levels: Ints, is_known: Bools) -> bool:
-    """Samples A and B, each with one factor at a time from the other: point by point, or matrix by matrix."""
-    runs, factors = len(is_known), levels.shape[1]
-    in_place = np.full((runs, factors), np.nan)
-    in_place[is_known] = levels
-    from_a, from_b = [1] * factors, [factors - 1] * factors
-    for mixed in (from_a, from_b, from_a + from_b) if factors > 1 else ():
-        size = len(mixed) + 2
-        whole = in_place[: runs - runs % size]
-        for blocks in (whole.reshape(-1, size, factors), whole.reshape(size, -1, factors).swapaxes(0, 1)):
-            changed = (np.abs(blocks - blocks[:, :1]) > 0).any(axis=0)
-            if len(blocks) > 1 and sorted(changed.sum(axis=1).tolist()) == sorted([0, *mixed, factors]):
-                return True
-    # In any order of the rows, each of the many values of A and B is used a set number of times.
-    uses = [np.bincount(column) for column in levels.T]
-    exact = all(set(times.tolist()) == {2, factors} for times in uses)
-    with_both_mixes = all((times % (factors + 1) == 0).all() for times in uses)
-    return factors > 2 and min(map(len, uses)) >= 8 and (exact or with_both_mixes)
+def _is_saltelli(levels: Ints) -> bool:
+    rounds = list(saltelli.rounds_of(levels))
+    return len(rounds) > 1 and 2 * sum(len(round.rows) for round in rounds) > len(levels)
 
 
 def _as_rounds(runs: Floats, space: Space) -> str | None:
@@ -139,7 +116,7 @@ def _around_one_point(levels: Ints) -> bool:
     return levels.shape[1] > 1 and levels.max(axis=0).min() > 1 and bool(((levels != base).sum(axis=1) <= 1).all())
 
 
-def _as_points(levels: Ints) -> str:
+def _as_points(levels: Ints) -> str | None:
     """From the points alone, in whatever order they stand."""
     factors = levels.shape[1]
     points, repeats = np.unique(levels, axis=0, return_counts=True)
@@ -165,16 +142,12 @@ def _as_points(levels: Ints) -> str:
             f"{NO_DESIGN}. Each run lies near the one before, so they appear to be a path, as of an optimiser or a "
             f"study along a line. Plot the outputs along it, {NEW_DESIGN}"
         )
-    on_grid = levels.max() < FEW_LEVELS and len(levels) > FEW_LEVELS
-    kinds = (
-        "a fractional factorial or another sample on a grid"
-        if on_grid
-        else "a random, Latin hypercube or Sobol' sample"
-    )
+    if levels.max() >= FEW_LEVELS or len(levels) <= FEW_LEVELS:
+        return None
     seen = "they do not form rounds of single steps" if stepped.any() else "no two runs differ in one factor alone"
     return (
-        f"{NO_DESIGN}: {seen}. They appear to be {kinds}. "
-        f"Use regression or a method for given data, such as SALib's delta or pawn, {NEW_DESIGN}"
+        f"{NO_DESIGN}: {seen}. They appear to be a fractional factorial or another sample on a grid. "
+        f"Use regression, {NEW_DESIGN}"
     )
 
 
