@@ -11,7 +11,7 @@ from fastapi.responses import JSONResponse
 from cmm.method.status.document import JobPage, RunPage, RunState, Status
 from cmm.method.status.results import FactorHistory
 from cmm.service.tables import AT_REST
-from cmm_api.bodies import Body, parse_json
+from cmm_api.bodies import Body, BodyWithRuns, parse_json
 from cmm_api.context import Service
 from cmm_api.schemas import EXAMPLE, Resume, json_body
 
@@ -36,7 +36,7 @@ Key = Annotated[
         429: {"description": "Too many open jobs"},
     },
 )
-def submit(service: Service, body: Body, idempotency_key: Key = None) -> Response:
+def submit(service: Service, body: BodyWithRuns, idempotency_key: Key = None) -> Response:
     """Start a screening."""
     job_id = service.commands.submit(parse_json(body), idempotency_key or None)
     return JSONResponse(service.queries.status(job_id), 202, {"Location": f"/v1/jobs/{job_id}"})

@@ -3,10 +3,13 @@
 from pathlib import Path
 
 from fastapi import APIRouter, Response
-from fastapi.responses import FileResponse, HTMLResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 
 import cmm.views
+from cmm.files.earlier_runs import as_rows
+from cmm.files.runs.table import parse_table
 from cmm.method.rules.registry import wording_of
+from cmm_api.bodies import BodyWithRuns
 from cmm_api.context import Service
 
 STATIC = Path(__file__).with_name("static")
@@ -34,6 +37,12 @@ def tables() -> Response:
 def access(service: Service) -> dict[str, bool]:
     """Lets the page ask for a token before any request has failed."""
     return {"token": service.needs_token}
+
+
+@router.post("/v1/parts/earlier-runs")
+def earlier_runs(body: BodyWithRuns, missing: str = "", sheet: str = "") -> Response:
+    """A table of runs, sent as the body, as a job has it."""
+    return JSONResponse(as_rows(parse_table(body, "the table", sheet or None), [*missing.split()]))
 
 
 @router.get("/v1/jobs/{job_id}/parts/job")

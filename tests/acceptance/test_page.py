@@ -3,11 +3,13 @@
 import json
 
 import httpx
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.cluster import Cluster
 from tests.support.jobs import program, unit
+from tests.support.models import formula
 
 pytestmark = pytest.mark.xdist_group("page")
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -161,6 +163,27 @@ def test_a_precision_from_the_form_and_the_indices_on_the_page(cluster, page, er
     page.get_by_label("Precision").fill("5%")
     page.get_by_role("button", name="Start screening").click()
     expect(page.locator("[name=precision] + .problem")).to_contain_text("write 0.05 for 5%")
+
+
+def test_earlier_runs_from_the_form(cluster, page, errors, tmp_path):
+    points = np.random.default_rng(0).random((150, 4))
+    lines = [
+        ",".join(map(str, [*x, formula(dict(enumerate(x))) if number else -9999])) for number, x in enumerate(points)
+    ]
+    (tmp_path / "runs.csv").write_text("\n".join(["x1,x2,x3,x4,y", *lines]))
+    page.locator("[name=model]").select_option("logged")
+    page.locator("[name=factors]").fill("name,low,high\nx1,0,1\nx2,0,1\nx3,0,1\nx5,0,1")
+    page.locator("[name=rule]").select_option("variance")
+    page.get_by_label("Earlier runs").set_input_files(tmp_path / "runs.csv")
+    page.get_by_label("Values that mark a failed run").fill("-9999")
+    page.get_by_role("button", name="Start screening").click()
+    expect(page.locator("[name=earlier_runs] + .problem")).to_contain_text("lacks x5")
+    page.locator("[name=factors]").fill("name,low,high\nx1,0,1\nx2,0,1\nx3,0,1\nx4,0,1")
+    page.locator("[name=seed]").fill("1")
+    page.get_by_role("button", name="Start screening").click()
+    expect(page.locator("#job-state")).to_have_text("done")
+    expect(page.locator("#job-body")).to_contain_text("149 more reused")
+    assert cluster.client.status(page.url.rpartition("/")[2])["joint"]["fixed"] == ["x4"]
 
 
 def test_a_job_that_time_ended_is_resumed_without_a_budget(cluster, page, errors):

@@ -115,6 +115,8 @@ def test_names_stay_text_in_every_route(service):
         (json.dumps(JOB | {"name": "\ud800"}), 422, "name"),
         (json.dumps(JOB | {"\ud800": 1}), 422, "unknown key"),
         (json.dumps(JOB | {"reuse": "0"}), 422, "no job"),
+        (json.dumps(JOB | {"earlier_runs": "runs.csv"}), 422, "reads no paths"),
+        (json.dumps(JOB | {"earlier_runs": {"columns": [], "rows": []}}) + " " * 9_000_000, 422, "has no rows"),
         ("[" * 100_000, 422, "nests deeper"),
         ("{", 422, "not valid JSON"),
         (" " * 9_000_000, 413, "larger than the limit"),

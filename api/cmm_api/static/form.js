@@ -41,6 +41,13 @@ function describe({ factors, warnings }) {
   return { ...job, tests, alpha: number("alpha"), beta: number("beta") };
 }
 
+async function readEarlierRuns() {
+  const [table] = field("earlier_runs").files;
+  if (!table || field("rule").value !== "variance") return undefined;
+  const query = new URLSearchParams({ missing: field("missing").value, sheet: field("runs_sheet").value.trim() });
+  return json(`/v1/parts/earlier-runs?${query}`, { method: "POST", body: table });
+}
+
 function complain(name, message) {
   const input = field(name);
   if (!input) return form.append(element("span", { className: "problem", role: "alert" }, message));
@@ -60,8 +67,10 @@ async function submit() {
   try {
     const read = await readTable();
     if (read.unseen && !confirm(`${read.unseen.join("\n")}\n\nStart the screening?`)) return;
+    blamed = "earlier_runs";
+    const described = { ...describe(read), earlier_runs: await readEarlierRuns() };
     blamed = null;
-    const job = await json("/v1/jobs", { method: "POST", body: JSON.stringify(describe(read)) });
+    const job = await json("/v1/jobs", { method: "POST", body: JSON.stringify(described) });
     location.hash = `jobs/${job.id}`;
   } catch (error) {
     if (!error.problems?.length) return report(error);
