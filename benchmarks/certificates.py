@@ -35,7 +35,7 @@ class Trial(NamedTuple):
     widest: float  # interval of a total index
 
 
-def _within(interval: list[float], truth: float, error: float) -> bool:
+def is_within(interval: list[float], truth: float, error: float) -> bool:
     """`error` is the truth's own, relative to it."""
     return bool(interval[0] <= truth * (1 + error) and truth * (1 - error) <= interval[1])
 
@@ -52,7 +52,7 @@ def trial(name: str, seed: int, keys: dict[str, Any], *, with_indices: bool = Tr
 
     def holds(found: dict[str, Any], kept: Any, error: float) -> bool:
         truths = zip(found["interval"].values(), shares.left_out_of_each(name, kept), strict=True)
-        return all(_within(interval, truth, error) for interval, truth in truths)
+        return all(is_within(interval, truth, error) for interval, truth in truths)
 
     intervals = [row["intervals"][key] for key in ("total_index", "first_index") for row in report.results]
     truths = np.concatenate([index.T.ravel() for index in shares.indices(name)])
@@ -62,7 +62,7 @@ def trial(name: str, seed: int, keys: dict[str, Any], *, with_indices: bool = Tr
         int(kept.sum()),
         shares.left_out(name, kept),
         holds(report.joint, kept, 0),
-        [_within(interval, truth, 0.003) for interval, truth in zip(intervals, truths, strict=True)],
+        [is_within(interval, truth, 0.003) for interval, truth in zip(intervals, truths, strict=True)],
         [holds(loss, np.isin(names, leading[: loss["kept"]]), 0.02) for loss in report.sobol["loss"][1 : LOSSES + 1]],
         max(high - low for low, high in intervals[: len(report.results)]),
     )
@@ -92,7 +92,7 @@ def _runs(found: list[Trial]) -> str:
     return f"{mean(trial.runs for trial in found):,.0f}"
 
 
-def _least(held: list[Any]) -> str:
+def held_least_often(held: list[Any]) -> str:
     """How often the worst of these intervals holds, marked if that is significantly under 95% (one-sided, 1%)."""
     least = int(np.sum(held, axis=0).min())
     return f"{least / len(held):.1%}" + " **!**" * int(binom.cdf(least, len(held), 0.95) < 0.01)
@@ -105,8 +105,8 @@ def _coverage(name: str, found: list[Trial]) -> list[str]:
     )
     widest = median(trial.widest for trial in found)
     # Where runs fail, a set's true share is measured where the model works, which a loss does not claim to be.
-    losses = "–" if shares.FUNCTIONS[name].fails else _least([trial.losses_held for trial in found])
-    return [_least(held), f"{held[:, large].mean():.1%}", losses, f"{widest:.2f}"]
+    losses = "–" if shares.FUNCTIONS[name].fails else held_least_often([trial.losses_held for trial in found])
+    return [held_least_often(held), f"{held[:, large].mean():.1%}", losses, f"{widest:.2f}"]
 
 
 COVERAGE = ["Worst index holds", "Those over 1%", "Worst loss holds", "Widest"]
@@ -116,7 +116,7 @@ def errors() -> str:
     rows = [
         [
             *(name, shares.FUNCTIONS[name].factors, _runs(found), _wrong(found)),
-            *(_least([trial.covered for trial in found]), *_coverage(name, found)),
+            *(held_least_often([trial.covered for trial in found]), *_coverage(name, found)),
         ]
         for name, found in zip(CALIBRATED, _many([(name, {}) for name in CALIBRATED], range(SCREENINGS)), strict=True)
     ]
@@ -136,7 +136,7 @@ def precision() -> str:
 def rare() -> str:
     cases = [(name, {"pilot": pilot}) for name in shares.RARE for pilot in PILOTS]
     rows = [
-        [name, keys["pilot"], _runs(found), _wrong(found), _least([trial.held for trial in found])]
+        [name, keys["pilot"], _runs(found), _wrong(found), held_least_often([trial.held for trial in found])]
         for (name, keys), found in zip(cases, _many(cases, range(SCREENINGS // 2)), strict=True)
     ]
     return table(["Function", "`pilot`", "Runs", "Wrong certificates", "Worst index holds"], rows)

@@ -23,7 +23,7 @@ DOCS = Path(__file__).parent.parent / "docs"
 CACHE = Path(__file__).parent.parent / ".benchmark-cache"
 METHOD = Path(cmm.__file__).parent / "method"
 SOURCES = {
-    "variance": ("rules/variance", "rules/certificate", "sobol", "stats"),
+    "variance": ("rules/variance", "rules/certificate", "sobol", "sampling", "stats"),
     "calibrated": (
         "rules/calibrated",
         "rules/sequential",
@@ -31,6 +31,7 @@ SOURCES = {
         "rules/certificate",
         "morris",
         "sobol",
+        "sampling",
         "stats",
     ),
 }

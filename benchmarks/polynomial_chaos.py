@@ -47,6 +47,7 @@ def fit(points: Floats, outputs: Floats) -> Chaos:
     """To one output, at points that are uniform in the unit cube. Failed runs are left out."""
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
+    ot.ResourceMap.SetAsString("LeastSquaresMetaModelSelection-DecompositionMethod", "Cholesky")  # the same, but sooner
     worked, axes, fits = ~np.isnan(outputs), points.shape[1], []
     cube = ot.JointDistribution([ot.Uniform(0, 1)] * axes)
     for norm, degree in BASES:
