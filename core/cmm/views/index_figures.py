@@ -78,7 +78,7 @@ def loss(wording: Wording, output: str) -> Figure:
     axes.fill_between(kept, low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% interval")
     share = status["spec"]["share"]
     axes.axhline(share, linestyle="--", label=f"the job's share, {exact_percent(share)}", **LINE)
-    _mark_certified(axes, status["joint"], output, factors)
+    _mark_certified(axes, status, output, factors)
     axes.set(xlim=(0, None), ylim=(0, 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -90,9 +90,11 @@ def loss(wording: Wording, output: str) -> Figure:
     return figure
 
 
-def _mark_certified(axes: Axes, joint: Json, output: str, factors: int) -> None:
+def _mark_certified(axes: Axes, status: Json, output: str, factors: int) -> None:
     """With its own estimate, since the factors that a certificate keeps need not be the leading ones."""
+    joint = status["joint"]
     if joint["fixed"] and (estimate := joint["share"][output]) is not None:
         kept, (low, high) = factors - len(joint["fixed"]), joint["interval"][output]
         errors, label = [[estimate - low], [high - estimate]], f"the certificate, which keeps {count(kept, 'factor')}"
+        label += ", not all of them leading" * bool({*joint["fixed"]} & {*status["sobol"]["leading"][:kept]})
         axes.errorbar(kept, estimate, errors, fmt="D", color=GREEN, clip_on=False, zorder=3, label=label)

@@ -19,7 +19,10 @@ PATH_POINTS = 200  # of the e-process, enough for a plot
 
 def add_failures(report: Report, search: Search) -> None:
     report.failure_regions = failure_regions(search.runs, search.draws, search.space)
-    report.failure_prone = search.space.names(search.failure_prone)
+    # A factor that was kept already when the failures were traced to it is not to be fixed either.
+    named = {condition["factor"] for region in report.failure_regions for condition in region["conditions"]}
+    in_regions = np.bincount(search.space.factor_of, [name in named for name in search.space.axis_names]) > 0
+    report.failure_prone = search.space.names(search.failure_prone | (in_regions & search.kept & search.ended))
 
 
 def joint_of_estimate(factors: Bools, estimate: Estimate, outputs: list[str]) -> Joint:

@@ -108,7 +108,8 @@ def _about_noise(search: Search, outputs: list[str], *, too_noisy: bool) -> Iter
         )
     if (reseeds := noise.share("reseeds")).max() > DOMINANT_NOISE:
         yield (
-            f"Noise is {worst(reseeds)}. Shares are of the whole variance, so a fixed factor may still matter "
+            f"A few repeated runs put the noise at {worst(reseeds)}. "
+            "Shares are of the whole variance, so a fixed factor may still matter "
             "for the mean. Average more replications in a run, or lower share."
         )
 

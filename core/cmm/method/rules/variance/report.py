@@ -42,6 +42,11 @@ def report_of(study: Study, search: Search, refinement: Refinement, state: str) 
         for output in study.expected_outputs():
             report.results += [_without_indices(output, name) for name in study.space.factor_names]
     add_failures(report, search)
+    failed = len(search.runs.bases) - search.runs.good_bases
+    if failed and report.joint and report.joint["fixed"] and not (report.failure_regions or report.failure_prone):
+        report.doubts.append(sentences.about_unlocated_failures(failed))
+    if state == "exhausted" and search.estimates and not report.sobol:
+        report.warnings.append(sentences.about_lack_of_indices(search))
     if state == "exhausted":
         report.warnings.append(sentences.why_exhausted(study, report.rounds, search_ended=search.ended))
     return report

@@ -79,6 +79,20 @@ def about_indices(search: Search, refinement: Refinement, sobol: Sobol | None) -
         )
 
 
+def about_lack_of_indices(search: Search) -> str:
+    return (
+        f"There are no Sobol' indices: the model has worked at only {count(search.runs.good_bases, 'random point')}, "
+        "and they take about 12. Any set of factors that is named rests on very few runs."
+    )
+
+
+def about_unlocated_failures(failures: int) -> str:
+    return (
+        f"No factor could be blamed for the {count(failures, 'failed run')} at random points. There may be too few to "
+        "tell, so a fixed factor may be their cause."
+    )
+
+
 def about_earlier_runs(study: Study) -> Iterator[str]:
     earlier, space = study.earlier, study.space
     if earlier.outside:
@@ -103,7 +117,7 @@ def about_earlier_runs(study: Study) -> Iterator[str]:
 def why_exhausted(study: Study, rounds: int, *, search_ended: bool) -> str:
     job, limit, remedy = study.job, endings.limit(study), endings.remedy(study)
     if search_ended:
-        wide = f"the interval of every total index was within ±{job.precision:g}. The intervals hold as they stand."
+        wide = f"the interval of every total index was within ±{job.precision:g}."
         if rounds >= limits.ROUNDS:
             return f"The limit of {limits.ROUNDS:,} random points was reached before {wide} Raise precision."
         return f"The {limit} ended before {wide} {remedy}."
@@ -112,14 +126,14 @@ def why_exhausted(study: Study, rounds: int, *, search_ended: bool) -> str:
     return f"The {limit} ended before a certificate, so whatever it has found is not certified. {remedy}."
 
 
-def about_cost(job: Job, runs: float, for_precision: float) -> Iterator[str]:
+def about_cost(job: Job, runs: float, for_precision: float, *, search_ended: bool) -> Iterator[str]:
     """A warning, if the job looks set to take so many runs in all that it calls for one."""
     if runs <= FAR_ABOVE_BUDGET * job.max_runs:
         return
-    if 2 * for_precision > runs:
-        remedy = "Most are for the intervals: to double precision takes about a third as many."
+    if search_ended or 2 * for_precision > runs:
+        remedy = "Most of those to come are for the intervals. A precision twice as wide takes about a third as many."
     elif runs - for_precision < PILOT_RUNS * job.pilot + SEARCH_RUNS:
-        remedy = "Many are the pilot's: a lower one needs fewer, and vouches only for larger regions."
+        remedy = "A lower pilot needs fewer runs, but the certificate could then miss a larger region."
     else:
         remedy = "A higher share needs fewer, and so may the logarithm of a skewed output."
     yield f"This job looks set to take about {rough(runs)} runs, far above its budget of {job.max_runs}. {remedy}"

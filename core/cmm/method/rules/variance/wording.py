@@ -8,9 +8,11 @@ from cmm.method.job.spec import tails_of
 from cmm.method.json_values import Json
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
+from cmm.method.sobol import tuning
 from cmm.method.status.phrases import count, percent, percent_interval, rough, some, tails_cut
 
 LOSSES_SHOWN = 3
+SMALL_INDEX = 0.4  # of `share`, up to which a row says what else its factor is kept for
 GIVEN_SAMPLE = (
     "A sample that had been run elsewhere was tested for agreement with the factors' distributions and for dependence "
     "between them, and was taken in a random order, with one point for each set of rows that share values"
@@ -44,7 +46,10 @@ class VarianceWording(Wording):
             + (", and the intervals allow for the rest." if self.status.get("sobol") else "."),
         ]
         if scale.get("noise") is not None:
-            parts.append(f"The model's own randomness has a hand in roughly {percent(scale['noise'])}.")
+            parts.append(
+                f"What it leaves includes the model's own randomness, which {tuning.NOISE_RUNS['reseeds']} repeated "
+                f"runs put very roughly at {percent(scale['noise'])} of the variance."
+            )
         if any(row.get("linked") for row in self.status["results"]):
             parts.append("Factors that a constraint links all show the indices of the whole set.")
         return " ".join(parts)
@@ -56,12 +61,18 @@ class VarianceWording(Wording):
         return sorted(super().ranked(output), key=lambda row: row["factor"] in self._candidates)
 
     def verdict(self, row: Json) -> str:
+        if row["class"] == "negligible":
+            return "can be fixed"
         if row["class"] != "undecided":
-            other = row.get("kept_for") not in (None, row["output"])
-            return (
-                "can be fixed" if row["class"] == "negligible" else f"keep (for {row['kept_for']})" if other else "keep"
-            )
+            return "keep" + self._why_despite_its_index(row)
         return "still open" + ("; kept so far" if self._candidates and row["factor"] not in self._candidates else "")
+
+    def _why_despite_its_index(self, row: Json) -> str:
+        if self.size(row) > SMALL_INDEX * self.spec["share"]:
+            return ""
+        if row.get("kept_for") not in (None, row["output"]):
+            return f" (for {row['kept_for']})"
+        return " (for failures)" if not row.get("kept_for") and "failures gather" in (row.get("note") or "") else ""
 
     def cells(self, row: Json) -> list[str]:
         intervals = row.get("intervals", {})
@@ -208,6 +219,7 @@ class VarianceWording(Wording):
 
     def _index_method(self) -> str:
         points = count(self.status["sobol"]["points"], "random point")
+        points += " at which the model worked," if self.status["failures"]["count"] else ""
         return (
             f"First-order and total Sobol' indices were estimated from {points} "
             "with a surrogate that was cross-fitted in five folds, and their 95% intervals include a bound on the "
