@@ -1,6 +1,5 @@
 """How often a certificate is wrong or an index's interval misses, and at what cost, on functions with known indices."""
 
-import argparse
 import resource
 import time
 from statistics import mean, median
@@ -10,7 +9,7 @@ import numpy as np
 from scipy.stats import binom
 
 from benchmarks import shares
-from benchmarks.harness import drive, in_parallel, publish, rate, remembered, table, unit_factors, version_of
+from benchmarks.harness import drive, in_parallel, publish_parts, rate, remembered, table, unit_factors, version_of
 
 SHARE = 0.05
 SCREENINGS, SCREENINGS_WITH_PRECISION = 300, 100
@@ -222,15 +221,5 @@ PARTS = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true")
-    parser.add_argument("--only", choices=PARTS, action="append")
-    options = parser.parse_args()
-    for name in options.only or PARTS:
-        page, measure = PARTS[name]
-        publish(page, f"variance-{name}", measure(), options.write)
-
-
 if __name__ == "__main__":
-    main()
+    publish_parts(__doc__, "variance", PARTS)

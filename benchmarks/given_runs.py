@@ -1,6 +1,5 @@
 """Runs that a user already has: the error rates on given samples and changed jobs, and the runs that they save."""
 
-import argparse
 import resource
 import time
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from scipy.stats import qmc
 import cmm
 from benchmarks import shares
 from benchmarks.certificates import SHARE, held_least_often, is_within
-from benchmarks.harness import in_parallel, publish, rate, remembered, table, unit_factors, version_of
+from benchmarks.harness import in_parallel, publish_parts, rate, remembered, table, unit_factors, version_of
 from benchmarks.simulators import NAMES, ROUGH, SET_ASIDE, load
 from benchmarks.simulators.truth import job_of, simulator, truth
 from cmm.method.arrays import Floats
@@ -187,15 +186,5 @@ PARTS = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true")
-    parser.add_argument("--only", choices=PARTS, action="append")
-    options = parser.parse_args()
-    for name in options.only or PARTS:
-        page, measure = PARTS[name]
-        publish(page, f"given-{name}", measure(), options.write)
-
-
 if __name__ == "__main__":
-    main()
+    publish_parts(__doc__, "given", PARTS)

@@ -1,5 +1,6 @@
 """Run the product's own state machine on vectorised models, on every core."""
 
+import argparse
 import ast
 import hashlib
 import json
@@ -114,3 +115,14 @@ def publish(page: str, name: str, text: str, write: bool) -> None:
         if found != 1:
             raise SystemExit(f"{path} has no place marked <!-- {name} -->")
         path.write_text(updated)
+
+
+def publish_parts(description: str, prefix: str, parts: dict[str, tuple[str, Callable[[], str]]]) -> None:
+    """The command of a benchmark with several parts, each with its page."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--write", action="store_true")
+    parser.add_argument("--only", choices=parts, action="append")
+    options = parser.parse_args()
+    for name in options.only or parts:
+        page, measure = parts[name]
+        publish(page, f"{prefix}-{name}", measure(), options.write)

@@ -4,6 +4,8 @@ import json
 import math
 from pathlib import Path
 
+import numpy as np
+
 import cmm
 from cmm.method.engine.machine import Machine
 from cmm.method.job.spec import Job
@@ -30,6 +32,12 @@ LINEARITY = {"rule": "linearity", "rounds": 8, "tolerance": 1e-4}
 
 def case(model, factors=5, **keys):
     return {"model": model, "factors": unit(factors) if isinstance(factors, int) else factors, "seed": 1} | keys
+
+
+def table_of(model, factors, rows):
+    names = [factor["name"] for factor in unit(factors)]
+    points = np.random.default_rng(0).random((rows, factors)).round(4).tolist()
+    return {"columns": [*names, "y"], "rows": [[*x, model(dict(zip(names, x, strict=True)))] for x in points]}
 
 
 JOBS = {
@@ -70,6 +78,7 @@ JOBS = {
     "variance-kinds": case("kinds", KINDS, rule="variance"),
     "variance-precision": case("noisy", rule="variance", stochastic=True, precision=0.06),
     "variance-outputs": case("several", 6, rule="variance"),
+    "variance-earlier-runs": case("product", 4, rule="variance", earlier_runs=table_of(models.product, 4, 40)),
 }
 
 

@@ -105,6 +105,15 @@ def stop_at(store, job, reached):
             return job_id
 
 
+def with_earlier_runs(reused):
+    """Jobs whose spec alone does not say how they end."""
+    wider = [factor | {"high": 1.3} for factor in JOBS["variance-outputs"]["factors"]]
+    return {
+        "stopped with a table": JOBS["variance-earlier-runs"] | {"max_seconds": 86_400},
+        "stopped after a change": JOBS["variance-outputs"] | {"factors": wider, "reuse": reused},
+    }
+
+
 def fill(url, folder):
     """Store the jobs. Returns what each reads as now, and how it ends."""
     carried = cmm_run("own-factors.toml", folder, url)
@@ -113,6 +122,11 @@ def fill(url, folder):
         job_id = store.commands.submit(JOBS[name])
         listed[f"finished {name}"] = store.finish(job_id, model=model_of(JOBS[name]))["id"]
     listed |= {f"stopped {stage}": stop_at(store, JOBS[name], reached) for stage, (name, reached) in STOPS.items()}
+    ends = {}
+    for stage, job in with_earlier_runs(listed["finished variance-outputs"]).items():
+        listed[stage] = stop_at(store, job, lambda status, state: status["runs"]["done"] >= 15)
+        ends[stage] = store.finish(store.commands.submit(job), model=model_of(job))
+        store.commands.delete(ends[stage]["id"])
     expected = {}
     for label, job_id in (listed | {"exhausted under cmm run": carried}).items():
         status = store.queries.status(job_id)
@@ -120,7 +134,7 @@ def fill(url, folder):
             "status": status,
             "runs": list(store.queries.all_runs(job_id)),
             "factor": store.queries.factor(job_id, "x2"),
-            "end": status_of(status["spec"] | {"max_runs": 100_000, "parallelism": None}),
+            "end": ends.get(label) or status_of(status["spec"] | {"max_runs": 100_000, "parallelism": None}),
         }
     store.database.close()
     return expected

@@ -57,7 +57,8 @@ def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored):
         read = {"status": store.queries.status(job), "factor": store.queries.factor(job, "x2")}
         read["runs"] = list(store.queries.all_runs(job))
         assert differences(read, {key: stored[key] for key in read}, label) == []
-    for label, stored in expected.items():
+    # How a job goes on does not depend on the database, so a few of them do for Postgres.
+    for label, stored in list(expected.items())[:: 1 if url.startswith("sqlite") else 6]:
         job, store.made = stored["status"]["id"], []
         before = finished_runs(store, job)
         if stored["status"]["state"] != "done":

@@ -60,7 +60,7 @@ def test_what_has_changed_is_named(run, changed, words):
 
 def test_a_reduced_job_learns_from_the_runs_and_takes_no_blame(run):
     reduced = reduced_job(run(STUDY)[1])
-    assert "earlier runs train its surrogate" in run({"next.json": json.dumps(reduced)}, "next.json")[0]
+    assert "its surrogate learns from" in run({"next.json": json.dumps(reduced)}, "next.json")[0]
     assert "as the model's entry or files have changed" in run({"m.py": CODE + "  # edited"})[0]
 
 

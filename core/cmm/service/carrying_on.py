@@ -12,7 +12,7 @@ from cmm.method.engine.reuse import draws_alike
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job, without_labels
 from cmm.method.json_values import Json
-from cmm.method.status.phrases import some
+from cmm.method.status.phrases import count, some
 from cmm.service import stored
 from cmm.service.commands import Commands, Submission
 from cmm.service.database import Database
@@ -46,9 +46,16 @@ def _without_nominals(factors: object) -> object:
 
 
 def _taking_over(earlier: Json, changes: list[str]) -> str:
-    return f"{' and '.join(changes).capitalize()}, so this is a new job. It reuses the runs of job {earlier['id']}" + (
-        ", which is now cancelled." if earlier["state"] in (*ACTIVE, "paused") else "."
-    )
+    said = f"{' and '.join(changes).capitalize()}, so this is a new job. It reuses the runs of job {earlier['id']}"
+    return said + (", which is now cancelled." if earlier["state"] in (*ACTIVE, "paused") else ".")
+
+
+def _what_is_taken(submission: Submission) -> str | None:
+    if submission.columns["reuses"]:
+        return "it takes those of that job's runs that it needs"
+    earlier = submission.machine.study.earlier
+    runs = int((earlier.have_outputs(submission.machine.job.outputs) & ~earlier.of_table).sum())
+    return f"its surrogate learns from {count(runs, 'earlier run')}" if runs else None
 
 
 class CarryingOn:
@@ -92,13 +99,9 @@ class CarryingOn:
                 submission = self._as_edit_of(earlier.id)
             except InputError:
                 continue  # a fault of the job itself is met again below
-            machine = submission.machine
-            of_jobs = (machine.study.earlier.have_outputs(machine.job.outputs) & ~machine.study.earlier.of_table).sum()
-            if submission.columns["reuses"] or of_jobs:
+            if taken := _what_is_taken(submission):
                 job_id = self._commands.store(submission, self._key)
-                taken = f"{of_jobs:,} earlier runs train its surrogate"
-                taken = "it takes those of that job's runs that it needs" if submission.columns["reuses"] else taken
-                differs = what_differs(self._queries.spec(earlier.id), machine.job.to_dict())
+                differs = what_differs(self._queries.spec(earlier.id), submission.machine.job.to_dict())
                 self._tell(f"Since job {earlier.id}, {differs}. This is a new job, and {taken}; --fresh takes none.")
                 self._warn_of_untracked(earlier.created_at)
                 return job_id

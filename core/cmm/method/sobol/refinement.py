@@ -94,6 +94,10 @@ class Refinement(Saved):
             self._cross_fit = CrossFit(folds, self._runs, self._search.draws, self._search.space)
         return self._cross_fit
 
+    def _given_groups(self, folds: Folds) -> tuple[list[Group], Ints]:
+        search = self._search
+        return given_steps.groups_of(self._judged_by(folds), search.draws.earlier, search.space, len(self._runs.bases))
+
     def _indices(self, folds: Folds) -> Indices:
         search = self._search
         others = np.bincount(search.space.block_of, search.kept) == 0
@@ -104,9 +108,7 @@ class Refinement(Saved):
         known = Known(others, np.array(rounds, dtype=np.int64), squares, level, search.share, randomness, self._noise())
         cross_fit, groups, group_of = self._judged_by(folds), self.groups, self.group_of
         if not groups:
-            groups, group_of = given_steps.groups_of(
-                cross_fit, search.draws.earlier, search.space, len(self._runs.bases)
-            )
+            groups, group_of = self._given_groups(folds)
             known = known._replace(sharper=given_steps.sharper_terms(cross_fit, groups, search.draws.earlier))
         if not search.settings.may_run:
             noise = given_steps.most_noise(cross_fit, groups, search.draws.earlier)
@@ -156,10 +158,7 @@ class Refinement(Saved):
                 if not self.folds or self._needs_new_folds:
                     self.folds = self._fit(rounds)
                 if not self.groups:
-                    search, cross_fit = self._search, self._judged_by(self.folds)
-                    self.groups, self.group_of = given_steps.groups_of(
-                        cross_fit, search.draws.earlier, search.space, rounds
-                    )
+                    self.groups, self.group_of = self._given_groups(self.folds)
                 self._take_step(self._indices(self.folds), 2 * self.precision)
             if not self.groups_due:
                 break
