@@ -138,6 +138,21 @@ def test_trying_a_model_shows_its_centre_and_what_it_ignores(model, tmp_path, ca
     assert [text.split(". ")[0] for text in found["warnings"]] == ["No template or argument uses b"]
 
 
+def test_trying_a_model_sums_up_a_series_and_ends_with_a_failure_s_reason(model, tmp_path, capsys):
+    (tmp_path / "job.yaml").write_text("model: m\nfactors: [{name: a, low: 0, high: 2}]")
+    model(
+        'python = "m.py:f"',
+        m_py="def f(x): return {'flow': [x['a'] * abs(t - 20) for t in range(120)], 'ends': [1, 2]}",
+    )
+    assert main(["try", str(tmp_path / "job.yaml"), "--data", str(tmp_path / "data")]) == 0
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "flow 120 values: first 20, last 99, least 0, greatest 99 ends[0] 1.0 ends[1] 2.0 Time" in shown
+    model("""command = ["sh", "-c", "seq 30; exit 3"]""")
+    assert main(["try", str(tmp_path / "job.yaml"), "--data", str(tmp_path / "data")]) == 1
+    *details, last = capsys.readouterr().out.splitlines()
+    assert (last.startswith("Failed: "), "3" in last, "30" in details) == (True, True, True)
+
+
 def test_a_program_that_is_killed_under_pythons_subprocess_is_no_failure(model):
     call = "import subprocess\ndef f(x): subprocess.run(['sh', '-c', 'kill -9 $$'], check=True)\n"
     for entry in ('python = "m.py:f"', f'command = [{PYTHON}, "-c", "import m; m.f(0)"]\nfiles = ["m.py"]'):

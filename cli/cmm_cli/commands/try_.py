@@ -2,11 +2,14 @@
 
 import contextlib
 import json
+import re
 import time
 from argparse import Namespace
+from collections import defaultdict
 from functools import cache
 
 from cmm.files.decks import check_deck
+from cmm.method.job.outputs import Outputs
 from cmm.method.json_values import Json
 from cmm.method.sampling.cautions import about_distributions
 from cmm.method.sampling.space import Space
@@ -16,6 +19,8 @@ from cmm_cli.local_job import LocalJob
 from cmm_cli.printing import not_yet_shown, note
 from cmm_workers.runner import Call, CannotRun, RunFailed, RunLost, Watch
 from cmm_workers.slots import runner_for
+
+MOST_ENTRIES = 10  # of a series, that are listed
 
 
 def main(options: Namespace) -> int:
@@ -46,11 +51,33 @@ def _say_why(held_up: str | None) -> None:
 
 
 def _describe(found: Json) -> str:
-    lines = []
-    for heading, values in (("Inputs, at their nominal values", found["inputs"]), ("Outputs", found["outputs"])):
-        if values:
-            width = max(map(len, values))
-            lines += [heading, *(f"  {name:<{width}}  {value!r}" for name, value in values.items())]
+    """A failure's reason comes last, below whatever the simulator printed."""
+    lines, inputs = [], {name: repr(value) for name, value in found["inputs"].items()}
+    for heading, texts in (
+        ("Inputs, at their nominal values", inputs),
+        ("Outputs", _summed_up(found["outputs"] or {})),
+    ):
+        if texts:
+            width = max(map(len, texts))
+            lines += [heading, *(f"  {name:<{width}}  {text}" for name, text in texts.items())]
     lines.append(f"Time: {duration(found['seconds'])}, including the model's start")
-    lines += [f"Failed: {found['error']}"] if found["error"] else []
-    return "\n".join(lines + [f"Warning: {warning}" for warning in not_yet_shown(found["warnings"])])
+    lines += [f"Warning: {warning}" for warning in not_yet_shown(found["warnings"])]
+    if found["error"]:
+        reason, _, details = found["error"].partition("\n")
+        lines += [*details.splitlines(), f"Failed: {reason}"]
+    return "\n".join(lines)
+
+
+def _summed_up(outputs: Outputs) -> dict[str, str]:
+    """A long series gets one line."""
+    series: dict[str, Outputs] = defaultdict(dict)
+    for name, value in outputs.items():
+        series[re.sub(r"\[\d+\]$", "", name)][name] = value
+    texts = {}
+    for name, entries in series.items():
+        if len(values := [*entries.values()]) > MOST_ENTRIES:
+            ends = f"first {values[0]:.6g}, last {values[-1]:.6g}"
+            texts[name] = f"{len(values):,} values: {ends}, least {min(values):.6g}, greatest {max(values):.6g}"
+        else:
+            texts |= {entry: repr(value) for entry, value in entries.items()}
+    return texts
