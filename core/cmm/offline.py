@@ -11,10 +11,8 @@ from cmm.files.notices import collecting
 from cmm.files.runs import markers
 from cmm.files.runs.frames import table_of
 from cmm.files.runs.gather import Gathered, Options, gather
-from cmm.files.runs.inputs import by_name
 from cmm.files.runs.pairing import where
-from cmm.files.runs.samples import ranges_of
-from cmm.files.runs.table import RunTable
+from cmm.files.runs.samples import about_constants, ranges_of
 from cmm.method.analysis import Analysis, MayBeSample, NoDesign
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
@@ -155,15 +153,8 @@ def analyze(
             _require_all_outputs(runs)
         keys = cut | {key: value for key, value in (("share", share), ("beta", beta)) if value is not None}
         request = Request({"factors": listed} | keys, from_sample, unit_scale, options.by)
-        return of_samples(designs, names, request, [*notices, *_about_constants(job, first)])
+        return of_samples(designs, names, request, [*notices, *about_constants(job.factors, first)])
     return combined(analysed, names, notices)
-
-
-def _about_constants(job: Job, table: RunTable) -> Iterator[str]:
-    for number, index in by_name(table, job.to_dict()["factors"]).items():
-        if job.factors[number].constant and len(set(table.columns[index])) > 1:
-            name = job.factors[number].name
-            yield f"{name} is given as a constant, but varies in {table.label}, so what it does counts as noise"
 
 
 def _as_position(factor: Json) -> Json:

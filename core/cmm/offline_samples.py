@@ -8,7 +8,7 @@ import numpy as np
 from cmm.files.jobs import as_sentence
 from cmm.files.runs.gather import Gathered
 from cmm.files.runs.pairing import where
-from cmm.files.runs.samples import as_sampled, finished_runs
+from cmm.files.runs.samples import about_missing_rows, as_sampled, finished_runs
 from cmm.method.arrays import Bools, Floats
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
@@ -97,9 +97,6 @@ def _about_rows(runs: Gathered, names: list[str], gaps: Bools) -> Iterator[str]:
             "for all outputs, as if it had failed. To use it for the others, name those as only (--only)."
         )
     if left := int((~runs.made).sum()):
-        yield (
-            f"The sample lacks {left:,} of its {len(runs.made):,} runs. The result holds only if they are missing by "
-            "chance, and not because of their inputs or outputs. If they failed, give them a row with NaN."
-        )
+        yield about_missing_rows(left, len(runs.made))
     if runs.repeats:
         yield as_sentence(f"{runs.repeats.finding}, which counts as noise. {runs.repeats.remedy}")

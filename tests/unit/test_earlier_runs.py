@@ -75,6 +75,15 @@ def test_a_bad_table_is_refused(given, words):
         cmm.Screening(JOB | {"earlier_runs": given})
 
 
+def test_the_order_of_the_rows_makes_no_other_table_and_gaps_in_their_numbers_are_named():
+    first, second = (
+        cmm.Screening(JOB | {"earlier_runs": rows}).result()
+        for rows in (TABLE, TABLE.sort_values("y").reset_index(drop=True))
+    )
+    assert (first["spec"], first["warnings"]) == (second["spec"], [])
+    assert warns(cmm.Screening(JOB | {"earlier_runs": TABLE.drop([3, 70])}).result(), "lacks 2 of its 150 runs")
+
+
 def test_other_rules_refuse_it():
     with pytest.raises(ValueError, match="earlier_runs: applies under rule variance"):
         cmm.Screening({"factors": unit(4), "earlier_runs": TABLE})

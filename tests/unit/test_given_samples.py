@@ -140,6 +140,13 @@ def test_failed_rows_count_as_failed_and_their_factor_is_kept():
     assert (warns(both, "only some outputs are missing (y, z)"), warns(both, "same in every run: held")) == (True, True)
 
 
+def test_the_columns_of_our_own_export_are_no_outputs_and_another_constant_is_named():
+    table = frame(x := random(30), y=model(x), L=250, **{"run.round": range(30, 0, -1), "run.seconds": x[::-1, 0]})
+    for held, named in ((250, False), (100, True)):
+        result = cmm.analyze([*unit(4), {"name": "L", "low": held, "high": held}], table=table)
+        assert (set(column(result, "output")), warns(result, "but is 250 in the table")) == ({"y"}, named)
+
+
 def test_on_a_rough_model_saltelli_s_steps_give_narrower_intervals_than_salib_and_a_certificate():
     """The sign of a fast ripple is beyond any surrogate. Each of the three terms has the variance 1."""
     x = saltelli(5, 256, calc_second_order=False)

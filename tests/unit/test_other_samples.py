@@ -46,8 +46,12 @@ def test_a_saltelli_sample_is_not_taken_for_a_radial_design(factors, second_orde
 def test_a_sample_whose_ids_have_gaps_says_so():
     x = np.random.default_rng(0).random((40, 3))
     table = pd.DataFrame(x, columns=["x1", "x2", "x3"]).assign(y=x.sum(axis=1), run=range(len(x)))
-    result = cmm.analyze(unit(3), table=table.drop([8, 21]))
-    assert (result["sobol"]["points"], warns(result, "lacks 2 of its 40 runs")) == (38, True)
+    for dropped in ([8, 21], [1, 5], range(1, 40, 4)):
+        result = cmm.analyze(unit(3), table=table.drop(dropped))
+        assert (result["sobol"]["points"], warns(result, f"lacks {len(dropped)} of its 40")) == (
+            40 - len(dropped),
+            True,
+        )
 
 
 def test_a_random_sample_of_whole_numbers_is_no_factorial():

@@ -16,7 +16,7 @@ from cmm.files.numbers import Numbers, is_number
 from cmm.files.runs import bookkeeping, markers, outputs
 from cmm.files.runs.frames import table_of
 from cmm.files.runs.pairing import Paired, pair
-from cmm.files.runs.samples import as_columns, finished_runs
+from cmm.files.runs.samples import about_missing_rows, as_columns, finished_runs
 from cmm.files.runs.table import Column, RunTable, is_gap, read_table
 from cmm.method.job.earlier_runs import EarlierRuns, check_size
 from cmm.method.job.errors import InputError, nearest, shown
@@ -99,6 +99,8 @@ def read_earlier_runs(job: Job) -> FinishedRuns | None:
             values = outputs.read(paired, outputs.choose(paired, job.outputs or _possible_outputs(paired)), ())
     except InputError as error:
         raise InputError(_for_a_job(str(error)).removeprefix(KEY).lstrip(":, "), KEY) from None
+    if (numbered := int(paired.input_places.max()) + 1) > len(table):
+        notices.append(about_missing_rows(numbered - len(table), numbered))
     runs = finished_runs(job.factors, listed, paired.inputs.values, values)
     return replace(runs, notices=tuple(map(_for_a_job, notices)))
 

@@ -59,7 +59,7 @@ def _refusal(doubts: Doubts, space: Space, runs: FinishedRuns) -> str:
     if Kind.DEPENDENCE in kinds:
         return (
             f"the runs are no sample of independent factors, which Sobol' indices need: {found}. Leave out a column "
-            f"that follows from others, or {AS_EARLIER_RUNS}"
+            f"that follows from others. If they were drawn independently, this is a rare false alarm; {AS_EARLIER_RUNS}"
         )
     cut = any(space.axes[fault.columns[0]].factor.unbounded for fault in doubts.faults)
     numbers = np.array([runs.inputs[name] for name in space.axis_names if runs.inputs[name].dtype != object])

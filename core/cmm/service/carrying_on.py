@@ -9,6 +9,7 @@ from cmm.files.models import Model, Models, listed_factors, model_of, with_model
 from cmm.files.versions import Sources, digest, version_of
 from cmm.method.engine.accept import resolve
 from cmm.method.engine.reuse import draws_alike
+from cmm.method.job.earlier_runs import EarlierRuns
 from cmm.method.job.errors import InputError
 from cmm.method.job.spec import Job, without_labels
 from cmm.method.json_values import Json
@@ -30,6 +31,8 @@ def job_key(document: Json, model: Model) -> str:
     """What the stored job is found by. If this changes for the same files, users' jobs start anew."""
     defining = {key: value for key, value in without_labels(document).items() if key not in NOT_IN_KEY}
     defining |= {"factors": _without_nominals(defining["factors"])} if "factors" in defining else {}
+    if (table := defining.get("earlier_runs")) is not None:
+        defining["earlier_runs"] = EarlierRuns.parse(table).summary()
     of_model = without_labels({"factors": model.factors()})["factors"]
     return "run-" + digest([defining, _without_nominals(of_model), version_of(model)])
 
@@ -102,6 +105,8 @@ class CarryingOn:
             if taken := _what_is_taken(submission):
                 job_id = self._commands.store(submission, self._key)
                 differs = what_differs(self._queries.spec(earlier.id), submission.machine.job.to_dict())
+                other_lines = earlier.submitted_version != submission.columns["submitted_version"]
+                differs = differs or ("the model's outputs have changed" if other_lines else "its file has changed")
                 self._tell(f"Since job {earlier.id}, {differs}. This is a new job, and {taken}; --fresh takes none.")
                 self._warn_of_untracked(earlier.created_at)
                 return job_id

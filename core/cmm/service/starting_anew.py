@@ -75,7 +75,7 @@ def _first_change(changes: Changes, spec: Json, tails: float) -> str:
     return f"{name} was {old}, and is now {new}" if old != new else f"{name} has other settings"
 
 
-def what_differs(then: Json, now: Json) -> str:
+def what_differs(then: Json, now: Json) -> str | None:
     """Between two jobs' specs, in one clause."""
     by_name = {factor["name"]: factor for factor in then["factors"]}
     changes = _changes([by_name[name] for name in _names(now["factors"])], now["factors"])
@@ -84,7 +84,7 @@ def what_differs(then: Json, now: Json) -> str:
     others = [*(old["name"] for old, _ in changes[1:]), *keys]
     if changes:
         return _first_change(changes, then, tails_of(now)) + (f" (also changed: {some(others)})" if others else "")
-    return f"{some(others)} {'has' if len(others) == 1 else 'have'} changed" if others else "its files have changed"
+    return f"{some(others)} {'has' if len(others) == 1 else 'have'} changed" if others else None
 
 
 def _other_ranges(changes: Changes, spec: Json, tails: float) -> str:

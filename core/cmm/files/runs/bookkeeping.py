@@ -11,6 +11,7 @@ from cmm.method.arrays import Floats
 from cmm.method.job.errors import InputError
 
 OF_A_RUN = re.compile(r"seed|round|traj|trajectory|interface|(run|exit|return|error)(code|status)|converged")
+EXPORTED = "run."  # before the headings that our own export of the runs adds
 WARNINGS = re.compile(r"(n|num|numberof)?warnings|warningcount")
 ERRORS = re.compile(r"(n|num|numberof)?(severe|fatal)?errors|errorcount")
 COUNTER = re.compile(r"(scenario|iteration|iter|step|point|counter|rep|replicate|replication)(id|no|nr|number)?")
@@ -20,6 +21,8 @@ DURATION = re.compile(r"(seconds|secs|elapsed|(elapsed|run|wall|wallclock|cpu|ex
 def describes_run(table: RunTable, index: int) -> bool:
     """Whether the column holds a seed, a state or a count of the simulator's messages."""
     word = table.word(index)
+    if table.heading(index).startswith(EXPORTED):
+        return True
     if ERRORS.fullmatch(word):  # alone, it may as well be a result
         return any(WARNINGS.fullmatch(table.word(at)) for at in range(len(table.columns)))
     return bool(OF_A_RUN.fullmatch(word) or WARNINGS.fullmatch(word)) or states.is_flag_of_state(table, index)

@@ -1,6 +1,7 @@
 """A table's columns as finished runs, and as factors where no factor table describes them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from cmm.files.cells import text_of
 from cmm.files.numbers import is_number
 from cmm.files.runs.inputs import by_name
+from cmm.files.runs.matching import ROUNDED
 from cmm.files.runs.table import RunTable, is_gap
 from cmm.method.arrays import Floats
 from cmm.method.job import limits
@@ -29,6 +31,22 @@ def as_columns(factors: Sequence[Factor], table: RunTable) -> list[Json]:
             form = {"choices": [*factor.choices, NO_CHOICE]} if factor.choices else {"low": 0.0, "high": 1.0}
             listed[number] = {"name": factor.name} | form
     return listed
+
+
+def about_constants(factors: Sequence[Factor], table: RunTable) -> Iterator[str]:
+    """Where the table's runs did not have the factors' constants."""
+    for number, index in by_name(table, [factor.to_dict() for factor in factors]).items():
+        if not (factor := factors[number]).constant:
+            continue
+        cell, value = table.columns[index][0], factor.choices[0] if factor.choices else factor.low or 0.0
+        if len(set(table.columns[index])) > 1:
+            yield f"{factor.name} is given as a constant, but varies in {table.label}, so what it does counts as noise"
+        elif (
+            text_of(cell).casefold() != str(value).casefold()
+            if isinstance(value, str | bool) or not is_number(cell)
+            else not math.isclose(table.numbers(index)[0], value, rel_tol=ROUNDED)
+        ):
+            yield f"{factor.name} is given as {value}, but is {text_of(cell)} in {table.label}, and so in this result"
 
 
 def finished_runs(
@@ -89,3 +107,10 @@ def as_sampled(factor: Json, column: Column) -> Json:
         return {"name": factor["name"], "choices": values.tolist()}
     sample = np.quantile(column, np.linspace(0, 1, min(len(column), QUANTILES)), method="nearest")
     return {"name": factor["name"], "distribution": EMPIRICAL, "sample": sample.tolist()}
+
+
+def about_missing_rows(missing: int, runs: int) -> str:
+    return (
+        f"The sample lacks {missing:,} of its {runs:,} runs. The result holds only if they are missing by chance, and "
+        "not because of their inputs or outputs. If they failed, give them a row with NaN."
+    )

@@ -21,7 +21,7 @@ class EarlierRuns(Described):
     count: Annotated[Whole, Field(ge=1)] | None = None
     """How many rows there were."""
     digest: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = None
-    """Their SHA-256 hash."""
+    """Their SHA-256 hash, which does not depend on their order."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -43,7 +43,7 @@ class EarlierRuns(Described):
     def summary(self) -> Json:
         if self.rows is None:
             return {"count": self.count, "digest": self.digest}
-        digest = hashlib.sha256(json.dumps([self.columns, self.rows]).encode())
+        digest = hashlib.sha256(json.dumps([self.columns, sorted(map(json.dumps, self.rows))]).encode())
         return {"count": len(self.rows), "digest": digest.hexdigest()}
 
 

@@ -19,6 +19,7 @@ SWEEP = (
 )
 SHORT_MOVE = 0.15  # of a factor's ranks, from run to run. In a random sample the average is a third
 FEW_LEVELS = 5  # of each factor in a fractional factorial or a response-surface design
+SOME_STEPS = 0.1  # of the runs, which lie one step from another in what may be a spoilt design
 MOST = 0.8  # the share of the combinations from which a factorial is taken to have lost some runs
 
 
@@ -36,7 +37,9 @@ def describe(runs: Floats, space: Space) -> str | None:
             "leave out of the factors what was not varied, or make it constant"
         )
     if np.isfinite(space.counts).all():
-        return _as_rounds(runs, space)  # a random sample of these factors is on a grid too
+        return (
+            None if np.isnan(runs).any() else _as_rounds(runs, space)
+        )  # a random sample of these factors is on a grid too
     if is_factorial(known, space):
         return (
             f"{NO_DESIGN} but a full factorial, with every combination of the factors' levels. "
@@ -44,7 +47,10 @@ def describe(runs: Floats, space: Space) -> str | None:
         )
     if is_sweep(known) or _around_one_point(levels):
         return SWEEP
-    return None if _is_saltelli(levels) else _as_rounds(runs, space) or _as_points(levels)
+    if _is_saltelli(levels):
+        return None
+    has_steps = _has_neighbour(np.unique(levels, axis=0)).mean() > SOME_STEPS or _round_size(runs)
+    return (_as_rounds(runs, space) if has_steps else None) or _as_points(levels)
 
 
 def _combinations(levels: Ints) -> int:

@@ -1,6 +1,7 @@
 """What a search, its test and a refinement will still cost, if all goes on as it has. No result depends on it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,15 @@ from cmm.method.study import Outlook
 
 
 def outlook(search: Search) -> Outlook:
+    ahead = _of_search(search)
+    # A job may pair the rows of a sample that its analysis could not, and may then need next to nothing more.
+    may_suffice = (
+        not search.settings.may_run and search.runs.earlier >= search.settings.pilot + tuning.MIN_RUNS_BEFORE_TESTING
+    )
+    return replace(ahead, low=min(ahead.low, tuning.FEWEST_AFTER_SAMPLE)) if may_suffice else ahead
+
+
+def _of_search(search: Search) -> Outlook:
     pilot, spent = search.settings.pilot, len(search.runs)
     ahead = Outlook.within(tuning.NOMINAL_RUNS if search.nominal.squares is None else 0, 1)
     if search.supply.suffices and (search.ended or search.supply.left > pilot):

@@ -229,6 +229,7 @@ SEARCH_RUNS = (50, 0, 500)  # beside the pilot's, before there is a surrogate
 RUNS_AFTER_SCREENING = (110, 0, 250)  # in all; there are none if no factor is negligible
 SEARCH_RUNS_NEAR_THE_END = (0.1, 0, 0.6)  # of the runs so far, once the index looks small enough
 MIN_SEARCH_LEFT, MAX_SEARCH_LEFT = 0.15, 3.0  # times the runs so far, before that
+FEWEST_AFTER_SAMPLE = 2  # the rows that a job repeats
 SEARCH_SPREAD = 3  # the factor by which that may be out
 FEWEST_OF_TEST, MOST_OF_TEST = 0.6, 2  # times the expected observations
 SLOWEST_GROWTH = 0.004  # of the log e-value for each observation: with less, the search would keep more factors
