@@ -122,6 +122,7 @@ class Job(_AsGiven, spec.Job):
     if TYPE_CHECKING:  # these have no public classes, and are given as dicts
         tests: Mapping[str, Mapping[str, Any]] = Field(default={})  # type: ignore[assignment]
         earlier_runs: Any = None
+        correlations: Sequence[Mapping[str, Any]] | None = None  # type: ignore[assignment]
         constraints: Sequence[Mapping[str, Any]] | None = None  # type: ignore[assignment]
     else:
 

@@ -85,6 +85,8 @@ def problem_caveats(status: Json) -> Iterator[str]:
     wording = wording_of(status)
     if status["spec"].get("constraints"):
         yield "SALib knows no constraints, so its samples of this problem will break the job's."
+    if status["spec"].get("correlations"):
+        yield "SALib knows no correlations, so its samples of this problem will lack the job's."
     if tails := status["spec"].get("tails"):
         listed, factors = set(remaining_problem(status)["names"]), status["spec"]["factors"]
         if cut := [factor["name"] for factor in factors if factor["name"] in listed and Factor.parse(factor).unbounded]:

@@ -38,7 +38,7 @@ def why_no_indices(status: Json, output: str) -> str | None:
 
 
 def indices(wording: Wording, output: str) -> Figure:
-    """Factors that a constraint links have one pair of indices, and so one row."""
+    """Linked factors have one pair of indices, and so one row."""
     status = wording.status
     if why := why_no_indices(status, output):
         return notice(why)

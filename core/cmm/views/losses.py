@@ -78,7 +78,7 @@ def loss_of_keeping(status: Json, keep: object) -> Json:
     if number not in losses:
         below, above = max(kept for kept in losses if kept < number), min(kept for kept in losses if kept > number)
         raise InputError(
-            f"{number} would split {some(leading[below:above])}, which constraints link, so that they are kept or "
+            f"{number} would split {some(leading[below:above])}, which are linked, so that they are kept or "
             f"fixed together; give {f'{below} or ' if below else ''}{above}",
             "keep",
         )

@@ -78,6 +78,8 @@ def reduced_job(status: Json, keep: int | None = None) -> Json:
     given = {key: value for key, value in spec.items() if (value is not None or key == "share") and key not in EARLIER}
     usual = resolve({"factors": factors, "rule": spec["rule"]}, 0).to_dict()
     given = {key: value for key, value in given.items() if key not in RULES_OWN or value != usual.get(key)}
+    if staying := [one for one in given.pop("correlations", ()) if not held & {*one["between"]}]:
+        given["correlations"] = staying
     return given | {"factors": factors}
 
 

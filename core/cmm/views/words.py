@@ -15,6 +15,11 @@ ORDERS = (
     "Each factor of an ordering is drawn from the part of its range that the one before it leaves. So its effect "
     "includes pushing the later ones up, and the points gather towards the later ones' upper ends."
 )
+CORRELATED = (
+    "A Gaussian copula mixes one independent coordinate for each factor. So a factor's elementary effect is that of "
+    "raising it while those correlated with it follow, and it has one even if the model reads only them. Correlated "
+    "factors are kept or fixed together, and a Sobol' index is that of the whole set."
+)
 
 
 def output_names(status: Json) -> list[str]:
@@ -54,15 +59,18 @@ def enough(status: Json) -> int | None:
 
 
 def constraints(status: Json) -> list[Line]:
-    """What an effect means under the job's constraints, and how the points lie."""
+    """What an effect means under the job's constraints and correlations, and how the points lie."""
     listed = status["spec"].get("constraints", ())
     sums = [f"{' + '.join(constraint['sum'])} = {constraint['to']:g}" for constraint in listed if "sum" in constraint]
     orders = [" ≤ ".join(constraint["increasing"]) for constraint in listed if "increasing" in constraint]
-    return [
+    lines = [
         ("Constraint", f"Every run keeps {some(written)}. {text}")
         for written, text in ((sums, SUMS), (orders, ORDERS))
         if written
     ]
+    stated = (one for one in status["spec"].get("correlations", ()) if one["spearman"])
+    pairs = [f"{one['spearman']:g} between {' and '.join(one['between'])}" for one in stated]
+    return lines + [("Correlation", f"The factors have rank correlations of {some(pairs)}. {CORRELATED}")] * bool(pairs)
 
 
 def spending(status: Json) -> list[Line]:

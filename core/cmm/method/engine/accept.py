@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from cmm.method.job import limits
 from cmm.method.job.constraints import check_constraints
+from cmm.method.job.correlations import check_correlations
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import DEFAULT_TAILS, check_jump, resolve_grid
 from cmm.method.job.spec import Job, Tests
@@ -101,6 +102,7 @@ def _check_tails(job: Job) -> None:
 
 def _check_constraints(job: Job) -> None:
     check_constraints(job.constraints or [], job.factors, job.tails)
+    check_correlations(job.correlations or [], job.factors, job.constrained())
 
 
 def _check_keys(job: Job) -> None:

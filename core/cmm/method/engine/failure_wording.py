@@ -23,14 +23,16 @@ def about_failures(
         f"so the results speak only for where the model works. Most often: {failures['messages'][0]['message']}"
     )
     axes = dict(zip(machine.space.axis_names, machine.space.axes, strict=True))
-    constrained = {name for constraint in machine.job.constraints or () for name in constraint.names}
+    moved = dict.fromkeys(machine.job.constrained(), "constraint") | dict.fromkeys(
+        machine.job.correlated(), "correlations"
+    )
     for region in failures["regions"]:
         factors = [axes[condition["factor"]].factor for condition in region["conditions"]]
         named = {factor.group or factor.name for factor in factors}
         kept = [name for name in failure_prone if name in named]
         failure_prone = [name for name in failure_prone if name not in named]
         consequence = f" So {_series(kept, 'and')} {'is' if len(kept) == 1 else 'are'} not to be fixed." if kept else ""
-        yield _region(region, factors, constrained) + consequence
+        yield _region(region, factors, moved) + consequence
     if failure_prone:
         yield f"Not to be fixed, because failures gather at some of their values: {some(failure_prone)}."
     conditions = [condition for region in failures["regions"] for condition in region["conditions"]]
@@ -40,14 +42,14 @@ def about_failures(
         if not any(_reaches(condition, level, axes[level["factor"]]) for condition in conditions)
     ]
     for level in levels[:MOST_LEVELS]:
-        yield _level(level, axes[level["factor"]], machine.rule.wording.at_level, constrained)
+        yield _level(level, axes[level["factor"]], machine.rule.wording.at_level, moved)
 
 
-def _region(region: FailureRegion, factors: list[Factor], constrained: set[str]) -> str:
+def _region(region: FailureRegion, factors: list[Factor], moved: dict[str, str]) -> str:
     clauses = []
     for condition, factor in zip(region["conditions"], factors, strict=True):
         asides = [f"of the group {factor.group}"] if factor.group else []
-        asides += ["as it was before its constraint moved it"] if factor.name in constrained else []
+        asides += [f"as it was before its {moved[factor.name]} moved it"] if factor.name in moved else []
         aside = f" ({', '.join(asides)})" if asides else ""
         clauses.append(f"{factor.name}{aside} is {_values(condition, integer=factor.integer)}")
     return (
@@ -92,11 +94,11 @@ def _reaches(condition: FailureCondition, level: FailureLevel, axis: Axis) -> bo
     return (above is None or high > above) and (below is None or low < below)
 
 
-def _level(level: FailureLevel, axis: Axis, at_level: str, constrained: set[str]) -> str:
+def _level(level: FailureLevel, axis: Axis, at_level: str, moved: dict[str, str]) -> str:
     value = float(f"{level['value']:.6g}") if isinstance(level["value"], float) else level["value"]
     where = f"{at_level} {level['factor']} = {value!r}"
-    if level["factor"] in constrained:
-        where += ", as it was before its constraint moved it"
+    if level["factor"] in moved:
+        where += f", as it was before its {moved[level['factor']]} moved it"
     stretch = "part" if 0 < level["level"] < axis.levels - 1 else "end"
     counts = f"{level['failed']} of {level['runs']} runs there"
     return f"Failures gather {where} ({counts}). Check that {stretch} of its range."

@@ -57,8 +57,9 @@ def inherit(document: Mapping[str, Any], earlier: Job) -> Json:
     if merged.get("factors") is None:
         merged["factors"] = [factor.to_dict() for factor in earlier.factors]
         merged.setdefault("reading_warnings", earlier.reading_warnings)
-    if "constraints" not in merged and earlier.constraints:
-        merged["constraints"] = earlier.to_dict()["constraints"]
+    for key in ("constraints", "correlations"):
+        if key not in merged and getattr(earlier, key):
+            merged[key] = earlier.to_dict()[key]
     if "earlier_runs" not in merged and earlier.earlier_runs and merged.get("rule") == earlier.rule:
         merged["earlier_runs"] = earlier.earlier_runs.summary()
     return with_same_draws(merged, earlier)
@@ -93,8 +94,9 @@ def _other_points(job: Job, earlier: Job) -> InputError | None:
     message += ", or use rule variance, which can learn from them"
     if _sampled(job) != _sampled(earlier):
         return InputError(message, "factors")
-    if (job.constraints or []) != (earlier.constraints or []):
-        return InputError(message, "constraints")
+    for key in ("constraints", "correlations"):
+        if (getattr(job, key) or []) != (getattr(earlier, key) or []):
+            return InputError(message, key)
     if job.tails != earlier.tails and any(factor.unbounded for factor in earlier.factors):
         remedy = "leave it out or drop reuse"
         return InputError(f"{job.tails:g} differs from the reused job's {earlier.tails:g}; {remedy}", "tails")

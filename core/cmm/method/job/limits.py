@@ -7,6 +7,7 @@ CHOICES = 100
 SAMPLE = 1_000  # values of an empirical distribution
 EARLIER_RUNS, EARLIER_VALUES = 100_000, 3_000_000  # rows, and rows × columns
 CONSTRAINTS, CONSTRAINED = 1_000, 1_000  # of a job; factors in one
+CORRELATIONS, CORRELATED = 5_000, 100  # of a job; factors that they link in one set
 PILOT = 1_000
 ROUNDS = 20_000
 PRECISION = 0.001  # the finest; so many rounds give no narrower interval

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from cmm.method.job import limits
 from cmm.method.job.checked import Described, Name, Prose, Whole
 from cmm.method.job.constraints import Constraint
+from cmm.method.job.correlations import Correlation
 from cmm.method.job.earlier_runs import EarlierRuns
 from cmm.method.job.errors import shown
 from cmm.method.job.factors import DEFAULT_TAILS, Factor, Jump, Levels, unlabelled
@@ -93,6 +94,9 @@ class Job(Described):
     `{table, columns, sheet}`. By default they are the model's own."""
     constraints: Annotated[list[Constraint], Field(max_length=limits.CONSTRAINTS)] | None = None
     """Sums and orderings that every run keeps, each as `{sum: [NAMES], to: TOTAL}` or `{increasing: [NAMES]}`."""
+    correlations: Annotated[list[Correlation], Field(max_length=limits.CORRELATIONS)] | None = None
+    """Rank correlations between continuous factors, each as `{between: [A, B], spearman: R}`. A Gaussian copula keeps
+    them, and each factor keeps its own distribution."""
     tests: Tests = Tests()
     """Any of `total` (on μ*), `main` (on the size of μ) and `interaction` (on σ). Each has the thresholds `negligible`
     and `important`, in the `unit` `output` (the default) or `sd`; `{}` means 0.1 and 0.3 `sd`. By default they are
@@ -166,6 +170,12 @@ class Job(Described):
         """What gets a verdict: each varied factor, or its group."""
         return list(dict.fromkeys(f.group or f.name for f in self.factors if not f.constant))
 
+    def constrained(self) -> set[str]:
+        return {name for constraint in self.constraints or () for name in constraint.names}
+
+    def correlated(self) -> set[str]:
+        return {name for one in self.correlations or () if one.spearman for name in one.between}
+
     def to_dict(self) -> Json:
         document = self.model_dump(exclude={"factors", "constraints", "earlier_runs"})
         if self.earlier_runs:
@@ -176,6 +186,8 @@ class Job(Described):
             del document["share"]  # so that a job under a rule without it reads as it always has
         if "tails" not in self.model_fields_set:
             del document["tails"]
+        if not self.correlations:
+            del document["correlations"]
         if self.precision is None:
             del document["precision"]
         if self.max_seconds is None:

@@ -9,6 +9,7 @@ from cmm.method.job.factors import Value
 from cmm.method.job.spec import ON_THE_GRID, Job
 from cmm.method.sampling.axis import Axis
 from cmm.method.sampling.constrained import Constrained
+from cmm.method.sampling.copula import Copula
 from cmm.method.sampling.far_ends import FarEnds, far_ends
 from cmm.method.sampling.quantiles import Quantiles
 
@@ -40,6 +41,8 @@ class Space:
             self.factor_of[[axis_of[name] for name in constraint.names if name in axis_of]]
             for constraint in job.constraints or ()
         ]
+        self.copula = Copula(job, self.axes)
+        self._links += [self.factor_of[axes] for axes in self.copula.sets]
         self._template: dict[str, Value] = {
             f.name: f.choices[0] if f.choices else int(f.low or 0) if f.integer else f.low or 0.0 for f in job.factors
         }
@@ -101,8 +104,9 @@ class Space:
         """Change the values in place. `positions` are those of these axes, and no other is held at its nominal."""
         if not self._links:
             return values
-        held = axes[positions == self._reserved[axes]].tolist()
-        return self.constrained.apply(values, {self.axis_names[axis] for axis in held})
+        held = {self.axis_names[axis] for axis in axes[positions == self._reserved[axes]].tolist()}
+        self.copula.apply(values, held)
+        return self.constrained.apply(values, held)
 
     @cached_property
     def _reserved(self) -> Floats:
@@ -131,12 +135,12 @@ class Space:
         return np.where(affected & ~np.isnan(self._reserved), self._reserved, usual)
 
     def with_linked(self, factors: Bools) -> Bools:
-        """These, and all that constraints link to them. Such factors are kept or fixed together."""
+        """These, and all that constraints or correlations link to them. Such factors are kept or fixed together."""
         return np.isin(self.block_of, self.block_of[factors]) if self._links else factors
 
     @cached_property
     def block_of(self) -> Ints:
-        """Each factor's *block*: itself, and all that constraints link to it. Blocks are independent of each other."""
+        """Each factor's *block*: itself, and all that are linked to it. Blocks are independent of each other."""
         first = factors = np.arange(len(self.factor_names))
         for link in self._links:
             first = np.where(np.isin(first, first[link]), first[link].min(initial=len(factors)), first)

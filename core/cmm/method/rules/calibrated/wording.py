@@ -26,7 +26,7 @@ from cmm.method.study import Study
 # Notes on a negligible factor that is not in the certified set.
 SMALL = "small by its own tests, but left out of the set to fix, so that the sum of the others is small enough"
 FAILURE_PRONE = "negligible, but not to be fixed: off the grid, failures gather at some of its values"
-LINKED = "negligible, but a constraint links it to a factor that is kept"
+LINKED = "negligible, but a constraint or a correlation links it to a factor that is kept"
 WHY_GIVEN_UP = {
     GaveUp.FAILURES: "the model fails between the grid's levels. Mend that, or set share to null to stay on the grid",
     GaveUp.CONSTANT_OUTPUT: "off the grid, the output was the same in every run. Check how the model reads its inputs",

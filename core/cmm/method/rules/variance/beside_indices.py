@@ -60,7 +60,7 @@ def _sole_members(block_of: Ints) -> dict[int, int]:
 def _main_effects(study: Study, indices: Indices, first: Floats) -> Iterator[MainEffect]:
     """A group has no single axis to draw one along, and a constraint changes the values that the model gets."""
     space, curves = study.space, {}
-    constrained = {name for constraint in study.job.constraints or () for name in constraint.names}
+    constrained = study.job.constrained()
     axes = _sole_members(indices.cross_fit.partition)
     axis_of = {block: axis for block, axis in axes.items() if space.axis_names[axis] not in constrained}
     for number, output in enumerate(study.outputs):

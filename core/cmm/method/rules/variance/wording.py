@@ -51,7 +51,7 @@ class VarianceWording(Wording):
                 f"runs put very roughly at {percent(scale['noise'])} of the variance."
             )
         if any(row.get("linked") for row in self.status["results"]):
-            parts.append("Factors that a constraint links all show the indices of the whole set.")
+            parts.append("Factors that a constraint or a correlation links all show the indices of the whole set.")
         return " ".join(parts)
 
     def size(self, row: Json) -> float:
