@@ -59,6 +59,7 @@ def analyze(
     tails: float | None = None,
     share: float | None = None,
     beta: float | None = None,
+    correlations: Any = None,
 ) -> Result:
     """Analyse runs that were made elsewhere.
 
@@ -97,6 +98,8 @@ def analyze(
         A sample's tails are not cut unless this says so.
     share, beta
         For a sample's certificate, as in a job under the rule ``variance``. Both are 0.05 by default.
+    correlations
+        Of a sample's factors, as in a job. They are checked against the sample.
 
     Returns
     -------
@@ -141,20 +144,22 @@ def analyze(
         listed = job.to_dict()["factors"]
         as_read = [*map(_as_position, listed)] if unit_scale else listed
         designs, names = gather(as_read, first, second, options)
-    analysed = []
-    try:
-        for runs in designs:
-            with where(None if runs.value is None else options.by, runs.value or ""):
-                analysis = _analysis({"factors": listed} | cut, runs, partial=partial, unit_scale=unit_scale)
-                analysed.append((analysis, runs))
-    except MayBeSample:
-        # Gaps in the numbers of a sample's rows need no leave, as they do not spoil the others.
-        for runs in [runs for runs in designs if not partial and not np.isnan(runs.inputs).any()]:
-            _require_all_outputs(runs)
-        keys = cut | {key: value for key, value in (("share", share), ("beta", beta)) if value is not None}
-        request = Request({"factors": listed} | keys, from_sample, unit_scale, options.by)
-        return of_samples(designs, names, request, [*notices, *about_constants(job.factors, first)])
-    return combined(analysed, names, notices)
+    if not correlations:  # which leave no step of one factor alone
+        with suppress(MayBeSample):
+            analysed = []
+            for runs in designs:
+                with where(None if runs.value is None else options.by, runs.value or ""):
+                    analysed.append(
+                        (_analysis({"factors": listed} | cut, runs, partial=partial, unit_scale=unit_scale), runs)
+                    )
+            return combined(analysed, names, notices)
+    # Gaps in the numbers of a sample's rows need no leave, as they do not spoil the others.
+    for runs in [runs for runs in designs if not partial and not np.isnan(runs.inputs).any()]:
+        _require_all_outputs(runs)
+    keys = {"tails": tails, "share": share, "beta": beta, "correlations": correlations}
+    document = {"factors": listed} | {key: value for key, value in keys.items() if value is not None}
+    request = Request(document, from_sample, unit_scale, options.by)
+    return of_samples(designs, names, request, [*notices, *about_constants(job.factors, first)])
 
 
 def _as_position(factor: Json) -> Json:

@@ -25,7 +25,7 @@ ONE_RUN = 0.5  # of the variance, from which an output is said to have a long ta
 
 @dataclass(frozen=True)
 class Request:
-    job: Json  # the factors, and any of the keys `tails`, `share` and `beta`
+    job: Json  # the factors, and any of the keys `tails`, `share`, `beta` and `correlations`
     from_sample: bool  # whether the factors are distributed as in the sample
     unit_scale: bool
     by: str | None
@@ -65,7 +65,7 @@ def _status(runs: Gathered, document: Json, request: Request) -> Json:
     )
     if request.from_sample:
         factors = [as_sampled(factor, finished.inputs[factor["name"]]) for factor in document["factors"]]
-        job = job.model_copy(update={"factors": [*map(Factor.parse, factors)]})
+        job = resolve(document | {"factors": factors}, 0)
     machine, gaps = analysed(job, finished), np.isnan([*outputs.values()])
     failed = int(gaps.all(axis=0).sum())
     counts = RunCounts(done=len(inputs) - failed, failed=failed, pending=int((~runs.made).sum()))

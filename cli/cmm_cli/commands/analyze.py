@@ -20,7 +20,7 @@ def main(options: Namespace) -> int:
     table = {"table": options.factors, "columns": dict(options.column or ()), "sheet": options.sheet}
     listed = options.factor_columns or table
     choices = {name: getattr(options, name) for name in ("id", "partial", "only", "by", "unit_scale")}
-    choices |= {key: job.get(key) for key in ("tails", "beta")}
+    choices |= {key: job.get(key) for key in ("tails", "beta", "correlations")}
     choices["share"] = job.get("share") if options.share is None else options.share
     result = analyze(listed, options.table or options.inputs, options.outputs, missing=options.missing or (), **choices)
     show(result.to_dict(), as_json=options.json)

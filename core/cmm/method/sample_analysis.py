@@ -4,6 +4,8 @@ It is the rule `variance` with a fixed supply of runs.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from cmm.method.sampling.placed import FEWEST_JUDGES, Doubts
 from cmm.method.sampling.placed_wording import what_is_doubted, why_outside
 from cmm.method.sampling.space import Space
 from cmm.method.stats.uniformity import Kind
-from cmm.method.status.phrases import count
+from cmm.method.status.phrases import count, some
 
 AS_EARLIER_RUNS = "give the table as earlier_runs to a job under rule variance, whose surrogate it can still train"
 
@@ -56,10 +58,14 @@ def _refusal(doubts: Doubts, space: Space, runs: FinishedRuns) -> str:
         return f"the runs are neither a Morris design nor a random sample: {found}; {AS_EARLIER_RUNS}"
     if not kinds:
         return f"the {count(len(runs), 'run')} are too few for Sobol' indices: {found}; make more runs"
+    if correlated := [*_correlations_in(runs, space, doubts)]:
+        remedy = "Correct the factors or their correlations"
+        return f"the runs are no sample of the factors: {found}. In the runs, {some(correlated)}. {remedy}"
     if Kind.DEPENDENCE in kinds:
         return (
             f"the runs are no sample of independent factors, which Sobol' indices need: {found}. Leave out a column "
-            f"that follows from others. If they were drawn independently, this is a rare false alarm; {AS_EARLIER_RUNS}"
+            "that follows from others, or state their correlations. If they were drawn independently, this is a rare "
+            f"false alarm; {AS_EARLIER_RUNS}"
         )
     cut = any(space.axes[fault.columns[0]].factor.unbounded for fault in doubts.faults)
     numbers = np.array([runs.inputs[name] for name in space.axis_names if runs.inputs[name].dtype != object])
@@ -69,6 +75,15 @@ def _refusal(doubts: Doubts, space: Space, runs: FinishedRuns) -> str:
         + ", or take them as the sample has them, with their names in place of a factor table (--factor-columns)"
         + (f". {recognise.UNIT_SCALE_HINT}" if numbers.size and recognise.within_unit_cube(numbers) else "")
     )
+
+
+def _correlations_in(runs: FinishedRuns, space: Space, doubts: Doubts) -> Iterator[str]:
+    """Those of each correlated set that is doubted."""
+    from scipy.stats import spearmanr
+
+    for axes in doubts.among(space.copula.sets):
+        for a, b in combinations([space.axis_names[axis] for axis in axes], 2):
+            yield f"{a} and {b} have a rank correlation of {spearmanr(runs.inputs[a], runs.inputs[b]).statistic:.2f}"
 
 
 def values_at(positions: Floats, job: Job) -> Floats:

@@ -44,6 +44,7 @@ def locate(runs: FinishedRuns, job: Job, space: Space, uniforms: Floats) -> Loca
         rounding = _errors(column, runs.of_table) * (not factor.choices)
         outside[factor.name] = ~(np.abs(column - held) <= rounding + SLACK * abs(held))
     positions = np.clip(np.nan_to_num(positions), 0, 1)
+    space.copula.undo(positions, errors)
     if job.constraints:
         inside = ~np.any([*outside.values()], axis=0)
         outside[CONSTRAINTS] = _undo_constraints(positions, errors, inside, space)

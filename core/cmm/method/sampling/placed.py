@@ -36,6 +36,10 @@ class Doubts(NamedTuple):
     on_grid: dict[int, int]  # axes, and how many values each takes
     faults: list[uniformity.Fault]  # whose columns are axes
 
+    def among(self, sets: list[list[int]]) -> list[list[int]]:
+        """Those of these sets of axes that have a fault within them."""
+        return [axes for axes in sets if any({*fault.columns} <= {*axes} for fault in self.faults)]
+
 
 @dataclass
 class PlacedRuns:

@@ -41,7 +41,13 @@ def what_is_doubted(doubts: Doubts, space: Space) -> str:
         return f"they lie on a grid, where {some(levels)}"
     if not doubts.faults:
         return f"only {doubts.rounds} of them share no values with each other, and it takes {FEWEST_JUDGES}"
-    return "; ".join(_faults(doubts.faults, space))
+    # The tests see a correlated set once its correlations are undone, and then no column is one factor's alone.
+    sets = doubts.among(space.copula.sets)
+    others = [fault for fault in doubts.faults if not any({*fault.columns} <= {*axes} for axes in sets)]
+    names = (some([space.axis_names[axis] for axis in axes]) for axes in sets)
+    return "; ".join(
+        [*(f"{each} do not have the stated distributions and correlations" for each in names), *_faults(others, space)]
+    )
 
 
 def _faults(faults: list[Fault], space: Space) -> Iterator[str]:
