@@ -102,6 +102,12 @@ def test_other_outputs_cost_no_run_and_failed_runs_are_not_made_again(run):
     assert (said, made(fresh), fresh["spec"]["reuse"]) == ("", made(first), None)
 
 
+def test_a_setting_that_is_removed_from_the_file_is_not_inherited(run):
+    run(levels=6, outputs=["a"], rounds=2)
+    spec = run(rounds=2)[1]["spec"]
+    assert (spec["levels"], spec["jump"], spec["outputs"], spec["reuse"]) == (4, 2, None, None)
+
+
 @pytest.mark.parametrize("stored_before_format_4", [False, True])
 def test_a_new_line_of_outputs_costs_no_run_for_the_others(run, database_url, stored_before_format_4):
     _, first = run(outputs=["a"])

@@ -71,11 +71,12 @@ class Commands:
         papers = {"outputs": record} if (record := reusing.record_of(model)) else {}
         document, earlier = with_tables_read(document, folder=None), None
         if isinstance(job_id := document.get("reuse"), str):
-            with self._database.connect() as connection:
-                try:
-                    earlier = reusing.EarlierJob(self._database, find(connection, job_id), model)
-                except NotFound as error:
-                    raise InputError(str(error), "reuse") from None
+            try:
+                with self._database.connect() as connection:
+                    row = find(connection, job_id)
+                earlier = reusing.EarlierJob(self._database, row, model)
+            except NotFound as error:
+                raise InputError(str(error), "reuse") from None
             document = earlier.completed(document, taking_over=taking_over)
         machine, by_key = accept(with_model_factors(document, model), earlier.reused if earlier else None)
         columns |= {"name": machine.job.name, "runs_reused": machine.runs_by_value}

@@ -16,6 +16,7 @@ from sqlalchemy import Connection, Row, select
 
 from cmm.files.models import Model, with_model_factors
 from cmm.files.versions import Sources, digest, version_of
+from cmm.method.engine.accept import resolve
 from cmm.method.engine.reuse import MOST_RUNS, OldRun, Reused, inherit, with_same_draws
 from cmm.method.job.errors import InputError
 from cmm.method.job.outputs import Outputs
@@ -125,7 +126,9 @@ class EarlierJob:
         """The job with what it inherits. Raises InputError if it needs an output that the runs do not have."""
         spec = self.reused.job
         if taking_over:
-            document = with_same_draws(with_model_factors(document, self._model), spec)
+            document = with_model_factors(document, self._model)
+            alone = resolve(document | {"earlier_runs": None}, 0)
+            document = with_same_draws(document | alone.model_dump(include={"stochastic", "levels", "jump"}), spec)
         else:
             document = inherit(document, spec)
             document["outputs"] = document["outputs"] or self._terms.outputs
