@@ -44,7 +44,13 @@ NAMES_ONLY, NARROWER, WIDENED, FREED = (
 )
 HIDDEN, MINIMUM = "just over: a corner", "weakest link"
 CASES = [(kind, function) for kind in (*SAMPLES, NAMES_ONLY) for function in (HIDDEN, MINIMUM)]
-CASES += [("random", "lognormal"), ("random", "a few failures"), (NARROWER, HIDDEN), (NARROWER, "regime of 10%")]
+CASES += [
+    ("random", "lognormal"),
+    ("Saltelli", "lognormal"),
+    ("random", "a few failures"),
+    (NARROWER, HIDDEN),
+    (NARROWER, "regime of 10%"),
+]
 CASES += [(WIDENED, "regime of 10%"), (WIDENED, MINIMUM), (FREED, HIDDEN), (FREED, "just over: a ripple")]
 
 

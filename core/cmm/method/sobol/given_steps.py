@@ -2,7 +2,7 @@
 
 Its steps are pairs for `residual_pairs`: each factor is a group, and has all of them. They also give E[Pg·r] with less
 noise, as half the product of the two differences, in which whatever r owes to other factors cancels. Its second
-random point B halves the noise in the output's variance.
+random point B halves the noise in the output's variance, and what a run that was not seen could add.
 """
 
 import numpy as np
@@ -42,12 +42,12 @@ def sharper_terms(cross_fit: CrossFit, groups: list[Group], earlier: PlacedRuns)
     for number, group in enumerate(groups):
         of_residual = group.residuals - residuals[group.sample]
         products[number, group.sample] = (_steps_of(group, earlier, outputs) - of_residual) * of_residual
-    far, variances = earlier.steps[: len(residuals), -1], np.full_like(residuals, np.nan)
+    far, (at_far, centred) = earlier.steps[: len(residuals), -1], np.full((2, *residuals.shape), np.nan)
     rounds = np.flatnonzero((far != NONE) & ~np.isnan(outputs[far, 0]))
-    at_far = cross_fit.residuals(rounds, earlier.positions[far[rounds]], earlier.outputs[far[rounds]])
+    at_far[rounds] = cross_fit.residuals(rounds, earlier.positions[far[rounds]], earlier.outputs[far[rounds]])
     means = np.array([surrogate.mean for surrogate in cross_fit.surrogates])[fold_of(rounds)] / cross_fit.folds.scale
-    variances[rounds] = (2 * (outputs[far[rounds]] - means) - at_far) * at_far
-    return Sharper(products, variances)
+    centred[rounds] = outputs[far[rounds]] - at_far[rounds] - means
+    return Sharper(products, at_far, centred)
 
 
 def _steps_of(group: Group, earlier: PlacedRuns, outputs: Floats) -> Floats:

@@ -35,7 +35,8 @@ class Sharper(NamedTuple):
     """Terms that further runs of the rounds give, as `given_steps` explains. They are NaN for a round without those."""
 
     products: Floats  # groups × base points × outputs, in place of 2·Pg·r
-    variances: Floats  # base points × outputs: a second term for what the residual adds to the variance
+    residuals: Floats  # as in `Terms`, at the round's second random point
+    centred: Floats
 
 
 class Known(NamedTuple):
@@ -62,18 +63,21 @@ class Indices:
         self.terms = terms = cross_fit.terms()
         self._folds = fold_of(np.arange(len(terms.residuals)))
         of_surrogates = cross_fit.variances[self._folds] if known.distributions else _sampled_variances(terms)
-        of_residuals = (2 * terms.centred + terms.residuals) * terms.residuals
-        if known.sharper:
-            of_residuals = np.nanmean([of_residuals, known.sharper.variances], axis=0)
-        self._variances = of_surrogates + of_residuals
+        draws: list[Terms | Sharper] = [terms, known.sharper] if known.sharper else [terms]
+        residuals, centred = np.array([one.residuals for one in draws]), np.array([one.centred for one in draws])
+        self._variances = of_surrogates + np.nanmean((2 * centred + residuals) * residuals, axis=0)
+        self._draws_in_round = float((~np.isnan(residuals[..., 0])).sum(axis=0).mean())
         self._whole = residual_pairs.whole(terms.residuals)
         self.variance: Floats = np.maximum(self._variances.mean(axis=0), 1e-9)  # in units of the folds' scale
         self.residual_variance: Floats = self._whole.terms.mean(axis=0) / self.variance  # as a part of that
         noise = np.minimum(known.randomness, self.residual_variance) * self.variance
         self._variance_of_surrogates = np.maximum(cross_fit.variances.mean(axis=0) + noise, 1e-300)
         # Where one run holds much of the variance, the tail is long, and a farther run would be mispredicted by more.
-        squares = np.square(terms.centred + terms.residuals)
-        self._beyond_tail = tuning.TAIL_RESIDUAL * squares.max(axis=0) ** 2 / np.maximum(squares.sum(axis=0), 1e-300)
+        squares = np.nan_to_num(np.square(centred + residuals)).reshape(-1, len(self.variance))
+        beyond_tail = tuning.TAIL_RESIDUAL * squares.max(axis=0) ** 2 / np.maximum(squares.sum(axis=0), 1e-300)
+        self._unseen = np.max(
+            [beyond_tail, tuning.UNSEEN_RESIDUAL * self.variance, np.nanmax(np.square(residuals), axis=(0, 1))], axis=0
+        )
         self.parts = {number: residual_pairs.part_of(groups[number], terms.residuals) for number in {*group_of} - {-1}}
         self.parts[-1] = self._whole
         self.others_at_most = self._bound_by_observations()
@@ -82,7 +86,7 @@ class Indices:
 
     def _bound(self, numerators: Floats, effects: Effects, output: int, side: int, part: Part) -> Floats:
         variance = self.variance[output]
-        unseen = max(part.largest[output], tuning.UNSEEN_RESIDUAL * variance, self._beyond_tail[output])
+        unseen = max(part.largest[output], self._unseen[output]) / self._draws_in_round
         unchecked = tuning.UNCHECKED_RESIDUAL * np.sqrt(variance) * effects.leverage[:, output]
         return ratio.bound(numerators, self._variances[:, output], self._folds, side, unseen, unchecked)
 
