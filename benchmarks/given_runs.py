@@ -133,6 +133,8 @@ def saltelli() -> str:
 
 
 def _widened(factor: dict[str, Any]) -> dict[str, Any]:
+    if factor.get("distribution") == "lognorm":
+        return factor | {"parameters": factor["parameters"] | {"s": factor["parameters"]["s"] * 4 / 3}}
     if factor.get("scale") == "log":
         return factor | {"high": factor["high"] * (factor["high"] / factor["low"]) ** (1 / 3)}
     return factor | {"high": factor["high"] + (factor["high"] - factor["low"]) / 3}

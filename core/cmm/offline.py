@@ -96,8 +96,10 @@ def analyze(
     tails
         That of the job whose design this is, if it set one. Steps in a distribution are measured between its cut tails.
         A sample's tails are not cut unless this says so.
-    share, beta
-        For a sample's certificate, as in a job under the rule ``variance``. Both are 0.05 by default.
+    share
+        The largest total index of the factors that a sample's certificate fixes, as in a job. By default 0.05.
+    beta
+        The chance that such a certificate is wrong. By default 0.05.
     correlations
         Of a sample's factors, as in a job. They are checked against the sample.
 

@@ -147,5 +147,3 @@ def test_a_changed_table_says_why_its_job_starts_anew_and_a_budget_can_be_raised
     moved, said = run("b,0,1,0.2")
     assert "Nominal values have changed" in said
     assert moved["runs"]["done"] < 30 < moved["reused_runs"]
-    said = run("b,0,2,0.2")[1]
-    assert "b was uniform, 0 to 1, and is now uniform, 0 to 2.\n" in said

@@ -84,7 +84,7 @@ def test_a_constant_model_fails_with_a_remedy():
 def test_noise_that_a_seed_cancels_is_measured_and_blocks_nothing():
     status = certified(lambda x, seed: x["x1"] + random.Random(seed).gauss(0, 0.6), stochastic=True)
     assert kept(status) == {"x1"}
-    assert warns(status, "Noise is about")
+    assert warns(status, "put the noise at")
 
 
 def test_noise_that_no_seed_cancels_gives_no_certificate():
