@@ -30,7 +30,7 @@ def model(tmp_path):
         registered = read_models(tmp_path / "models.toml")["m"]
         runners.append(runner := runner_for(registered, tmp_path / "failed"))
         return lambda seed=None, wanted=lambda: True, **x: runner.run(
-            Call(x, seed), Watch(registered.entry.timeout, wanted)
+            Call(x, seed, missing=registered.entry.missing), Watch(registered.entry.timeout, wanted)
         )
 
     yield make
@@ -188,3 +188,46 @@ def test_an_idle_model_ends_with_its_guard_and_is_started_again(model):
     child.parent().kill()
     until(lambda: not alive(child))
     assert run(a=1)["y"] != child.pid
+
+
+def printing(rows, keys):
+    rows = rows.replace(";", "\\n")
+    line = f'outputs.v = {{ column = "v", reduce = "all", {keys} }}'
+    return f'command = ["printf", "t v\\n{rows}\\n"]\nmissing = [-999]\n{line}'
+
+
+@pytest.mark.parametrize("rows", ["0 1;0.3 1.6;2 5", "2 5;1.5 4;1.5 4;0 1", "0 1;1.9999999 5", "0 1;1 3;2 5;3 -999"])
+def test_a_series_is_interpolated_at_the_same_places_whatever_its_steps(model, rows):
+    outputs = model(printing(rows, 'along = "t", at = [0, 0.5, 2]'))()
+    assert outputs == pytest.approx({"v[0]": 1, "v[1]": 2, "v[2]": 5})
+    assert outputs.axes == {"v": ("t", [0, 0.5, 2])}
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("0 1;1.5 4", "runs from 0 to 1.5, so it has no value at 2"),
+        ("0 1;3 4;1 2;4 0", "turns back, from 3 to 1"),
+        ("0 1;1 -999;2 5", r"gave -999 for 'v\[1\]'"),
+        ("0 1;1 nan;2 5", r"returned nan for 'v\[1\]'"),
+        ("0 1;nan 3;2 5", "lacks a number"),
+    ],
+)
+def test_a_series_that_does_not_reach_its_places_has_failed(model, rows, words):
+    with pytest.raises(RunFailed, match=words):
+        model(printing(rows, 'along = "t", at = [0, 0.5, 2]'))()
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"), [("at = [1]", "at needs along"), ('along = "t", at = [1, 3, 2]', "neither rise nor fall")]
+)
+def test_a_bad_axis_is_refused_with_the_models_file(model, keys, words):
+    with pytest.raises(ValueError, match=words):
+        model(printing("0 1", keys))
+
+
+def test_a_column_or_a_pandas_index_is_the_axis(model):
+    assert model(printing("0 1;0.3 1.6", 'along = "t"'))().axes == {"v": ("t", [0, 0.3])}
+    code = "import pandas\ndef f(x): return {'v': pandas.Series([4, 5], index=pandas.Index([1, 2.5], name='day'))}"
+    outputs = model('python = "m.py:f"', m_py=code)()
+    assert (outputs, outputs.axes) == ({"v[0]": 4, "v[1]": 5}, {"v": ("day", [1, 2.5])})

@@ -16,8 +16,11 @@ import sys
 import traceback
 from collections.abc import Callable
 from functools import reduce
+from numbers import Real
 from pathlib import Path
 from typing import Any
+
+SERIES = "\0series"  # the key of a series with its axis, in a reply
 
 
 def load(folder: Path, target: str) -> Callable[..., object]:
@@ -47,8 +50,10 @@ def plain(value: Any, depth: int = 0) -> object:
         return value if depth <= 5 else "..."
     if hasattr(value, "items"):
         items = [(key, plain(item, depth + 1)) for key, item in value.items()]
-        if hasattr(value, "tolist") and not all(isinstance(key, str) for key, _ in items):
-            return [item for _, item in items]  # a pandas Series without text labels
+        if hasattr(value, "tolist") and not all(isinstance(key, str) for key, _ in items):  # a pandas Series
+            labels = [float(key) if isinstance(key, Real) else str(key) for key, _ in items]
+            along = getattr(getattr(value, "index", None), "name", None)
+            return {SERIES: [[item for _, item in items], None if along is None else str(along), labels]}
         return {str(key): item for key, item in items}
     if hasattr(value, "tolist"):
         value = value.tolist()

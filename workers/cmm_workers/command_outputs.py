@@ -17,6 +17,7 @@ from cmm.files.runs.markers import marked
 from cmm.files.templates import UTF16
 from cmm.method.job.errors import shown
 from cmm.method.job.limits import MAGNITUDE
+from cmm_workers.command_series import series_along
 from cmm_workers.runner import RunFailed
 
 # Fortran writes 1.0D+03, and drops the letter from exponents of three digits: 1.0-100.
@@ -67,9 +68,11 @@ def read_outputs(folder: Path, patterns: Mapping[str, OutputPattern], missing: S
 
 def _reduce(pattern: OutputPattern, text: str, missing: Sequence[float]) -> object:
     """A gap or a marker among the values that count is passed on, to be refused with the output's name."""
-    values = read_column(text.replace("\r", "\n").replace("\0", ""), pattern.column or 1, pattern.file)
-    if not values:
+    text = text.replace("\r", "\n").replace("\0", "")
+    if not (values := read_column(text, pattern.column or 1, pattern.file)):
         raise RunFailed(f"{pattern.file} has no rows of numbers")
+    if pattern.along is not None:
+        return series_along(pattern, values, read_column(text, pattern.along, pattern.file), missing)
     values = {"last": values[-1:], "first": values[:1]}.get(pattern.reduce, values)
     array = np.array(values)
     spoilt = array[~(np.abs(array) <= MAGNITUDE) | marked(array, missing)]

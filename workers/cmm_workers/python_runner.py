@@ -9,13 +9,22 @@ import tempfile
 from pathlib import Path
 
 from cmm.files.models import Model
-from cmm.method.job.outputs import Outputs, explained
+from cmm.method.job.outputs import Outputs, Series, axis_of, explained
+from cmm.method.json_values import Json
 from cmm_workers import machine
+from cmm_workers.child import SERIES
 from cmm_workers.environment import model_environment
 from cmm_workers.guarded import Guarded
 from cmm_workers.runner import Call, CannotRun, Watch, blamed, ended, tail
 
 HERE = Path(__file__).parent
+
+
+def _series(mapping: Json) -> object:
+    if SERIES not in mapping:
+        return mapping
+    values, along, labels = mapping[SERIES]
+    return Series(values, axis_of(along, labels))
 
 
 class PythonRunner:
@@ -57,7 +66,7 @@ class PythonRunner:
         self._log.truncate(0)
         options = {} if seed is None else {"seed": seed}
         try:
-            reply = json.loads(self._exchange(pickle.dumps((inputs, options), protocol=4), watch))
+            reply = json.loads(self._exchange(pickle.dumps((inputs, options), protocol=4), watch), object_hook=_series)
         except BaseException:
             self.close()
             raise

@@ -9,7 +9,7 @@ from collections import defaultdict
 from functools import cache
 
 from cmm.files.decks import check_deck
-from cmm.method.job.outputs import Outputs
+from cmm.method.job.outputs import Outputs, axes_of
 from cmm.method.json_values import Json
 from cmm.method.sampling.cautions import about_distributions
 from cmm.method.sampling.space import Space
@@ -78,6 +78,8 @@ def _summed_up(outputs: Outputs) -> dict[str, str]:
         if len(values := [*entries.values()]) > MOST_ENTRIES:
             ends = f"first {values[0]:.6g}, last {values[-1]:.6g}"
             texts[name] = f"{len(values):,} values: {ends}, least {min(values):.6g}, greatest {max(values):.6g}"
+            if axis := axes_of(outputs).get(name):
+                texts[name] += f"; {axis.along or 'its axis'} runs from {axis.values[0]} to {axis.values[-1]}"
         else:
             texts |= {entry: repr(value) for entry, value in entries.items()}
     return texts

@@ -10,8 +10,9 @@ from pydantic import AfterValidator, Field, model_validator
 from cmm import morris20
 from cmm.files.documents import read_document
 from cmm.files.jobs import with_tables_read, with_warnings
+from cmm.method.job import limits
 from cmm.method.job.checked import Checked, Name, Whole
-from cmm.method.job.errors import InputError, nearest
+from cmm.method.job.errors import InputError, nearest, shown
 from cmm.method.job.factors import Factor
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
@@ -31,6 +32,22 @@ class OutputPattern(Checked):
     regex: str | None = None
     column: Name | Annotated[int, Field(ge=1)] | None = None  # a heading, or a place from 1
     reduce: Literal["last", "first", "min", "max", "mean", "sum", "all"] = "last"
+    along: Name | Annotated[int, Field(ge=1)] | None = None  # the column that is the series' axis
+    at: Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check_axis(self) -> Self:
+        if self.at is not None and self.along is None:
+            raise ValueError("at needs along, the column that its values are of, such as the time")
+        if self.along is not None and (self.column is None or self.reduce != "all"):
+            raise ValueError('along gives a series its axis; give a column with reduce = "all", or remove it')
+        if len(at := self.at or []) > limits.OUTPUTS:
+            raise ValueError(f"at has {len(at)} values, above the limit of {limits.OUTPUTS} outputs; give fewer")
+        if len(set(at)) < len(at) or at not in (sorted(at), sorted(at, reverse=True)):
+            raise ValueError(
+                f"the values of at, {shown(at)}, neither rise nor fall throughout; list each once, in order"
+            )
+        return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:

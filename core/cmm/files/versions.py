@@ -31,9 +31,9 @@ def _portable(model: Model) -> str:
     entry = model.entry.model_dump(mode="json", include={"outputs": True, "umbridge": {"name", "config"}})
     # Keys that format 1 lacked count only where they are used.
     for name, pattern in model.entry.outputs.items():
-        entry["outputs"][name] = (
-            entry["outputs"][name] if pattern.column else {"file": pattern.file, "regex": pattern.regex}
-        )
+        unused = {key for key in ("along", "at") if getattr(pattern, key) is None}
+        unused |= set() if pattern.column else {"column", "reduce"}
+        entry["outputs"][name] = pattern.model_dump(mode="json", exclude=unused)
     entry |= {"missing": model.entry.missing} if model.entry.missing else {}
     program, *arguments = model.entry.command or [model.entry.python or ""]
     return json.dumps([entry, program.rpartition("/")[2], arguments, model.entry.templates], sort_keys=True)

@@ -27,6 +27,7 @@ from sqlalchemy import (
 )
 
 from cmm.method.job.outputs import Outputs, storable
+from cmm.service import stored
 from cmm.service.database import Database
 from cmm.service.tables import ACTIVE, jobs, new_revision, runs
 
@@ -167,7 +168,7 @@ class Leases:
         They are on the disk when this returns.
         """
         rows = [
-            {"id": run, **proof._asdict(), "outputs": json.dumps(outputs), "seconds": seconds}
+            {"id": run, **proof._asdict(), "outputs": stored.outputs_text(outputs), "seconds": seconds}
             for run, proof, outputs, seconds in results
         ]
         if self._database.sqlite:

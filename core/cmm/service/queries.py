@@ -1,6 +1,5 @@
 """What users can read. None of it grows with a job's runs, apart from the list of runs itself."""
 
-import json
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cached_property, lru_cache
@@ -172,7 +171,7 @@ class Queries:
                     "state": run.state,
                     "inputs": inputs(box := box_at(run.round, run.part), stored.moved_axes(run.moved)),
                     "seed": box.seed,
-                    "outputs": None if run.outputs is None else json.loads(run.outputs),
+                    "outputs": None if run.outputs is None else dict(stored.outputs_in(run.outputs)),
                     "error": run.error,
                     "attempts": run.attempt,
                     "seconds": run.seconds,

@@ -5,7 +5,6 @@ simulator has written. So two entries that differ in nothing else are one simula
 alike keep their runs. A job of such a model stores a digest of each line, as its document `outputs`.
 """
 
-import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -19,7 +18,7 @@ from cmm.files.versions import Sources, digest, version_of
 from cmm.method.engine.accept import resolve
 from cmm.method.engine.reuse import MOST_RUNS, OldRun, Reused, inherit, with_same_draws
 from cmm.method.job.errors import InputError
-from cmm.method.job.outputs import Outputs
+from cmm.method.job.outputs import Outputs, axes_of, with_axes
 from cmm.method.job.outputs import select as select_outputs
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
@@ -42,7 +41,7 @@ class Terms(NamedTuple):
         return self.outputs is None or bool(self.outputs and select_outputs([name], self.outputs))
 
     def valid(self, outputs: Outputs) -> Outputs:
-        return {name: value for name, value in outputs.items() if self.is_valid(name)}
+        return with_axes({name: value for name, value in outputs.items() if self.is_valid(name)}, axes_of(outputs))
 
     def then(self, older: "Terms") -> "Terms":
         """For the runs of the job that the other reuses in turn."""
@@ -75,7 +74,7 @@ def record_of(model: Model) -> Json | None:
 def _stored_outputs(connection: Connection, job: int) -> list[str]:
     """The names in the job's latest run that worked."""
     worked = select(runs.c.outputs).where(runs.c.job == job, runs.c.outputs.is_not(None))
-    return list(json.loads(connection.scalar(worked.order_by(runs.c.id.desc()).limit(1)) or "{}"))
+    return list(stored.outputs_in(connection.scalar(worked.order_by(runs.c.id.desc()).limit(1)) or "{}"))
 
 
 def _record_of_job(connection: Connection, job: Row[Any], model: Model) -> Json | None:
@@ -175,5 +174,5 @@ class EarlierJob:
                 if run.key not in seen:
                     seen.add(run.key)
                     values = inputs(box_at(run.round, run.part), stored.moved_axes(run.moved))
-                    found.append(OldRun(values, terms.valid(json.loads(run.outputs)), run.part))
+                    found.append(OldRun(values, terms.valid(stored.outputs_in(run.outputs)), run.part))
         return found

@@ -7,13 +7,14 @@ import numpy as np
 from sqlalchemy import Connection, ScalarSelect, insert, select
 
 from cmm.method.arrays import Ints
-from cmm.method.job.outputs import Outcome
+from cmm.method.job.outputs import Outcome, Outputs, SeriesAxis, axes_of, with_axes
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
 from cmm.method.sampling.finished_runs import FinishedRuns
 from cmm.method.sampling.points import Box, Point
 from cmm.service.tables import documents, jobs, rounds, runs
 
+AXES = ""
 # One parameter: the driver takes longer to parse thousands of them than the server does to store the rows.
 _INSERT_ON_POSTGRES = """
 INSERT INTO runs (job, key, round, part, moved, state, open, outputs, error, attempt, failures, losses)
@@ -123,11 +124,22 @@ def is_point(key: int, box: Box, moved: Ints) -> bool:
     return key in (point.key, point.again().key)
 
 
+def outputs_text(outputs: Outputs) -> str:
+    """The axes of its series go under a key that no output can have."""
+    return json.dumps(outputs | {AXES: axes} if (axes := axes_of(outputs)) else outputs)
+
+
+def outputs_in(text: str) -> Outputs:
+    outputs = json.loads(text)
+    axes = {series: SeriesAxis(*axis) for series, axis in outputs.pop(AXES, {}).items()}
+    return with_axes(outputs, axes)
+
+
 def outcome(outputs: str | None, error: str | None) -> Outcome:
-    found: Outcome = json.loads(outputs) if outputs is not None else error or "the run failed"
-    return found
+    return outputs_in(outputs) if outputs is not None else error or "the run failed"
 
 
 def outcome_columns(outcome: Outcome) -> Json:
-    failed = isinstance(outcome, str)
-    return {"outputs": None if failed else json.dumps(outcome), "error": outcome if failed else None}
+    if isinstance(outcome, str):
+        return {"outputs": None, "error": outcome}
+    return {"outputs": outputs_text(outcome), "error": None}

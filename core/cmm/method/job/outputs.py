@@ -4,7 +4,8 @@ import difflib
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 from cmm.method.job import limits
 from cmm.method.job.errors import nearest, shown
@@ -14,14 +15,55 @@ Outcome = Outputs | str  # a failed run is its message
 MESSAGE_LENGTH = 4000
 
 
+class SeriesAxis(NamedTuple):
+    """Where the entries of a series lie, such as their times."""
+
+    along: str | None  # its name
+    values: list[float | str]
+
+    @property
+    def only_counts(self) -> bool:
+        """Whether it numbers the entries from 0, as those of a plain sequence are."""
+        return self.values == [*range(len(self.values))]
+
+
+Axes = dict[str, SeriesAxis]  # by the series' name
+
+
+class Series(NamedTuple):
+    """A series with its axis, as part of what a model returns."""
+
+    values: Sequence[object]
+    axis: SeriesAxis
+
+
+class OutputsWithAxes(dict[str, float]):
+    axes: Axes
+
+
+def with_axes(outputs: Outputs, axes: Axes) -> Outputs:
+    if not axes:
+        return outputs
+    found = OutputsWithAxes(outputs)
+    found.axes = axes
+    return found
+
+
+def axes_of(outputs: object) -> Axes:
+    return outputs.axes if isinstance(outputs, OutputsWithAxes) else {}
+
+
 def outcome_of(returned: object, wanted: Sequence[str] | None = None) -> Outcome:
     """Name the outputs, or say why the run failed. Only the wanted outputs must be usable."""
     if type(returned) is float and abs(returned) <= limits.MAGNITUDE and not wanted:
         return {"y": returned}
     if returned is None:
         return "the model returned None; have it return a number, a sequence or a mapping on every path"
-    outputs, unusable = {}, {}
+    outputs, unusable, axes = {}, {}, dict(axes_of(returned))
     for name, value in _flatten(returned, None, 0):
+        if isinstance(value, SeriesAxis):
+            axes[name] = value
+            continue
         if name in outputs or name in unusable:
             return f"the model returned two outputs named {name!r}; rename one"
         number = _as_number(value)
@@ -39,7 +81,9 @@ def outcome_of(returned: object, wanted: Sequence[str] | None = None) -> Outcome
         outputs = {name: outputs[name] for name in select(list(outputs), wanted)}
     if len(outputs) > limits.OUTPUTS:
         return f"the model returned {len(outputs)} outputs, above the limit of {limits.OUTPUTS}; name fewer in outputs"
-    return outputs or "the model returned no outputs; return a number, a sequence or a mapping"
+    if not outputs:
+        return "the model returned no outputs; return a number, a sequence or a mapping"
+    return with_axes(outputs, {name: axis for name, axis in axes.items() if select(list(outputs), [name])})
 
 
 def select(names: list[str], wanted: Sequence[str] | None) -> list[str]:
@@ -76,8 +120,12 @@ def storable(message: str) -> str:
 
 
 def _flatten(value: Any, name: str | None, depth: int) -> Iterator[tuple[str, object]]:
+    """The entries by their names, and before those of a series its axis, if it has one."""
     if hasattr(value, "items") and not isinstance(value, Mapping):
         value = _labelled(value)
+    if isinstance(value, Series):
+        yield name or "y", value.axis
+        value = value.values
     if hasattr(value, "tolist"):
         value = value.tolist()
     if depth < 4 and isinstance(value, Mapping):
@@ -91,9 +139,28 @@ def _flatten(value: Any, name: str | None, depth: int) -> Iterator[tuple[str, ob
 
 
 def _labelled(series: Any) -> object:
-    """A pandas Series is a mapping if its labels are text, and otherwise a sequence."""
-    items = dict(series.items())
-    return items if all(isinstance(key, str) for key in items) else list(items.values())
+    """A pandas Series is a mapping if its labels are text, and otherwise a series along them."""
+    items = list(series.items())
+    if all(isinstance(key, str) for key, _ in items):
+        return dict(items)
+    values = [value for _, value in items]
+    if not hasattr(series, "tolist"):  # a data frame, whose items are its columns
+        return values
+    along = getattr(getattr(series, "index", None), "name", None)
+    return Series(values, axis_of(along, [key for key, _ in items]))
+
+
+def axis_of(along: object, labels: Iterable[object]) -> SeriesAxis:
+    """A label that is no finite number, such as a date, is kept as text."""
+
+    def text(label: object) -> str:
+        return "".join(filter(str.isprintable, str(label).removesuffix(" 00:00:00")))[: limits.NAME_LENGTH]
+
+    values = [
+        float(label) if isinstance(label, Real) and abs(float(label)) <= limits.MAGNITUDE else text(label)
+        for label in labels
+    ]
+    return SeriesAxis(None if along is None else text(along), values)
 
 
 def _as_number(value: Any) -> float:
