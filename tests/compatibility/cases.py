@@ -9,7 +9,7 @@ import numpy as np
 import cmm
 from cmm.method.engine.machine import Machine
 from cmm.method.job.spec import Job
-from tests.compatibility.study import models
+from tests.compatibility.study import curves, models
 from tests.support.jobs import unit
 
 HERE = Path(__file__).parent
@@ -79,11 +79,12 @@ JOBS = {
     "variance-precision": case("noisy", rule="variance", stochastic=True, precision=0.06),
     "variance-outputs": case("several", 6, rule="variance"),
     "variance-earlier-runs": case("product", 4, rule="variance", earlier_runs=table_of(models.product, 4, 40)),
+    "variance-series": case("flow", rule="variance", aggregate=True),
 }
 
 
 def model_of(job):
-    return getattr(models, job["model"])
+    return curves.flow if job["model"] == "flow" else getattr(models, job["model"])
 
 
 def as_stored(job):

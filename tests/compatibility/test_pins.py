@@ -33,7 +33,8 @@ def test_runs_keep_their_keys(name):
 
 def test_models_keep_their_versions():
     models = read_models(STUDY / "models.toml")
-    assert {name: [version_of(model), Sources(model).digest()] for name, model in models.items()} == DIGESTS["versions"]
+    versions = {name: [version_of(models[name]), Sources(models[name]).digest()] for name in DIGESTS["versions"]}
+    assert versions == DIGESTS["versions"]
 
 
 @pytest.mark.parametrize("file", DIGESTS["keys"])

@@ -1,4 +1,4 @@
-"""The keys of a checkpoint in format 4. A stored job is read by them, so none may change without a new format."""
+"""The keys of a checkpoint in format 5. A stored job is read by them, so none may change without a new format."""
 
 import pytest
 
@@ -20,7 +20,8 @@ SEQUENTIAL = f"{ROUNDS} joint joint_runs joint_bounds"
 SEARCH = "phase kept required fragile certificate reruns predicted progress_at runs chooser hunts noise nominal waiting"
 SEARCH += " supply_suffices"
 FIT = {
-    "": "runs centre scale parts",
+    "": "runs centre scale parts components",
+    ".components": "loadings origin sizes",
     ".parts": "outputs axes hyperparameters slopes",
     ".parts.hyperparameters": "relevance roughness common",
 }
@@ -52,7 +53,7 @@ BISECTION = {".hunts.open": "round redraw order weights output breadth places ou
 FACTOR = "record verdicts n evidence boundaries noise"
 TAILS = "kurtosis seen jumped witnessed"
 RECORD = {".record": "rounds lost effects path_n path kdes", ".record.kdes": "n parts new"}
-ENGINE = under("job", {"": "format state error outputs unscreened failures rule"})
+ENGINE = under("job", {"": "format state error outputs axes unscreened failures rule"})
 ENGINE |= under("job.failures", {"": "bases kinds tally noted"})
 CALIBRATED = {
     "": f"{SEQUENTIAL} good_rounds pools pools_lost preview ending crossing",
@@ -98,5 +99,5 @@ def test_a_job_is_saved_under_the_keys_of_its_format(name):
         state, factors = checkpoint.save(machine)
         collect(state, "job", found)
         collect(list(factors.values()), "factor", found)
-    assert state["format"] == 4
+    assert state["format"] == 5
     assert found == ENGINE | KEYS[name]

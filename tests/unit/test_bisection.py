@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cmm.method.sobol.bisection import Bisection, Bisections
-from cmm.method.sobol.pick_freeze import Pair
+from cmm.method.sobol.pick_freeze import Pair, Runs
 from cmm.method.sobol.selection import Selection
 from tests.support.jobs import screened
 from tests.support.pairs import estimates_of, evaluate, paired
@@ -20,7 +20,9 @@ def bisect(changes, prior=None, fails=()):
     pair = Pair(0, 1, 0, np.array([changes.sum()]))
     bisection, runs = Bisection.of(pair, np.zeros(1), np.arange(len(changes)), prior, 0, followed_part=0.2), 0
     while moves := bisection.moves():
-        bisection.take(np.array([[math.nan if len(moved) in fails else changes[moved].sum()] for moved in moves]))
+        bisection.take(
+            np.array([[math.nan if len(moved) in fails else changes[moved].sum()] for moved in moves]), Runs()
+        )
         runs += len(moves)
     return sorted(bisection.order[bisection.segments[:, 0]].tolist()), runs
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from cmm.method.job.series import Aggregation
 from cmm.method.sobol import ratio
 from cmm.method.sobol.cross_fit import fit_folds, fold_of
 from cmm.method.sobol.observations import is_large, observation
@@ -21,9 +22,9 @@ def test_an_observations_mean_is_the_total_variance_plus_what_the_small_errors_s
     rng = np.random.default_rng(seed)
     errors = rng.normal(size=(5, 1, 2)) + 0.5 * rng.standard_t(3, size=(5, 7, 2))
     first, second = np.array([pair for row in errors for pair in itertools.product(row, row)]).transpose(1, 0, 2)
-    second[~is_large(first, limit)] = np.nan  # it is never run
-    observed = observation(first, second, is_large(second, limit))
-    small = np.where(is_large(errors, limit)[..., None], 0, errors)
+    second[~is_large(first, limit, Aggregation())] = np.nan  # it is never run
+    observed = observation(first, second, is_large(second, limit, Aggregation()), Aggregation())
+    small = np.where(is_large(errors, limit, Aggregation())[..., None], 0, errors)
     assert observed.mean(axis=0) == pytest.approx((errors.var(axis=1) + np.square(small.mean(axis=1))).mean(axis=0))
 
 
@@ -66,9 +67,14 @@ def measured_part(seed, size):
     rng = np.random.default_rng(seed)
     points = rng.random((3000, 4))
     residuals = spiky(points)
-    sample, threshold = priority_sample(residuals, rng.random(3000), size)
+    sample, threshold = priority_sample(residuals**2, rng.random(3000), size)
     points[:, 3] = rng.random(3000)
-    part = part_of(Group(np.array([3]), 3000, threshold, sample, sample[::-1], spiky(points)[sample[::-1]]), residuals)
+    part = part_of(
+        Group(np.array([3]), 3000, threshold, sample, sample[::-1], spiky(points)[sample[::-1]]),
+        residuals,
+        residuals**2,
+        Aggregation(),
+    )
     return part.terms.mean(), part.terms.var() / 3000
 
 
@@ -83,7 +89,7 @@ def test_pairs_chosen_by_their_residuals_measure_a_groups_part_without_bias_and_
 def test_a_larger_priority_sample_holds_a_smaller_one_and_every_residual_above_its_threshold():
     rng = np.random.default_rng(0)
     residuals, uniforms = rng.standard_t(2, size=(500, 2)), rng.random(500)
-    (small, threshold), (large, _) = (priority_sample(residuals, uniforms, size) for size in (40, 90))
+    (small, threshold), (large, _) = (priority_sample(residuals**2, uniforms, size) for size in (40, 90))
     certain = np.flatnonzero((np.square(residuals) > threshold).any(axis=1))
     assert (len(small), len(large)) == (40, 90)
     assert set() < {*certain} < {*small} < {*large}

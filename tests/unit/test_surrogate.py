@@ -37,7 +37,7 @@ def two_outputs(x):
 def fitted(model, factors, rounds=60):
     runs, draws, space = paired(model, factors, rounds, frozen=[0])
     sample = sample_of(worked(runs, draws.earlier), runs, draws, space)
-    found = fit(sample, slice(None), space, runs.variance > 0, Beliefs.none(len(space.axes)))[0]
+    found = fit(sample, slice(None), space, runs.variance > 0, Beliefs.none(len(space.axes)), runs.aggregation)[0]
     return Surrogate(found, sample, space), sample, space
 
 

@@ -171,7 +171,7 @@ class Analysis:
     def machine(self, names: list[str], values: Floats, made: Bools) -> Machine:
         """A finished one. `values` is runs × outputs, NaN throughout for a run that failed or was not `made`."""
         machine, worked = Machine(self._job), values[~np.isnan(values[:, 0])]
-        machine.study.outputs = names
+        machine.study.name_outputs(names)
         machine.rule = rule = Fixed(machine.study)
         outputs, done = self._by_round(values), self._by_round(made[:, None].astype(float))[..., 0] == 1
         stage = rule.morris

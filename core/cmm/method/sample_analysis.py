@@ -21,6 +21,7 @@ from cmm.method.sampling.placed_wording import what_is_doubted, why_outside
 from cmm.method.sampling.space import Space
 from cmm.method.stats.uniformity import Kind
 from cmm.method.status.phrases import count, some
+from cmm.method.study import Hopeless
 
 AS_EARLIER_RUNS = "give the table as earlier_runs to a job under rule variance, whose surrogate it can still train"
 
@@ -40,7 +41,15 @@ def analysed(job: Job, runs: FinishedRuns) -> Machine:
         )
     if earlier.doubts:
         raise InputError(_refusal(earlier.doubts, space, runs))
-    machine.study.name_outputs(list(runs.outputs))
+    try:
+        machine.study.name_outputs(list(runs.outputs))
+    except Hopeless as reason:
+        raise InputError(str(reason)) from None
+    if job.aggregate and not machine.study.aggregation.series:
+        raise InputError(
+            f"aggregate finds no series among the outputs ({some(machine.study.outputs)}). For a table with a row for "
+            "each run and time, name the time's column as by (--by); otherwise number the columns, as in y_1, y_2"
+        )
     if (worked := int((~np.isnan(earlier.outputs[: earlier.judges, 0])).sum())) < FEWEST_JUDGES:
         raise InputError(
             f"only {worked} of the {count(earlier.judges, 'independent run')} have every output, and it takes "

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cmm.method.arrays import Floats
+from cmm.method.job.outputs import Axes
+from cmm.method.job.series import Aggregation
 from cmm.method.job.spec import Job
 from cmm.method.sampling.failures import Failures
 from cmm.method.sampling.placed import PlacedRuns
@@ -27,12 +29,22 @@ class Study:
     failures: Failures
     earlier: PlacedRuns
     may_run: bool = True  # false if the earlier runs are all that there will be
-    outputs: list[str] = field(default_factory=list)  # empty until a run has worked
+    entries: list[str] = field(default_factory=list)  # the numbers that are screened; empty until a run has worked
+    aggregation: Aggregation = field(default_factory=Aggregation)
+    axes: Axes = field(default_factory=dict)  # of the series that have one, as the first run that gave it has it
     out_of_time: bool = False  # whoever has the clock says that max_seconds has ended the job. Only words depend on it
 
-    def name_outputs(self, names: list[str]) -> None:
-        self.outputs = names
-        self.earlier.choose_outputs(names)
+    @property
+    def outputs(self) -> list[str]:
+        """What is judged. They are the entries, unless a series is aggregated."""
+        return self.aggregation.outputs
+
+    def name_outputs(self, entries: list[str]) -> None:
+        try:
+            self.entries = self.aggregation.assign(entries, self.job.aggregate or False if entries else False)
+        except ValueError as error:
+            raise Hopeless(str(error)) from None
+        self.earlier.choose_outputs(self.entries)
 
     def expected_outputs(self) -> list[str]:
         return self.outputs or self.job.outputs or ["y"]
@@ -46,7 +58,7 @@ class Batch(NamedTuple):
     """
 
     points: list[Point]
-    absorb: Callable[[Floats], None]  # gets runs × outputs, in which a failed run is NaN throughout
+    absorb: Callable[[Floats], None]  # gets runs × entries, in which a failed run is NaN throughout
     draws: int = 0  # this many first points are independent draws, whose failures count towards max_failure_rate
     gate: Point | None = None  # the batch is worth running ahead only once this run has worked
     chances: Floats | float = USUAL_CHANCE  # that it will be needed, for all its runs or for each

@@ -6,12 +6,13 @@ import numpy as np
 
 from cmm.method.arrays import pack
 from cmm.method.engine.machine import Machine
+from cmm.method.job.outputs import SeriesAxis
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
 from cmm.method.sampling.finished_runs import FinishedRuns
 from cmm.method.stats.threads import one_thread
 
-FORMAT = 4
+FORMAT = 5
 
 
 def save(machine: Machine) -> tuple[Json, dict[int, Json]]:
@@ -21,7 +22,8 @@ def save(machine: Machine) -> tuple[Json, dict[int, Json]]:
         "format": FORMAT,
         "state": machine.state,
         "error": machine.error,
-        "outputs": study.outputs,
+        "outputs": study.entries,
+        "axes": study.axes,
         "unscreened": machine.unscreened,
         "failures": study.failures.save(),
         "rule": rule.save(),
@@ -38,6 +40,7 @@ def restore(job: Job, state: Json | None, factors: Mapping[int, Json], finished:
         raise ValueError(f"the job was stored in format {state['format']} by a newer version; upgrade")
     machine.state, machine.error, machine.unscreened = state["state"], state["error"], state["unscreened"]
     machine.study.name_outputs(state["outputs"])
+    machine.study.axes = {series: SeriesAxis(*axis) for series, axis in state.get("axes", {}).items()}
     machine.study.failures.restore(state["failures"])
     rule = _rule_of_format_1(state) if state["format"] == 1 else state["rule"]
     rule = _rule_of_format_2(rule) if state["format"] == 2 else rule

@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 
 from cmm.method.arrays import Floats
+from cmm.method.engine import comparing
 from cmm.method.engine.accept import too_many_tests
 from cmm.method.job import limits
-from cmm.method.job.errors import shown
-from cmm.method.job.outputs import Outcome, select
+from cmm.method.job.outputs import Outcome, Outputs, axes_of, select
 from cmm.method.job.spec import Job
 from cmm.method.rules.registry import rule_of
 from cmm.method.sampling.draws import is_base
@@ -62,7 +62,7 @@ class Machine:
         if not (point.box.round < earlier.judges and is_base(point)):
             return None
         outputs = earlier.outputs[point.box.round].tolist()
-        return NO_OUTPUT if math.isnan(outputs[0]) else dict(zip(self.study.outputs, outputs, strict=True))
+        return NO_OUTPUT if math.isnan(outputs[0]) else dict(zip(self.study.entries, outputs, strict=True))
 
     @one_thread()
     def absorb(self, outcomes: list[Outcome]) -> None:
@@ -86,20 +86,31 @@ class Machine:
                 raise Hopeless(problem)
 
     def _values(self, batch: Batch, outcomes: list[Outcome]) -> Floats:
-        """Runs × outputs, NaN for a failed run."""
-        names, values = self.study.outputs, []
+        """Runs × entries, NaN for a failed run."""
+        values = []
         for point, outcome in zip(batch.points, outcomes, strict=True):
-            if isinstance(outcome, dict):
-                if len(outcome) > len(names) and not (self.job.outputs or self.unscreened):
-                    self.unscreened = [name for name in outcome if name not in names]
-                try:
-                    values.append([outcome[name] for name in names])
-                    continue
-                except KeyError as missing:
-                    outcome = f"the model left out the output {shown(missing.args[0])} that it gave before"
-            self.study.failures.note(point, outcome)
-            values.append([np.nan] * max(len(names), 1))
+            if isinstance(row := self._row(outcome) if isinstance(outcome, dict) else outcome, str):
+                self.study.failures.note(point, row)
+                row = [np.nan] * max(len(self.study.entries), 1)
+            values.append(row)
         return np.array(values, dtype=float)
+
+    def _row(self, outputs: Outputs) -> list[float] | str:
+        """The values of the entries, or why they cannot be compared with those of the other runs."""
+        study = self.study
+        for series, axis in axes_of(outputs).items():
+            first = study.axes.get(series)
+            if first is None and select(study.entries, [series]):
+                study.axes[series] = axis
+            elif first and (difference := comparing.other_axis(series, axis, first)):
+                return difference
+        if len(outputs) > len(study.entries) and not self.unscreened:
+            screened = set(study.entries)
+            self.unscreened = [name for name in select(list(outputs), self.job.outputs) if name not in screened]
+        try:
+            return [outputs[name] for name in study.entries]
+        except KeyError as missing:
+            return comparing.left_out(missing.args[0])
 
     def _count_draws(self, batch: Batch, values: Floats) -> None:
         failures = self.study.failures

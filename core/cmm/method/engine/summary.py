@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+from cmm.method.engine import series_wording
 from cmm.method.engine.failure_wording import about_failures
 from cmm.method.engine.machine import Machine
 from cmm.method.sampling import cautions
 from cmm.method.stats.threads import one_thread
-from cmm.method.status.document import Forecast, Summary
+from cmm.method.status.document import Axis, Forecast, Summary
 from cmm.method.status.phrases import some
+from cmm.method.study import Study
 
 EFFECT_UNIT = "change in the output per whole range of the factor"
 
@@ -35,9 +37,19 @@ def summarise(machine: Machine, state: str) -> Summary:
         "failures": failures,
         "results": report.results,
     }
+    if job.aggregate:
+        summary["series"] = report.series
+    if axes := list(_axes(machine.study)):
+        summary["axes"] = axes
     if machine.study.out_of_time:
         summary["out_of_time"] = True
     return summary
+
+
+def _axes(study: Study) -> Iterator[Axis]:
+    for name, axis in study.axes.items():
+        if name not in study.aggregation.series and (axis.along or not axis.only_counts):
+            yield {"name": name, "along": axis.along, "axis": axis.values}
 
 
 def with_forecast(machine: Machine, state: str, spent: int) -> tuple[Summary, Forecast]:
@@ -70,8 +82,5 @@ def _about_job(machine: Machine) -> Iterator[str]:
         )
     yield from cautions.about_distributions(machine.job, machine.space)
     yield from machine.rule.cautions(machine.job)
-    if machine.unscreened:
-        yield (
-            f"Not screened, as only some runs return them: {some(machine.unscreened)}. A factor that acts "
-            "only on these looks negligible. Have the model return the same outputs every time."
-        )
+    yield from series_wording.about_series(machine.study, certifies=bool(machine.job.share))
+    yield from series_wording.about_unscreened(machine.unscreened)

@@ -39,6 +39,16 @@ def _seconds(value: object) -> object:
     return value
 
 
+def _series_names(value: object) -> object:
+    """A single name stands for a list of one, and false for none."""
+    names = [value] if isinstance(value, str) else value
+    if names is None or isinstance(names, bool):
+        return names or None
+    if not (isinstance(names, list) and 0 < len(names) <= limits.OUTPUTS and all(isinstance(n, str) for n in names)):
+        raise ValueError(f"{shown(value)} names no series; write true for all of them, or a list such as [flow]")
+    return list(dict.fromkeys(names))
+
+
 Rate = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_no_percent)]
 RunCount = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
 Sentence = Annotated[Prose, Field(min_length=1, max_length=limits.WARNING_LENGTH)]
@@ -138,6 +148,9 @@ class Job(Described):
     """The variance of the output about a line that still counts as linear. It is required under `linearity`."""
     outputs: Annotated[list[Name], Field(min_length=1, max_length=limits.OUTPUTS)] | None = None
     """The outputs to screen. By default they all are."""
+    aggregate: Annotated[bool | list[Name] | None, BeforeValidator(_series_names)] = None
+    """Under `variance`: `true`, or the names of series. Each is judged as one output, by the sum of its entries'
+    variances."""
     stochastic: bool = False
     """Whether the model is given a seed."""
     pooling: bool | None = None
@@ -190,6 +203,8 @@ class Job(Described):
             del document["correlations"]
         if self.precision is None:
             del document["precision"]
+        if not self.aggregate:
+            del document["aggregate"]
         if self.max_seconds is None:
             del document["max_seconds"]
         if not self.reading_warnings:

@@ -9,7 +9,15 @@ from typing import ClassVar
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
 from cmm.method.rules.wording import Wording
-from cmm.method.status.document import FailureRegion, Interaction, Joint, OutputScale, Sobol, TestCounts
+from cmm.method.status.document import (
+    AggregatedSeries,
+    FailureRegion,
+    Interaction,
+    Joint,
+    OutputScale,
+    Sobol,
+    TestCounts,
+)
 from cmm.method.status.results import HistoryRow, ResultRow
 from cmm.method.study import Batch, Outlook, Study
 
@@ -25,6 +33,7 @@ class Report:
     joint: Joint | None = None
     pairs: list[Interaction] = field(default_factory=list)
     sobol: Sobol | None = None
+    series: list[AggregatedSeries] = field(default_factory=list)
     failure_regions: list[FailureRegion] = field(default_factory=list)
     failure_prone: list[str] = field(default_factory=list)  # the factors that are kept because of failures
     warnings: list[str] = field(default_factory=list)

@@ -24,8 +24,10 @@ For the indices, read `indices` first.
     residual_pairs, refinement   pairs that measure what the surrogates leave, and sampling until intervals are narrow
     given_steps                  such pairs from a Saltelli sample
     summaries                    losses, main effects and interactions
+    curves                       estimates for each entry of an aggregated series
 
-The `surrogate` is a regression on `main_effects` and a `gaussian_process`. It, selection and bisection decide only the
+The `surrogate` is a regression on `main_effects` and a `gaussian_process`, fitted to the principal `components` of a
+series. It, selection and bisection decide only the
 cost, the size of the kept set and the width of the intervals. `tuning` has every constant, and says whether an error
 rate rests on it. The parts are standard, but the procedure follows no one paper. docs/variance.md describes it, and
 docs/calibration.md measures its error rates.

@@ -42,7 +42,7 @@ class Bisection:
     # A segment with this part of the pair's difference is followed, besides the largest.
     followed_part: Annotated[float, saved_as("breadth")]
     positions: Annotated[Ints, saved_as("places")]  # those that have been run, in order
-    outputs: Annotated[Floats, saved_as("outputs")]  # positions × outputs
+    outputs: Annotated[Floats, saved_as("outputs")]  # positions × entries
     segments: Annotated[Ints, saved_as("stretches")]  # the (start, end) of each that is followed
 
     @classmethod
@@ -73,11 +73,11 @@ class Bisection:
     def _at_ends(self, start: int, end: int) -> Floats:
         return self.outputs[np.searchsorted(self.positions, [start, end])]
 
-    def _squared_change(self, start: int, end: int) -> float:
-        before, after = self._at_ends(start, end)[:, self.output]
-        return float(np.square(after - before))
+    def _squared_change(self, start: int, end: int, runs: Runs) -> float:
+        before, after = self._at_ends(start, end)
+        return float(runs.aggregation.squared(after - before)[self.output])
 
-    def take(self, outputs: Floats) -> None:
+    def take(self, outputs: Floats, runs: Runs) -> None:
         """Take in the runs of `moves`, and choose the segments to follow. One whose middle fails is given up."""
         halved = self._halved(self.segments.tolist())
         positions = np.append(self.positions, [middle for _, middle, _ in halved])
@@ -87,17 +87,19 @@ class Bisection:
         for (start, middle, end), at_middle in zip(halved, outputs, strict=True):
             if not np.isnan(at_middle[0]):
                 segments += [(start, middle), (middle, end)]
-        changes = [self._squared_change(*segment) for segment in segments]
-        least = min(max(changes, default=0), self.followed_part * self._squared_change(0, len(self.order)))
+        changes = [self._squared_change(*segment, runs) for segment in segments]
+        least = min(max(changes, default=0), self.followed_part * self._squared_change(0, len(self.order), runs))
         followed = [segment for segment, change in zip(segments, changes, strict=True) if change >= least]
         self.segments = np.array(followed, dtype=np.int64).reshape(-1, 2)
 
     def active_factors(self, runs: Runs) -> list[ActiveFactor]:
         """What it has found, once it has no more `moves`."""
-        whole, found = self._squared_change(0, len(self.order)), []
+        whole, found = self._squared_change(0, len(self.order), runs), []
         for start, end in self.segments.tolist():
             difference = runs.difference(*self._at_ends(start, end))
-            found.append(ActiveFactor(int(self.order[start]), difference, self._squared_change(start, end) / whole))
+            found.append(
+                ActiveFactor(int(self.order[start]), difference, self._squared_change(start, end, runs) / whole)
+            )
         return found
 
 
@@ -158,7 +160,7 @@ class Bisections(Saved):
     def take(self, values: Floats) -> None:
         for bisection in self.open:
             if count := len(bisection.moves()):
-                bisection.take(values[:count])
+                bisection.take(values[:count], self._runs)
             values = values[count:]
 
     @property

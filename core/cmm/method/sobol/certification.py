@@ -29,7 +29,7 @@ from cmm.method.study import Batch
 
 @dataclass
 class BasePoints:
-    """Those of the next rounds, which have been run. Arrays are rounds × outputs."""
+    """Those of the next rounds, which have been run. Arrays are rounds × entries."""
 
     outputs: Annotated[Floats, saved_as("outputs")]
     errors: Annotated[Floats, saved_as("errors")]  # from the surrogate's mean, given the kept factors
@@ -160,7 +160,7 @@ class Certification(Saved):
         return self._draws.base_positions(range(first, first + count))
 
     def _pairs_due(self, bases: BasePoints) -> list[PairId]:
-        large = np.flatnonzero(is_large(bases.errors, bases.limits))
+        large = np.flatnonzero(is_large(bases.errors, bases.limits, self._runs.aggregation))
         return [(len(self._runs.bases) + row, 1) for row in large.tolist()]
 
     def _large_error(self) -> float:
@@ -184,10 +184,13 @@ class Certification(Saved):
     def _take_pairs(self, take: Callable[[Rounds], None], resampled: Floats) -> None:
         bases, self.waiting = self.waiting, None
         assert bases
-        others, paired = np.full_like(bases.errors, np.nan), is_large(bases.errors, bases.limits)
+        others, paired = (
+            np.full_like(bases.errors, np.nan),
+            is_large(bases.errors, bases.limits, self._runs.aggregation),
+        )
         others[paired] = (bases.errors - bases.outputs)[paired] + resampled
-        both_large = is_large(others, bases.limits)
-        observed = observation(bases.errors, others, both_large)
+        both_large = is_large(others, bases.limits, self._runs.aggregation)
+        observed = observation(bases.errors, others, both_large, self._runs.aggregation)
         rows = np.flatnonzero(~both_large & ~np.isnan(observed[:, 0])).tolist()
         one_sided = {len(self._runs.bases) + row: observed[row] for row in rows}
         take(Rounds(bases.outputs, self._pairs_due(bases), resampled, one_sided))
@@ -219,8 +222,10 @@ class Certification(Saved):
         """
         runs, inflation = self._runs, 1 + 1 / self._runs.good_bases
         if not self._settings.surrogate_in_test:
-            return np.asarray(np.square([rounds.bases - runs.mean, rounds.resampled - runs.mean]).mean(0) / inflation)
+            distances = runs.aggregation.squared(np.array([rounds.bases, rounds.resampled]) - runs.mean)
+            return np.asarray(distances.mean(axis=0) / inflation)
         surrogate = self._selection.surrogate()
         predicted = surrogate.predict(self._positions(len(rounds.bases)))
         residuals = rounds.bases - predicted
-        return surrogate.variance + 2 * (predicted - surrogate.mean) * residuals + np.square(residuals) / inflation
+        beyond = 2 * (predicted - surrogate.mean) * residuals + np.square(residuals) / inflation
+        return surrogate.variance + runs.aggregation.summed(beyond)

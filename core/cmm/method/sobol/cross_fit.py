@@ -79,13 +79,13 @@ def _best(ids: Ints, at_least: int) -> Ints:
 def _fit(ids: Ints, runs: Runs, draws: Draws, space: Space) -> Fit:
     for_process, used = _best(ids, 0), _best(ids, most_runs(len(space.axes)))
     sample, nothing_known = sample_of(ids[used], runs, draws, space), Beliefs.none(len(space.axes))
-    return fit(sample, np.searchsorted(used, for_process), space, runs.variance > 0, nothing_known)[0]
+    return fit(sample, np.searchsorted(used, for_process), space, runs.variance > 0, nothing_known, runs.aggregation)[0]
 
 
 def _error_at_bases(one: Fit, runs: Runs, draws: Draws, space: Space) -> float:
     """At those that it was fitted to, had the round of each been left out."""
     residuals = Surrogate(one, sample_of(one.ids, runs, draws, space), space).left_out_residuals()
-    return float(runs.over_variance(np.square(residuals[one.ids[:, 1] == 0])).mean())
+    return float(runs.over_variance(runs.aggregation.squared(residuals[one.ids[:, 1] == 0])).mean())
 
 
 def _is_recent(folds: Folds, rounds: int) -> bool:
@@ -94,34 +94,38 @@ def _is_recent(folds: Folds, rounds: int) -> bool:
 
 
 class Terms(NamedTuple):
-    """What some base points show, in units of `Folds.scale`. Each array ends in base points × outputs."""
+    """What some base points show, in units of `Folds.scale`. The base points are each array's last axis but one."""
 
-    residuals: Floats
-    centred: Floats  # the surrogate's prediction, less its mean
-    total_effects: Floats  # by block, of the surrogate
-    main_effects: Floats
+    residuals: Floats  # by entry
+    centred: Floats  # by entry: the surrogate's prediction, less its mean
+    # Kinds of term × blocks × base points × outputs, as in `Effects.at_bases`.
+    of_totals: Floats
+    of_mains: Floats
+    products_of_mains: Floats  # by output: twice the sum over all pairs of blocks
 
 
 class Effects(NamedTuple):
-    """Some effects of the surrogates, each of which has an index, in units of `Folds.scale`."""
+    """Some effects Pg of the surrogates, each of which has an index, in units of `Folds.scale`."""
 
     variances: Floats  # folds × effects × outputs
-    at_bases: Floats  # effects × base points × outputs
+    # Kinds of term × effects × base points × outputs. The first kind is 2·Pg·r. Where the factors' distributions are
+    # only estimated, a second has the terms of ‖Pg‖².
+    at_bases: Floats
     # Effects × outputs: the most that a residual of 1 would move the index's term, anywhere and not only at those.
     leverage: Floats
-    within: Floats | None = None  # for main effects, the total effects that they are part of, as `at_bases`
     products: Floats | None = None  # for a single effect: base points × outputs, as in `indices.Sharper`
 
     def only(self, rows: Ints | slice) -> "Effects":
-        within = None if self.within is None else self.within[rows]
-        return Effects(self.variances[:, rows], self.at_bases[rows], self.leverage[rows], within, self.products)
+        return Effects(self.variances[:, rows], self.at_bases[:, rows], self.leverage[rows], self.products)
 
 
 class CrossFit:
     """The folds' surrogates, and what the base points show of them. A *block* is as `Space.block_of` says."""
 
-    def __init__(self, folds: Folds, runs: Runs, draws: Draws, space: Space) -> None:
-        self.folds, self._runs, self._draws = folds, runs, draws
+    def __init__(self, folds: Folds, runs: Runs, draws: Draws, space: Space, *, known_distributions: bool) -> None:
+        """Without `known_distributions`, those of the factors are only estimated, from these base points."""
+        self.folds, self._runs, self._draws, self.known_distributions = folds, runs, draws, known_distributions
+        self.aggregation, self.entry_scale = runs.aggregation, runs.aggregation.repeated(folds.scale)
         self.partition: Ints = space.block_of[space.factor_of]
         self.surrogates = [Surrogate(one, sample_of(one.ids, runs, draws, space), space) for one in folds.fits]
         self._known: list[Terms] = []  # by chunk
@@ -141,7 +145,7 @@ class CrossFit:
         return self.standardised([surrogate.total_variances(self.partition) for surrogate in self.surrogates])
 
     def total_effects(self, terms: Terms) -> Effects:
-        return Effects(self.total_variances, terms.total_effects, self._leverage_of_totals)
+        return Effects(self.total_variances, terms.of_totals, self._leverage_of_totals)
 
     @cached_property
     def _leverage_of_totals(self) -> Floats:
@@ -150,18 +154,18 @@ class CrossFit:
     def main_effects(self, terms: Terms) -> Effects:
         variances = self.standardised([surrogate.main_variances(self.partition) for surrogate in self.surrogates])
         leverage = self._leverage(variances, lambda surrogate, at: surrogate.effects(at, self.partition)[1])
-        return Effects(variances, terms.main_effects, leverage, terms.total_effects)
+        return Effects(variances, terms.of_mains, leverage)
 
     def _leverage(self, variances: Floats, effects_at: Callable[[Surrogate, Floats], Floats]) -> Floats:
         """It needs no run, so it is sought at more points than a short job has."""
         rounds, largest = np.arange(tuning.POINTS_FOR_LEVERAGE), np.zeros(variances.shape[1:])
         for fold, surrogate in enumerate(self.surrogates):
             positions = self._positions(rounds[fold_of(rounds + 1) == fold])
-            indices = variances[fold] / np.maximum(self.variances[fold], 1e-300)
-            moves = effects_at(surrogate, positions) - indices[:, None] * (
-                surrogate.predict(positions) - surrogate.mean
-            )
-            largest = np.maximum(largest, 2 * np.abs(moves).max(axis=1) / self.folds.scale)
+            components, centred = surrogate.components, surrogate.predict(positions) - surrogate.mean
+            indices = components.repeated(variances[fold] / np.maximum(self.variances[fold], 1e-300))
+            moves = effects_at(surrogate, positions) - indices[:, None] * components.of_changes(centred)
+            sizes = np.sqrt(components.summed(np.square(moves, out=moves)).max(axis=1))
+            largest = np.maximum(largest, 2 * sizes / self.folds.scale)
         return largest
 
     def residuals(self, rounds: Ints, positions: Floats, outputs: Floats) -> Floats:
@@ -170,7 +174,7 @@ class CrossFit:
         for fold in np.unique(fold_of(rounds)).tolist():
             rows = fold_of(rounds) == fold
             residuals[rows] = outputs[rows] - self.surrogates[fold].predict(positions[rows])
-        return np.nan_to_num(residuals / self.folds.scale)
+        return np.nan_to_num(residuals / self.entry_scale)
 
     def terms(self) -> Terms:
         """Of every base point so far. The chunks are always the same, so that a restored job gets the same digits."""
@@ -186,27 +190,42 @@ class CrossFit:
     def _positions(self, rounds: Ints) -> Floats:
         return self._draws.base_positions(rounds.tolist())
 
+    def _no_terms(self, effects: int, rounds: int) -> Floats:
+        """Single precision halves the memory, which is most of what a large job needs."""
+        return np.zeros((2 - self.known_distributions, effects, rounds, len(self.folds.scale)), dtype=np.float32)
+
+    def _at_bases(self, surrogate: Surrogate, effects: Floats, residuals: Floats, within: Floats) -> Floats:
+        """As `Effects` has them. `within` is the total effects that these are part of."""
+        components = surrogate.components
+        kinds = [2 * effects * components.of_changes(residuals * np.nan_to_num(self.entry_scale, posinf=0))]
+        kinds += [] if self.known_distributions else [effects * (2 * within - effects)]
+        return self.standardised([*map(components.summed, kinds)])
+
     def _terms_of(self, rounds: Ints) -> Terms:
-        outputs, scale = np.array([self._runs.bases[round] for round in rounds.tolist()]), self.folds.scale
+        outputs, blocks = np.array([self._runs.bases[round] for round in rounds.tolist()]), self.partition.max() + 1
         residuals, centred = np.zeros((2, *outputs.shape))
-        # Single precision halves the memory, which is most of what a large job needs.
-        total, main = np.zeros((2, self.partition.max() + 1, *outputs.shape), dtype=np.float32)
+        of_totals, of_mains = (self._no_terms(blocks, len(rounds)) for _ in range(2))
+        products = np.zeros((len(rounds), len(self.folds.scale)))
         for fold in np.unique(fold_of(rounds)).tolist():
             rows, surrogate = fold_of(rounds) == fold, self.surrogates[fold]
             predicted = surrogate.predict(positions := self._positions(rounds[rows]))
-            residuals[rows], centred[rows] = (outputs[rows] - predicted) / scale, (predicted - surrogate.mean) / scale
-            total[:, rows], main[:, rows] = (
-                effects / scale for effects in surrogate.effects(positions, self.partition)
-            )
-        return Terms(np.nan_to_num(residuals), centred, total, main)
+            residuals[rows] = np.nan_to_num((outputs[rows] - predicted) / self.entry_scale)
+            centred[rows] = (predicted - surrogate.mean) / self.entry_scale
+            total, main = surrogate.effects(positions, self.partition)
+            of_totals[:, :, rows] = self._at_bases(surrogate, total, residuals[rows], total)
+            of_mains[:, :, rows] = self._at_bases(surrogate, main, residuals[rows], total)
+            of_pairs = np.square(main.sum(axis=0)) - np.square(main).sum(axis=0)
+            products[rows] = surrogate.components.summed(of_pairs) / np.square(self.folds.scale)
+        return Terms(residuals, centred, of_totals, of_mains, products)
 
-    def nested(self, partition: Ints) -> Effects:
+    def nested(self, partition: Ints, terms: Terms) -> Effects:
         """The total effect of each part together with all later ones."""
         variances = self.standardised([surrogate.nested_variances(partition) for surrogate in self.surrogates])
-        effects = np.zeros((partition.max() + 1, len(self._runs.bases), len(self.folds.scale)))
+        at_bases = self._no_terms(partition.max() + 1, len(self._runs.bases))
         for chunk in self._chunks():
             for fold in np.unique(fold_of(chunk)).tolist():
-                rounds = chunk[fold_of(chunk) == fold]
-                effects[:, rounds] = self.surrogates[fold].nested_effects(self._positions(rounds), partition)
+                rounds, surrogate = chunk[fold_of(chunk) == fold], self.surrogates[fold]
+                effects = surrogate.nested_effects(self._positions(rounds), partition)
+                at_bases[:, :, rounds] = self._at_bases(surrogate, effects, terms.residuals[rounds], effects)
         leverage = self._leverage(variances, lambda surrogate, at: surrogate.nested_effects(at, partition))
-        return Effects(variances, effects / self.folds.scale, leverage)
+        return Effects(variances, at_bases, leverage)

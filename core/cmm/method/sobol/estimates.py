@@ -44,19 +44,20 @@ class Estimates:
 def of_surrogate(surrogate: Surrogate, regressions: list[MainEffects], runs: Runs, space: Space) -> Estimates:
     """There is a regression for each part of the surrogate's fit."""
     fit, totals = surrogate.fit, runs.over_variance(surrogate.total_variances(space.factor_of))
-    main, posterior = np.zeros((2, *totals.shape))
+    main, posterior = np.zeros((2, len(totals), len(fit.scale)))
     for part, regression in zip(fit.parts, regressions, strict=True):
-        np.add.at(main, (space.factor_of[:, None], part.outputs), regression.variances)
-        np.add.at(posterior, (space.factor_of[:, None], part.outputs), regression.posterior_variances[:, None])
+        np.add.at(main, (space.factor_of[:, None], part.targets), regression.variances)
+        np.add.at(posterior, (space.factor_of[:, None], part.targets), regression.posterior_variances[:, None])
+    main, posterior, unit = (fit.components.summed(one * np.square(fit.scale)) for one in (main, posterior, 1.0))
     own = fit.ids[:, 1] < EARLIER  # a run that only trains may not be typical
     ids, residuals = fit.ids[own], surrogate.left_out_residuals()[own]
-    squares = runs.over_variance(np.square(residuals))
+    squares = runs.over_variance(runs.aggregation.squared(residuals))
     unexplained = _unexplained(runs, ids, residuals)
     worst = np.argsort(-squares.max(axis=1), kind="stable")[: tuning.OUTLIERS_LISTED]
     return Estimates(
         totals,
-        runs.over_variance(posterior * np.square(fit.scale)),
-        (main / (main + posterior + 1e-9)).max(axis=1),
+        runs.over_variance(posterior),
+        (main / (main + posterior + 1e-9 * unit)).max(axis=1),
         (totals * len(fit.ids) / (unexplained + 1e-4)).max(axis=1),
         squares.mean(axis=0),
         unexplained,
@@ -76,10 +77,10 @@ def _unexplained(runs: Runs, ids: Ints, residuals: Floats) -> Floats:
     for round, (frozen, _) in runs.one_sided.items():
         if (round, 0) in row_of:
             by_set[frozen].append((row_of[round, 0], row_of.get((round, 1), -1), False))
-    mean = np.square(residuals).mean(axis=0)
+    mean = runs.aggregation.squared(residuals).mean(axis=0)
     for _, members in sorted(by_set.items()):
         bases, others, plain = np.transpose(members)
-        total = np.maximum(observation(padded[bases], padded[others], plain > 0).sum(axis=0), 0)
+        total = np.maximum(observation(padded[bases], padded[others], plain > 0, runs.aggregation).sum(axis=0), 0)
         borrowed = tuning.BORROWED_ROWS * min(1.0, tuning.BORROWED_ROWS / len(members)) ** 2
         mean = (total + borrowed * mean) / (len(members) + borrowed)
     return runs.over_variance(mean)

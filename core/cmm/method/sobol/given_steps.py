@@ -37,15 +37,16 @@ def groups_of(cross_fit: CrossFit, earlier: PlacedRuns, space: Space, rounds: in
 def sharper_terms(cross_fit: CrossFit, groups: list[Group], earlier: PlacedRuns) -> Sharper | None:
     if not groups or earlier.steps is None:
         return None
-    residuals, outputs = cross_fit.terms().residuals, earlier.outputs / cross_fit.folds.scale
-    products = np.full((len(groups), *residuals.shape), np.nan)
+    residuals, outputs = cross_fit.terms().residuals, earlier.outputs / cross_fit.entry_scale
+    products = np.full((len(groups), len(residuals), len(cross_fit.folds.scale)), np.nan)
     for number, group in enumerate(groups):
         of_residual = group.residuals - residuals[group.sample]
-        products[number, group.sample] = (_steps_of(group, earlier, outputs) - of_residual) * of_residual
+        of_surrogate = _steps_of(group, earlier, outputs) - of_residual
+        products[number, group.sample] = cross_fit.aggregation.summed(of_surrogate * of_residual)
     far, (at_far, centred) = earlier.steps[: len(residuals), -1], np.full((2, *residuals.shape), np.nan)
     rounds = np.flatnonzero((far != NONE) & ~np.isnan(outputs[far, 0]))
     at_far[rounds] = cross_fit.residuals(rounds, earlier.positions[far[rounds]], earlier.outputs[far[rounds]])
-    means = np.array([surrogate.mean for surrogate in cross_fit.surrogates])[fold_of(rounds)] / cross_fit.folds.scale
+    means = np.array([surrogate.mean for surrogate in cross_fit.surrogates])[fold_of(rounds)] / cross_fit.entry_scale
     centred[rounds] = outputs[far[rounds]] - at_far[rounds] - means
     return Sharper(products, at_far, centred)
 
@@ -63,7 +64,9 @@ def most_noise(cross_fit: CrossFit, groups: list[Group], earlier: PlacedRuns) ->
     """
     if not groups or earlier.steps is None:
         return np.zeros(len(cross_fit.folds.scale))
-    residuals, outputs = cross_fit.terms().residuals, earlier.outputs / cross_fit.folds.scale
-    parts = [residual_pairs.part_of(group, residuals).terms.mean(axis=0) for group in groups]
-    parts += [np.square(_steps_of(group, earlier, outputs)).mean(axis=0) / 2 for group in groups]
+    residuals, outputs = cross_fit.terms().residuals, earlier.outputs / cross_fit.entry_scale
+    aggregation = cross_fit.aggregation
+    squares = aggregation.squared(residuals)
+    parts = [residual_pairs.part_of(group, residuals, squares, aggregation).terms.mean(axis=0) for group in groups]
+    parts += [aggregation.squared(_steps_of(group, earlier, outputs)).mean(axis=0) / 2 for group in groups]
     return np.asarray(np.min(parts, axis=0))

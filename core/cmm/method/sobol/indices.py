@@ -7,7 +7,8 @@ projection, and the block's total variance is ‖Pf‖². With f = g + r for the
 
 The first term is known. The second is a mean over base points that g has not seen, and every base point serves every
 block. The third is left out of the lower bound, and taken at its largest in the upper one, unless `residual_pairs` have
-measured it. The same holds for a main effect, for any set of blocks, and for the output's variance.
+measured it. The same holds for a main effect, for any set of blocks, and for the output's variance. For an aggregated
+series, each square and product is summed over the entries.
 
 Where the factors' distributions are taken from the sample, ‖Pg‖² is not known either. It is then a mean over the base
 points too, of terms that vary as it would with another sample (its influence function).
@@ -49,7 +50,6 @@ class Known(NamedTuple):
     share: float  # the limit that it tests their index against
     randomness: Floats  # by output: the most of the variance that the seed and any noise are likely to account for
     noise: Floats  # by output: an upper bound on the part of the variance by which a run differs from its repeat
-    distributions: bool = True  # false if the factors' distributions are only estimated, from these base points
     sharper: Sharper | None = None
 
 
@@ -62,23 +62,28 @@ class Indices:
         self.others = known.others
         self.terms = terms = cross_fit.terms()
         self._folds = fold_of(np.arange(len(terms.residuals)))
-        of_surrogates = cross_fit.variances[self._folds] if known.distributions else _sampled_variances(terms)
+        aggregation, of_surrogates = cross_fit.aggregation, cross_fit.variances[self._folds]
+        if not cross_fit.known_distributions:  # the products of two main effects have a mean of 0, and only add noise
+            of_surrogates = aggregation.squared(terms.centred) - terms.products_of_mains
         draws: list[Terms | Sharper] = [terms, known.sharper] if known.sharper else [terms]
         residuals, centred = np.array([one.residuals for one in draws]), np.array([one.centred for one in draws])
-        self._variances = of_surrogates + np.nanmean((2 * centred + residuals) * residuals, axis=0)
+        self._variances = of_surrogates + np.nanmean(aggregation.summed((2 * centred + residuals) * residuals), axis=0)
         self._draws_in_round = float((~np.isnan(residuals[..., 0])).sum(axis=0).mean())
-        self._whole = residual_pairs.whole(terms.residuals)
+        self.squared_residuals = aggregation.squared(terms.residuals)  # base points × outputs
+        self._whole = residual_pairs.whole(self.squared_residuals)
         self.variance: Floats = np.maximum(self._variances.mean(axis=0), 1e-9)  # in units of the folds' scale
         self.residual_variance: Floats = self._whole.terms.mean(axis=0) / self.variance  # as a part of that
         noise = np.minimum(known.randomness, self.residual_variance) * self.variance
         self._variance_of_surrogates = np.maximum(cross_fit.variances.mean(axis=0) + noise, 1e-300)
         # Where one run holds much of the variance, the tail is long, and a farther run would be mispredicted by more.
-        squares = np.nan_to_num(np.square(centred + residuals)).reshape(-1, len(self.variance))
+        squares = np.nan_to_num(aggregation.squared(centred + residuals)).reshape(-1, len(self.variance))
         beyond_tail = tuning.TAIL_RESIDUAL * squares.max(axis=0) ** 2 / np.maximum(squares.sum(axis=0), 1e-300)
-        self._unseen = np.max(
-            [beyond_tail, tuning.UNSEEN_RESIDUAL * self.variance, np.nanmax(np.square(residuals), axis=(0, 1))], axis=0
-        )
-        self.parts = {number: residual_pairs.part_of(groups[number], terms.residuals) for number in {*group_of} - {-1}}
+        largest = np.nanmax(aggregation.squared(residuals), axis=(0, 1))
+        self._unseen = np.max([beyond_tail, tuning.UNSEEN_RESIDUAL * self.variance, largest], axis=0)
+        self.parts = {
+            number: residual_pairs.part_of(groups[number], terms.residuals, self.squared_residuals, aggregation)
+            for number in {*group_of} - {-1}
+        }
         self.parts[-1] = self._whole
         self.others_at_most = self._bound_by_observations()
         # For single blocks that overrules all base points, so it is to fail no more often than the certificate.
@@ -108,13 +113,11 @@ class Indices:
 
     def _numerators(self, effects: Effects, output: int) -> Floats:
         """Indices × base points: the terms of ‖Pg‖² + 2·E[Pg·r]."""
-        at_bases, known = effects.at_bases[..., output], effects.variances[self._folds, :, output].T
-        if not self._known.distributions:
-            known = at_bases * (at_bases if effects.within is None else 2 * effects.within[..., output] - at_bases)
-        products = 2 * at_bases * self.terms.residuals[:, output]
+        products, *sampled = effects.at_bases[..., output].astype(float)
+        known = sampled[0] if sampled else effects.variances[self._folds, :, output].T
         if effects.products is not None:
             products = np.where(np.isnan(effects.products[:, output]), products, effects.products[:, output])
-        return known + products
+        return np.asarray(known + products)
 
     def of(self, effects: Effects, part: Part, *, exact: bool = False) -> Floats:
         """The indices of these effects. The residual's `part` bounds what each lacks, or is just that if `exact`."""
@@ -165,12 +168,6 @@ class Indices:
         """No first-order index is above its total one."""
         total, first = self.total(), self._by_group(self.cross_fit.main_effects(self.terms), total=False)
         return total, consistent(np.minimum(first, total))
-
-
-def _sampled_variances(terms: Terms) -> Floats:
-    """The surrogate's squared deviation, less the products of two main effects, whose mean is 0."""
-    products = np.square(terms.main_effects.sum(axis=0, dtype=float)) - np.square(terms.main_effects).sum(axis=0)
-    return np.asarray(np.square(terms.centred) - products)
 
 
 def capped(indices: Floats, most: Floats) -> Floats:

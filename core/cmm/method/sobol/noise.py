@@ -55,4 +55,4 @@ class Noise(Saved):
 
     def _take(self, kind: Kind, rounds: list[int], values: Floats) -> None:
         changes = (values - [self._runs.bases[round] for round in rounds])[~np.isnan(values[:, 0])]
-        self.squares[kind] = np.square(changes).mean(axis=0) / 2 if len(changes) else np.zeros(0)
+        self.squares[kind] = self._runs.aggregation.squared(changes).mean(axis=0) / 2 if len(changes) else np.zeros(0)

@@ -32,7 +32,7 @@ class NominalCheck(Saved):
         return self._runs.good_rounds()[: tuning.NOMINAL_RUNS]
 
     def _take(self, values: Floats) -> None:
-        self.squares = np.square(values - [self._runs.bases[round] for round in self._rounds()])
+        self.squares = self._runs.aggregation.squared(values - [self._runs.bases[round] for round in self._rounds()])
 
     @property
     def failed(self) -> int:

@@ -13,20 +13,22 @@ and "large" meaning above a limit for any output, the observation is
 
 Write a for e where it is not large, and for 0 elsewhere. The two runs are exchangeable, so the observation's mean is
 the total variance plus E[E[a | kept]²]. It is never too small, whatever g and the limit, and a limit of 0 makes it
-exact.
+exact. For an aggregated series e is a vector, and each square or product is summed over its entries.
 """
 
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats
+from cmm.method.job.series import Aggregation
 
 
-def is_large(errors: Floats, limits: Floats) -> Bools:
-    """By run, from runs × outputs. A failed run's error is not."""
-    return np.asarray((np.abs(errors) > limits).any(axis=-1))
+def is_large(errors: Floats, limits: Floats, aggregation: Aggregation) -> Bools:
+    """By run, from runs × entries and a limit for each output. A failed run's error is not."""
+    return np.asarray((np.sqrt(aggregation.squared(errors)) > limits).any(axis=-1))
 
 
-def observation(errors: Floats, others: Floats, other_is_large: Bools) -> Floats:
+def observation(errors: Floats, others: Floats, other_is_large: Bools, aggregation: Aggregation) -> Floats:
     """Rounds × outputs, in the outputs' squared units. `others` is NaN where there is no second run."""
     others = np.nan_to_num(others)
-    return np.where(other_is_large[:, None], np.square(errors - others) / 2, errors * (errors - 2 * others))
+    terms = np.where(other_is_large[:, None], np.square(errors - others) / 2, errors * (errors - 2 * others))
+    return aggregation.summed(terms)

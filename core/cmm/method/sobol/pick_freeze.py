@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, pack, unpack
+from cmm.method.job.series import Aggregation
 from cmm.method.json_values import Json
 from cmm.method.sampling.draws import Draws
 from cmm.method.sobol import tuning
@@ -56,16 +57,21 @@ def plain_rounds(draws: Draws, rounds: range, resamples: int, frozen: Bools, tak
 
 
 class Runs:
-    """The base points and pairs of a search. Outputs are NaN where a run failed."""
+    """The base points and pairs of a search. A run has a value for each entry, which is NaN if it failed.
 
-    def __init__(self, earlier: int = 0) -> None:
+    Whatever is squared is summed over the entries of an aggregated series, and so is by output.
+    """
+
+    def __init__(self, earlier: int = 0, aggregation: Aggregation | None = None) -> None:
+        self.aggregation = aggregation or Aggregation()
         self.earlier = earlier  # how many of the first base points are earlier runs
         self.bases: list[Floats] = []  # the outputs at each round's base point
         self.pairs: list[Pair] = []  # as first run, and so independent of what they showed
         self.reruns: dict[PairId, Pair] = {}  # chosen for a large difference, and run again with more factors frozen
         self.one_sided: dict[int, tuple[int, Floats]] = {}  # as in `Rounds`, each with the number of its frozen set
         self.frozen_sets: list[Bools] = []  # every set of factors that has been frozen
-        self.mean = self.variance = np.zeros(0)  # of each output; the variance is 0 for a constant one
+        self.mean = self.entry_variances = np.zeros(0)  # by entry
+        self.variance = np.zeros(0)  # by output, and 0 for a constant one
         self.good_bases = 0  # how many base points worked
 
     def __len__(self) -> int:
@@ -108,7 +114,8 @@ class Runs:
         outputs, weights = outputs[worked], 1 / np.bincount(rounds[worked])[rounds[worked]]
         self.mean = outputs[0] + np.average(outputs - outputs[0], axis=0, weights=weights)
         variance = np.average(np.square(outputs - self.mean), axis=0, weights=weights) / (1 - 1 / self.good_bases)
-        self.variance = np.where(deviation(outputs) > 0, variance, 0.0)
+        self.entry_variances = np.where(deviation(outputs) > 0, variance, 0.0)
+        self.variance = self.aggregation.summed(self.entry_variances)
 
     # Differences
 
@@ -118,11 +125,11 @@ class Runs:
 
     def difference(self, before: Floats, after: Floats) -> Floats:
         """Half the squared difference, over the variance."""
-        return self.over_variance(np.square(after - before) / 2)
+        return self.over_variance(self.aggregation.squared(after - before) / 2)
 
     def differences(self, pairs: list[Pair]) -> Floats:
         """Pairs × outputs."""
-        shape = len(pairs), len(self.variance)
+        shape = len(pairs), len(self.mean)
         before = np.reshape([self.bases[pair.round] for pair in pairs], shape)
         return self.difference(before, np.reshape([pair.outputs for pair in pairs], shape))
 

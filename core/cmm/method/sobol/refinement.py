@@ -91,7 +91,9 @@ class Refinement(Saved):
 
     def _judged_by(self, folds: Folds) -> CrossFit:
         if not self._cross_fit or self._cross_fit.folds is not folds:
-            self._cross_fit = CrossFit(folds, self._runs, self._search.draws, self._search.space)
+            search = self._search
+            known = search.settings.may_run or not any(axis.factor.sample for axis in search.space.axes)
+            self._cross_fit = CrossFit(folds, self._runs, search.draws, search.space, known_distributions=known)
         return self._cross_fit
 
     def _given_groups(self, folds: Folds) -> tuple[list[Group], Ints]:
@@ -112,7 +114,7 @@ class Refinement(Saved):
             known = known._replace(sharper=given_steps.sharper_terms(cross_fit, groups, search.draws.earlier))
         if not search.settings.may_run:
             noise = given_steps.most_noise(cross_fit, groups, search.draws.earlier)
-            known = known._replace(noise=noise, distributions=not any(axis.factor.sample for axis in search.space.axes))
+            known = known._replace(noise=noise)
         return Indices(cross_fit, known, groups, group_of)
 
     # Which runs next
@@ -245,7 +247,7 @@ class Refinement(Saved):
     def _ask_for_pairs(self, indices: Indices, blocks: Ints, size: int) -> None:
         residuals = indices.terms.residuals
         uniforms = 1 - generator(self._search.job, Stream.PRIORITY).random(len(residuals))
-        sample, threshold = priority_sample(residuals, uniforms, size)
+        sample, threshold = priority_sample(indices.squared_residuals, uniforms, size)
         old = next((group for group in self.groups if np.array_equal(group.blocks, blocks)), None)
         resampled, known = (old.resampled, old.residuals) if old else (sample[:0], residuals[:0])
         self.groups_due.append(Group(blocks, len(residuals), threshold, sample, resampled, known))

@@ -16,6 +16,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from cmm.method.arrays import Floats, Ints
+from cmm.method.job.series import Aggregation
 from cmm.method.saved import saved_as
 
 
@@ -26,7 +27,7 @@ class Group:
     rounds: Annotated[int, saved_as("rounds")]
     threshold: Annotated[float, saved_as("threshold")]
     sample: Annotated[Ints, saved_as("sample")]
-    # Every round in which it has been resampled, and rounds × outputs of the residuals there.
+    # Every round in which it has been resampled, and rounds × entries of the residuals there.
     resampled: Annotated[Ints, saved_as("resampled")]
     residuals: Annotated[Floats, saved_as("residuals")]
 
@@ -39,32 +40,28 @@ class Part(NamedTuple):
     largest: Floats  # the term that one more pair could give
 
 
-def priority_sample(residuals: Floats, uniforms: Floats, size: int) -> tuple[Ints, float]:
-    """So many rounds, and the threshold. A larger sample holds a smaller one, so no pair is wasted as it grows."""
-    priorities = _weights(residuals) / uniforms
+def priority_sample(squares: Floats, uniforms: Floats, size: int) -> tuple[Ints, float]:
+    """So many rounds, and the threshold. A larger sample holds a smaller one, so no pair is wasted as it grows.
+
+    `squares` is base points × outputs, of the residuals.
+    """
+    priorities = squares.max(axis=1) / uniforms
     threshold = float(np.sort(priorities)[-size - 1]) if size < len(priorities) else 0.0
     return np.flatnonzero(priorities > threshold), threshold
 
 
-def _weights(residuals: Floats) -> Floats:
-    return np.asarray(np.square(residuals).max(axis=1))
-
-
-def whole(residuals: Floats) -> Part:
+def whole(squares: Floats) -> Part:
     """All of it, which bounds any group's part and needs no pair."""
-    squares = np.square(residuals)
     return Part(squares, np.ones(squares.shape[1]), squares.max(axis=0))
 
 
-def part_of(group: Group, residuals: Floats) -> Part:
-    """`residuals` are those of all base points."""
+def part_of(group: Group, residuals: Floats, squares: Floats, aggregation: Aggregation) -> Part:
+    """`residuals` are those of all base points, and `squares` their squares by output."""
     order = np.argsort(group.resampled)
-    before = residuals[group.sample]
     after = group.residuals[order[np.searchsorted(group.resampled, group.sample, sorter=order)]]
-    chances = sum(np.minimum(_weights(one) / max(group.threshold, 1e-300), 1) for one in (before, after))
-    sizes = (np.square(before) + np.square(after)) / np.reshape(chances, (-1, 1))
-    differences = np.square(before - after) / np.reshape(chances, (-1, 1))
-    squares = np.square(residuals)
+    both = np.array([squares[group.sample], aggregation.squared(after)])
+    chances = np.minimum(both.max(axis=2, keepdims=True) / max(group.threshold, 1e-300), 1).sum(axis=0)
+    sizes, differences = both.sum(axis=0) / chances, aggregation.squared(residuals[group.sample] - after) / chances
     to_terms = squares.sum(axis=0) / np.maximum(sizes.sum(axis=0), 1e-300)
     fraction = differences.sum(axis=0) / np.maximum(sizes.sum(axis=0), 1e-300)
     terms = fraction * squares

@@ -44,7 +44,7 @@ def sample_of(ids: Ints, runs: Runs, draws: Draws, space: Space) -> Sample:
         [frozen[space.factor_of] for frozen in runs.frozen_sets],
     )
     sample = Sample(
-        ids, np.full(len(ids), BASE), np.empty((len(ids), len(space.axes))), np.empty((len(ids), len(runs.variance)))
+        ids, np.full(len(ids), BASE), np.empty((len(ids), len(space.axes))), np.empty((len(ids), len(runs.mean)))
     )
     for run, (round, resample) in enumerate(ids.tolist()):
         if (row := resample - EARLIER) >= 0:

@@ -80,7 +80,10 @@ class Search(Saved):
         self.job, self.space, self.settings, self.share = study.job, study.space, settings, settings.share
         nothing = np.zeros(len(self.space.factor_names), dtype=bool)
         active = nothing if settings.known_active is None else settings.known_active
-        self.runs, self.draws = Runs(study.earlier.judges), Draws(self.job, self.space, study.earlier)
+        self.runs, self.draws = (
+            Runs(study.earlier.judges, study.aggregation),
+            Draws(self.job, self.space, study.earlier),
+        )
         parts, self.supply = (self.runs, self.draws, self.space), Supply(study.earlier, self.runs, settings)
         self.selection = Selection(*parts, self.supply, active, settings.trusted_certainty)
         self.bisections = Bisections(*parts)

@@ -83,7 +83,7 @@ class Selection(Saved):
         beliefs = Beliefs(self.confirmed[space.factor_of], self.null_probes[space.factor_of])
         most = self._supply.most_in_process
         sample = self._sample(self._latest(max(most_runs(len(space.axes)), most)))
-        self.fit, regressions = fit(sample, slice(-most, None), space, runs.variance > 0, beliefs)
+        self.fit, regressions = fit(sample, slice(-most, None), space, runs.variance > 0, beliefs, runs.aggregation)
         self.estimates, self.fitted_at = of_surrogate(self.surrogate(), regressions, runs, space), len(runs)
         if self._supply.has_steps:
             self.estimates = self._supply.with_steps(self.estimates)

@@ -17,7 +17,7 @@ def losses(indices: Indices, order: Ints) -> Floats:
     others = indices.others
     place = np.full(len(others), len(order))
     place[order] = np.arange(len(order))
-    found = indices.of(indices.cross_fit.nested(place[indices.cross_fit.partition]), indices.parts[-1])
+    found = indices.of(indices.cross_fit.nested(place[indices.cross_fit.partition], indices.terms), indices.parts[-1])
     if len(order) == len(others):
         found = np.concatenate([found, np.zeros_like(found[:1])])
     all_kept = place[~others].max(initial=-1) + 1
@@ -31,7 +31,7 @@ def loss_of_search(indices: Indices, search: Search) -> Floats:
     runs, axes = search.runs, search.kept[search.space.factor_of]
     if axes.all():
         return np.zeros((len(runs.variance), 3))
-    found = indices.of(indices.cross_fit.nested((~axes).astype(int)), indices.parts[-1])[1]
+    found = indices.of(indices.cross_fit.nested((~axes).astype(int), indices.terms), indices.parts[-1])[1]
     found = capped(found, indices.others_at_most)
     observed, pairs = runs.observations(search.kept), runs.with_frozen(search.kept)
     if len(pairs) == len(observed) > 0 and not any(pair.round in runs.one_sided for pair in pairs):
@@ -42,14 +42,17 @@ def loss_of_search(indices: Indices, search: Search) -> Floats:
         rounds = np.array([pair.round for pair in pairs])
         positions = np.array([search.draws.resampled(*pair.id, ~search.kept).positions() for pair in pairs])
         after = indices.cross_fit.residuals(rounds, positions, np.array([pair.outputs for pair in pairs]))
-        before = indices.terms.residuals[rounds]
-        part = np.square(before - after).sum(axis=0) / (np.square([before, after]).sum(axis=(0, 1)) + 1e-300)
+        before, squared = indices.terms.residuals[rounds], runs.aggregation.squared
+        part = squared(before - after).sum(axis=0) / ((squared(before) + squared(after)).sum(axis=0) + 1e-300)
         found[:, ESTIMATE] += np.minimum(part, 1) * (observed.mean(axis=0) - found[:, ESTIMATE])
     return consistent(found)
 
 
 def main_effect(indices: Indices, axes: list[Axis], axis: int) -> tuple[Floats, Floats]:
-    """Positions along an axis, and positions × outputs of the output's mean there, as the surrogates have it."""
+    """Positions along an axis, and positions × outputs of the output's mean there, as the surrogates have it.
+
+    That of an aggregated series is also the mean of its entries.
+    """
     count, points = axes[axis].count, tuning.POINTS_OF_CURVE
     if axes[axis].unordered or count <= points:
         along = np.linspace(0, 1, int(count))
@@ -60,7 +63,8 @@ def main_effect(indices: Indices, axes: list[Axis], axis: int) -> tuple[Floats, 
         along = along if np.isinf(count) else np.round(along * (count - 1)) / (count - 1)
     positions, given = np.zeros((len(along), len(axes))), np.arange(len(axes)) == axis
     positions[:, axis] = along
-    return along, np.mean([surrogate.predict(positions, given) for surrogate in indices.cross_fit.surrogates], axis=0)
+    means = np.mean([surrogate.predict(positions, given) for surrogate in indices.cross_fit.surrogates], axis=0)
+    return along, indices.cross_fit.aggregation.summed(means) / indices.cross_fit.aggregation.sizes
 
 
 def interactions(indices: Indices, leading: list[int]) -> dict[tuple[int, int], Floats]:

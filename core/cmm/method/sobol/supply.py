@@ -81,21 +81,23 @@ class Supply(Saved):
         """Whether a row that the surrogate cannot explain gets a new run, to see if the kept factors do."""
         return self._settings.may_run and not self.has_steps
 
-    def _squared_steps(self, rounds: slice, factors: Bools) -> Floats:
-        """Rounds × these factors × outputs: Jansen's terms, and NaN where a run has failed or is missing."""
+    def _squared_steps(self, rounds: slice, factor: int) -> Floats:
+        """Rounds × entries: Jansen's terms, and NaN where a run has failed or is missing."""
         assert self._earlier.steps is not None
-        steps, outputs = self._earlier.steps[rounds, :-1][:, factors], self._earlier.outputs
-        return np.where((steps == NONE)[..., None], np.nan, np.square(outputs[steps] - outputs[rounds, None]) / 2)
+        steps, outputs = self._earlier.steps[rounds, factor], self._earlier.outputs
+        return np.where((steps == NONE)[:, None], np.nan, np.square(outputs[steps] - outputs[rounds]) / 2)
 
     def sum_of_steps(self, count: int, kept: Bools) -> Floats:
-        """Rounds × outputs, for the next so many: an observation of the index of the factors that are not kept."""
-        first = len(self._runs.bases)
-        return np.asarray(self._squared_steps(slice(first, first + count), ~kept).sum(axis=1))
+        """Rounds × entries, for the next so many: an observation of the index of the factors that are not kept."""
+        rounds = slice(len(self._runs.bases), len(self._runs.bases) + count)
+        nothing = np.zeros((count, len(self._runs.mean)))
+        return sum((self._squared_steps(rounds, factor) for factor in np.flatnonzero(~kept).tolist()), nothing)
 
     def with_steps(self, estimates: Estimates) -> Estimates:
         """The estimates, with the total indices that the steps so far give."""
-        squares = self._squared_steps(slice(len(self._runs.bases)), np.ones(len(estimates.totals), dtype=bool))
-        totals = self._runs.over_variance(np.nansum(squares, axis=0) / np.maximum((~np.isnan(squares)).sum(axis=0), 1))
+        rounds, summed = slice(len(self._runs.bases)), self._runs.aggregation.summed
+        squares = np.array([summed(self._squared_steps(rounds, factor)) for factor in range(len(estimates.totals))])
+        totals = self._runs.over_variance(np.nansum(squares, axis=1) / np.maximum((~np.isnan(squares)).sum(axis=1), 1))
         nothing = np.zeros_like(totals)
         exact = replace(estimates, totals=totals, posterior_variance=nothing, certainty=np.ones(len(totals)))
         return replace(exact, unexplained=nothing[0], outlier_differences=0 * estimates.outlier_differences)

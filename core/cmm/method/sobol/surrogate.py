@@ -3,8 +3,9 @@
 It is never trusted. Whatever rests on it is checked on runs that it has not seen, so a poor one costs runs or widens
 intervals. Only its own variances are taken as known. `fitting` finds its hyperparameters.
 
-A *partition* gives each axis the number of the part that it belongs to, such as its factor. Values are in the outputs'
-own units, and outputs are the last axis of every array.
+A *partition* gives each axis the number of the part that it belongs to, such as its factor. All is in the outputs' own
+units. The last axis of a prediction is the entries, that of an effect the targets of `components`, and that of a
+variance the outputs. They are all the same unless a series is aggregated.
 """
 
 from collections.abc import Iterator
@@ -24,112 +25,114 @@ from cmm.method.sobol.sample import Sample
 class Surrogate:
     def __init__(self, fit: Fit, sample: Sample, space: Space) -> None:
         """`sample` has the runs that the fit names."""
-        self.fit, self._counts = fit, space.counts
+        self.fit, self.components, self._counts, self._outputs = fit, fit.components, space.counts, sample.outputs
         self._slopes = np.zeros((len(space.axes), len(fit.scale)))
         for part in fit.parts:
-            self._slopes[:, part.outputs] = part.slopes * fit.scale[part.outputs]
-        rest = sample.outputs - fit.centre - linear_terms(sample.positions, self._counts) @ self._slopes
-        self._processes = []  # each with its outputs and its axes
+            self._slopes[:, part.targets] = part.slopes * fit.scale[part.targets]
+        rest = self.components.targets(sample.outputs) - fit.centre
+        rest -= linear_terms(sample.positions, self._counts) @ self._slopes
+        self._processes = []  # each with its targets and its axes
         for part in fit.parts:
             features = Features(space, part.axes)
-            training = Training(features.at(sample.positions[:, part.axes]), rest[:, part.outputs], sample.rounds)
-            self._processes.append((GaussianProcess(features, training, part.hyperparameters), part.outputs, part.axes))
+            training = Training(features.at(sample.positions[:, part.axes]), rest[:, part.targets], sample.rounds)
+            self._processes.append((GaussianProcess(features, training, part.hyperparameters), part.targets, part.axes))
 
     # Values at points, which are given as points × axes
 
     @cached_property
     def mean(self) -> Floats:
         mean = self.fit.centre.copy()
-        for process, outputs, _ in self._processes:
-            mean[outputs] += process.mean
-        return mean
+        for process, targets, _ in self._processes:
+            mean[targets] += process.mean
+        return self.components.entries(mean)
 
     def predict(self, positions: Floats, given: Bools | None = None) -> Floats:
         """g, or its mean over all axes but those `given`."""
         used = np.ones(len(self._counts), dtype=bool) if given is None else given
         values = self.fit.centre + linear_terms(positions, self._counts) @ (self._slopes * used[:, None])
-        for process, outputs, axes in self._processes:
-            values[:, outputs] += process.predict(positions[:, axes], np.flatnonzero(used[axes]))
-        return values
+        for process, targets, axes in self._processes:
+            values[:, targets] += process.predict(positions[:, axes], np.flatnonzero(used[axes]))
+        return self.components.entries(values)
 
     def effects(self, positions: Floats, partition: Ints) -> tuple[Floats, Floats]:
-        """Parts × points × outputs, twice: each part's total effect, and its main effect."""
+        """Parts × points × targets, twice: each part's total effect, and its main effect."""
         total = self._linear_effects(positions, partition)
         main = total.copy()
-        for process, outputs, axes in self._processes:
+        for process, targets, axes in self._processes:
             numbers, parts = _parts_among(partition, axes)
             for number, (its_total, its_main) in zip(numbers, process.effects(positions[:, axes], parts), strict=True):
-                total[number][:, outputs] += its_total
-                main[number][:, outputs] += its_main
+                total[number][:, targets] += its_total
+                main[number][:, targets] += its_main
         return total, main
 
     def nested_effects(self, positions: Floats, partition: Ints) -> Floats:
-        """Parts × points × outputs: the total effect of each part together with all later ones."""
+        """Parts × points × targets: the total effect of each part together with all later ones."""
         nested = _with_later(self._linear_effects(positions, partition))
-        for process, outputs, axes in self._processes:
+        for process, targets, axes in self._processes:
             numbers, parts = _parts_among(partition, axes)
-            nested[:, :, outputs] += _of_rest(process.nested_means(positions[:, axes], parts), numbers, len(nested))
+            nested[:, :, targets] += _of_rest(process.nested_means(positions[:, axes], parts), numbers, len(nested))
         return nested
 
     def _linear_effects(self, positions: Floats, partition: Ints) -> Floats:
-        effects, used = np.zeros((partition.max() + 1, len(positions), len(self.mean))), self._slopes.any(axis=1)
+        effects, used = np.zeros((partition.max() + 1, len(positions), len(self.fit.scale))), self._slopes.any(axis=1)
         terms = linear_terms(positions[:, used], self._counts[used])
         np.add.at(effects, partition[used], terms.T[:, :, None] * self._slopes[used, None])
         return effects
 
     def left_out_residuals(self) -> Floats:
         """Of each run of the fit, had its round been left out. They are too small, as the fit has seen them."""
-        residuals = np.zeros((len(self.fit.ids), len(self.mean)))
-        for process, outputs, _ in self._processes:
-            residuals[:, outputs] = process.left_out_residuals()
-        return residuals
+        residuals = np.zeros((len(self.fit.ids), len(self.fit.scale)))
+        for process, targets, _ in self._processes:
+            residuals[:, targets] = process.left_out_residuals()
+        beyond_components = self._outputs - self.components.entries(self.components.targets(self._outputs))
+        return self.components.changes_of(residuals) + beyond_components
 
     # Variances
 
     @cached_property
     def variance(self) -> Floats:
         variance: Floats = np.square(self._slopes).sum(axis=0)
-        for process, outputs, _ in self._processes:
-            variance[outputs] += process.variance
-        return variance
+        for process, targets, _ in self._processes:
+            variance[targets] += process.variance
+        return self.components.summed(variance)
 
     def total_variances(self, partition: Ints) -> Floats:
         """Parts × outputs: the variance of each part's total effect."""
         variances = self._linear_variances(partition)
-        for process, outputs, axes in self._processes:
+        for process, targets, axes in self._processes:
             numbers, parts = _parts_among(partition, axes)
-            variances[numbers[:, None], outputs] += list(process.total_variances(parts))
-        return variances
+            variances[numbers[:, None], targets] += list(process.total_variances(parts))
+        return self.components.summed(variances)
 
     def main_variances(self, partition: Ints) -> Floats:
         """Parts × outputs: the variance of each part's main effect."""
         variances = self._linear_variances(partition)
-        for process, outputs, axes in self._processes:
+        for process, targets, axes in self._processes:
             numbers, parts = _parts_among(partition, axes)
-            variances[numbers[:, None], outputs] += [*map(process.closed_variance, parts)]
-        return variances
+            variances[numbers[:, None], targets] += [*map(process.closed_variance, parts)]
+        return self.components.summed(variances)
 
     def nested_variances(self, partition: Ints) -> Floats:
         """Parts × outputs: the variance of each of the `nested_effects`."""
         nested = _with_later(self._linear_variances(partition))
-        for process, outputs, axes in self._processes:
+        for process, targets, axes in self._processes:
             numbers, parts = _parts_among(partition, axes)
-            nested[:, outputs] += _of_rest(process.nested_variances(parts), numbers, len(nested))
-        return nested
+            nested[:, targets] += _of_rest(process.nested_variances(parts), numbers, len(nested))
+        return self.components.summed(nested)
 
     def interaction_variances(self, partition: Ints, pairs: list[tuple[int, int]]) -> Floats:
         """Pairs × outputs: the variance of the second-order effect of each of these pairs of parts."""
-        variances = np.zeros((len(pairs), len(self.mean)))
-        for process, outputs, axes in self._processes:
+        variances = np.zeros((len(pairs), len(self.fit.scale)))
+        for process, targets, axes in self._processes:
             members = dict(zip(*_parts_among(partition, axes), strict=True))
             for row, (a, b) in enumerate(pairs):
                 if a in members and b in members:
                     alone = process.closed_variance(members[a]) + process.closed_variance(members[b])
-                    variances[row, outputs] = process.closed_variance(np.append(members[a], members[b])) - alone
-        return variances
+                    variances[row, targets] = process.closed_variance(np.append(members[a], members[b])) - alone
+        return self.components.summed(variances)
 
     def _linear_variances(self, partition: Ints) -> Floats:
-        variances = np.zeros((partition.max() + 1, len(self.mean)))
+        variances = np.zeros((partition.max() + 1, len(self.fit.scale)))
         np.add.at(variances, partition, np.square(self._slopes))
         return variances
 

@@ -140,6 +140,7 @@ INDEX_LEFT_AFTER_BISECTION = 0.6  # the part of the index that is taken to remai
 
 # The surrogate. Larger limits make it better, and take more of our own time.
 SEPARATE_FITS = 4  # outputs that are fitted apart; more than this share fits with their neighbours
+MAX_COMPONENTS, VARIANCE_BEYOND_COMPONENTS = 30, 5e-4  # of a series; the part of its variance that they may leave
 MIN_AXES, MAX_AXES, AXES_PER_RUN = 24, 100, 0.6  # of the Gaussian process
 MIN_SIGNAL_TO_NOISE = 0.5  # that an axis must promise to stay in it
 MAX_RUNS_IN_SEARCH = 400  # the latest, which the search's process is given

@@ -1,5 +1,6 @@
 """The status document, and the lists of jobs and runs. They are typed dicts for the reasons in `results`."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
@@ -123,6 +124,36 @@ class Sobol(TypedDict):
     main_effects: list[MainEffect]
 
 
+class Axis(TypedDict):
+    """Where the entries of a series lie. `along` names that axis, if the model has given it a name."""
+
+    name: str
+    along: str | None
+    axis: list[float | str]
+
+
+class Peak(TypedDict):
+    """A factor's largest total index at any entry of a series, and the number of that entry, from 0."""
+
+    entry: int
+    total_index: float
+
+
+class AggregatedSeries(Axis):
+    """A series that is judged as one output. Each list has a value for each of its `entries`.
+
+    `total_index` has estimates for the kept factors, from a surrogate that explains the part `fitted` of each entry's
+    variance. They have no intervals, and are null where an entry is constant. `peaks` has every factor for which the
+    surrogate finds an effect, kept or not.
+    """
+
+    entries: list[str]
+    sd: Sequence[float | None]
+    total_index: dict[str, list[float | None]]
+    peaks: dict[str, Peak]
+    fitted: list[float | None] | None
+
+
 class FailureKind(TypedDict):
     """Failures whose messages differ only in their numbers, with the first inputs that failed so."""
 
@@ -180,7 +211,11 @@ class Timing(Forecast):
 
 
 class Summary(TypedDict):
-    """What follows from the method alone. `out_of_time` is there only if `max_seconds` has ended the job."""
+    """What follows from the method alone.
+
+    `out_of_time` is there only if `max_seconds` has ended the job, `series` only under `aggregate`, and `axes` only if
+    the model has given an axis to a series that is not aggregated.
+    """
 
     warnings: list[str]
     error: str | None
@@ -194,6 +229,8 @@ class Summary(TypedDict):
     joint: Joint | None
     pairs: list[Interaction]
     sobol: NotRequired[Sobol | None]
+    series: NotRequired[list[AggregatedSeries]]
+    axes: NotRequired[list[Axis]]
     failures: FailureSummary
     results: list[ResultRow]
 

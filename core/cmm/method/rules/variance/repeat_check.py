@@ -81,7 +81,7 @@ class RepeatCheck(Saved):
 
     def _about_missing_outputs(self) -> str:
         columns = self._earlier.columns
-        lacking = [name for name in self._study.outputs if name not in columns]
+        lacking = [name for name in self._study.entries if name not in columns]
         return (
             f"the model returns {some(lacking)}, but earlier_runs has no such column; it has {some([*columns])}. "
             "Rename its columns, or list under outputs only those that it has"
@@ -101,7 +101,7 @@ class RepeatCheck(Saved):
         mean = f" on average over {SEEDS} seeds" if study.job.stochastic else ""
         random = "" if study.job.stochastic else ". If the model is random, set stochastic to true"
         return (
-            f"the model no longer gives the outputs in earlier_runs: {study.outputs[output]} is "
+            f"the model no longer gives the outputs in earlier_runs: {study.entries[output]} is "
             f"{self._earlier.outputs[row, output]:.8g} in the table, but now {now:.8g}{mean}, in the row with {where}. "
             f"{REMEDY}{random}"
         )

@@ -11,6 +11,7 @@ from cmm.method.rules.certificate.report import add_failures, joint_of_search
 from cmm.method.rules.protocol import Report
 from cmm.method.rules.variance import sentences
 from cmm.method.rules.variance.beside_indices import interactions, sobol_of
+from cmm.method.rules.variance.series import series_of
 from cmm.method.sobol import summaries
 from cmm.method.sobol.indices import ESTIMATE, LOW, Indices
 from cmm.method.sobol.refinement import Refinement
@@ -41,6 +42,7 @@ def report_of(study: Study, search: Search, refinement: Refinement, state: str) 
     else:
         for output in study.expected_outputs():
             report.results += [_without_indices(output, name) for name in study.space.factor_names]
+    report.series = list(series_of(study, search, with_curves=report.sobol is not None))
     add_failures(report, search)
     failed = len(search.runs.bases) - search.runs.good_bases
     if failed and report.joint and report.joint["fixed"] and not (report.failure_regions or report.failure_prone):

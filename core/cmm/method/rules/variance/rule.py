@@ -22,7 +22,7 @@ from cmm.method.study import Batch, Hopeless, Outlook, Study
 
 
 class Variance(Rule):
-    keys = ("share", "precision", "earlier_runs")
+    keys = ("share", "precision", "aggregate", "earlier_runs")
     wording = VarianceWording
 
     def __init__(self, study: Study) -> None:

@@ -1,5 +1,6 @@
 """A status of the rule `variance` in words. One that was stored in format 2 has estimates, but no intervals."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -87,7 +88,7 @@ class VarianceWording(Wording):
         ]
 
     def answer(self) -> list[Line]:
-        joint, indices = self.status["joint"], [*self._indices(), *self._interactions()]
+        joint, indices = self.status["joint"], [*self._series(), *self._indices(), *self._interactions()]
         if joint and joint["fixed"]:
             lines = [*self.sorting.lines("Keep", "Fix"), ("Together", certificate.together(self.status))]
             return [*lines, *([("How sure", rarer)] if (rarer := certificate.rarer(self.status)) else []), *indices]
@@ -96,6 +97,14 @@ class VarianceWording(Wording):
             why = "Not certified, because of noise." if noisy else "No factor was found that can be fixed."
             return [*self.sorting.lines("Keep", "Fix"), ("How sure", why), *indices]
         return [*self._best_set(), *self._losses(), *indices]
+
+    def _aggregated(self) -> str:
+        return some([f"{one['name']} ({len(one['entries']):,} entries)" for one in self.status.get("series", ())])
+
+    def _series(self) -> Iterator[Line]:
+        if names := self._aggregated():
+            caveat = "So a factor with a small index may still matter where the series varies little."
+            yield "Series", f"{names}: a series' variance is the sum of the variances of its entries. {caveat}"
 
     def _best_set(self) -> list[Line]:
         more = [("More runs", self._more_runs())] if self.status.get("analysed") else []
@@ -173,10 +182,13 @@ class VarianceWording(Wording):
         return bool(tails_of(self.spec)) and any(Factor.parse(factor).unbounded for factor in families.values())
 
     def _interactions(self) -> Iterator[Line]:
+        by_pair: dict[str, list[Json]] = defaultdict(list)
+        for pair in sorted(self.status["pairs"], key=lambda pair: -pair["variance_share"]):
+            by_pair[" × ".join(pair["factors"])].append(pair)
         of = " of {output}" if len(self.status["outputs"]) > 1 else ""
         named = [
-            f"{' × '.join(pair['factors'])} ({percent(pair['variance_share'])}{of.format(**pair)})"
-            for pair in sorted(self.status["pairs"], key=lambda pair: -pair["variance_share"])
+            f"{names} ({'up to ' * bool(others)}{percent(largest['variance_share'])}{of.format(**largest)})"
+            for names, (largest, *others) in by_pair.items()
         ]
         if named:
             yield "Interactions", f"as the surrogate estimates them: {some(named)}"
@@ -215,6 +227,11 @@ class VarianceWording(Wording):
                 further = f"Any further points{sentences[0].removeprefix('Points')}"
                 chosen = "Factors to keep were chosen with a Gaussian process surrogate"
                 sentences[:2] = [f"{GIVEN_SAMPLE}, and gave the first {earlier:,} points", further, chosen]
+        if names := self._aggregated():
+            sentences.append(
+                f"Each series, namely {names}, was treated as one output whose variance is the sum of its entries' "
+                "variances, which gives aggregated Sobol' indices (Lamboni et al. 2011; Gamboa et al. 2014)"
+            )
         return [*sentences, certificate.method(self.status) if joint and joint["fixed"] else "Nothing was certified"]
 
     def _index_method(self) -> str:
