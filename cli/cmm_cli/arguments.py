@@ -144,6 +144,7 @@ def parser() -> argparse.ArgumentParser:
     analyze.add_argument("--by", metavar="COLUMN", help="analyse the rows of each of its values apart")
     analyze.add_argument("--unit-scale", action="store_true", help="the inputs are positions from 0 to 1, not values")
     analyze.add_argument("--share", type=float, metavar="S", help="of the variance that a sample's certificate allows")
+    analyze.add_argument("--aggregate", nargs="*", metavar="NAME", help="judge each series, or these, as one output")
     analyze._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1e30 is a value, not a flag
     analyze.add_argument("--report", type=Path, metavar="FILE", help="also save the HTML report")
     return top

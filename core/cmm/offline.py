@@ -17,6 +17,7 @@ from cmm.method.analysis import Analysis, MayBeSample, NoDesign
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Value, varies
+from cmm.method.job.series import places_of, shown_as_series
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
 from cmm.method.rules.fixed import Fixed
@@ -60,6 +61,7 @@ def analyze(
     share: float | None = None,
     beta: float | None = None,
     correlations: Any = None,
+    aggregate: bool | str | Iterable[str] | None = None,
 ) -> Result:
     """Analyse runs that were made elsewhere.
 
@@ -102,6 +104,9 @@ def analyze(
         The chance that such a certificate is wrong. By default 0.05.
     correlations
         Of a sample's factors, as in a job. They are checked against the sample.
+    aggregate
+        True, or the names of a sample's series. Each is judged as one output, as in a job. A series is the columns
+        ``y[0]``, ``y[1]``, … or ``y_1``, ``y_2``, …, or in a long table the column ``y`` along the column `by`.
 
     Returns
     -------
@@ -154,14 +159,31 @@ def analyze(
                     analysed.append(
                         (_analysis({"factors": listed} | cut, runs, partial=partial, unit_scale=unit_scale), runs)
                     )
-            return combined(analysed, names, notices)
+            if aggregate:
+                raise InputError(
+                    "it needs a random sample, and these runs are a Morris design; leave it out", "aggregate"
+                )
+            return _along(combined(analysed, names, notices), options.by)
     # Gaps in the numbers of a sample's rows need no leave, as they do not spoil the others.
     for runs in [runs for runs in designs if not partial and not np.isnan(runs.inputs).any()]:
         _require_all_outputs(runs)
     keys = {"tails": tails, "share": share, "beta": beta, "correlations": correlations}
+    keys["aggregate"] = aggregate if isinstance(aggregate, bool | str | None) else [*aggregate]
     document = {"factors": listed} | {key: value for key, value in keys.items() if value is not None}
     request = Request(document, from_sample, unit_scale, options.by)
-    return of_samples(designs, names, request, [*notices, *about_constants(job.factors, first)])
+    return _along(of_samples(designs, names, request, [*notices, *about_constants(job.factors, first)]), options.by)
+
+
+def _along(result: Result, by: str | None) -> Result:
+    """The result, with the column `by` as the axis of its series."""
+    status = result._document
+    if by is None:
+        return result
+    for series in status.get("series", ()):
+        series["along"] = by
+    if by_entry := shown_as_series([scale["name"] for scale in status["outputs"]]):
+        status["axes"] = [{"name": name, "along": by, "axis": places_of(name, its)} for name, its in by_entry.items()]
+    return result
 
 
 def _as_position(factor: Json) -> Json:

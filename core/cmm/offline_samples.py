@@ -1,6 +1,7 @@
 """One result from random, Latin hypercube, Sobol' or Saltelli samples that were run elsewhere."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,13 @@ from cmm.method.arrays import Bools, Floats
 from cmm.method.engine.accept import resolve
 from cmm.method.job.errors import InputError
 from cmm.method.job.factors import Factor
+from cmm.method.job.series import to_aggregate
+from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
 from cmm.method.sample_analysis import analysed, values_at
 from cmm.method.status.document import RunCounts
 from cmm.method.status.phrases import count, percent, some
+from cmm.method.study import Study
 from cmm.offline_merging import merged
 from cmm.result import Result, result_of
 
@@ -25,7 +29,7 @@ ONE_RUN = 0.5  # of the variance, from which an output is said to have a long ta
 
 @dataclass(frozen=True)
 class Request:
-    job: Json  # the factors, and any of the keys `tails`, `share`, `beta` and `correlations`
+    job: Json  # the factors, and any of the keys `tails`, `share`, `beta`, `correlations` and `aggregate`
     from_sample: bool  # whether the factors are distributed as in the sample
     unit_scale: bool
     by: str | None
@@ -36,6 +40,11 @@ def of_samples(samples: list[Gathered], names: list[str], request: Request, noti
     uncut = {"tails": 0.0} if any(Factor.parse(factor).unbounded for factor in request.job["factors"]) else {}
     job = {"rule": "variance"} | uncut | request.job
     each = job | {"beta": resolve(job, 0).beta / len(samples)}  # so that their certificates hold together
+    if job.get("aggregate") and len(samples) > 1:
+        raise InputError(
+            f"the rows of different values of {request.by} are not the same runs, so they make up no series; "
+            "number the runs in a column and name it as id (--id), or leave out aggregate"
+        )
     statuses = []
     for runs in samples:
         with where(None if runs.value is None else request.by, runs.value or ""):
@@ -57,7 +66,7 @@ def _status(runs: Gathered, document: Json, request: Request) -> Json:
     empty = [name for name, values in outputs.items() if np.isnan(values).all()]
     if not (outputs := {name: values for name, values in outputs.items() if name not in empty}):
         raise InputError("every run has a missing output, so there is nothing to analyse")
-    constant = [name for name, values in outputs.items() if np.nanmin(values) == np.nanmax(values)]
+    constant = _constant(outputs, job)
     if not (outputs := {name: values for name, values in outputs.items() if name not in constant}):
         raise InputError(f"every run has the same {some(constant)}, so there is no variance to share out")
     finished = finished_runs(
@@ -75,13 +84,23 @@ def _status(runs: Gathered, document: Json, request: Request) -> Json:
         status["timing"] |= {"runs_remaining": max(round(outlook.runs), 1), "runs_remaining_range": ends}
     status["warnings"] += [f"{name} is missing in every run, so it is left out." for name in empty]
     status["warnings"] += [f"Left out, as they are the same in every run: {some(constant)}."] * bool(constant)
-    status["warnings"] += _about_tails(outputs)
+    status["warnings"] += _about_tails(outputs, machine.study)
     status["warnings"] += _about_rows(runs, list(outputs), gaps)
     return status
 
 
-def _about_tails(outputs: dict[str, Floats]) -> Iterator[str]:
-    squares = {name: np.square(values - np.nanmean(values)) for name, values in outputs.items()}
+def _constant(outputs: dict[str, Floats], job: Job) -> list[str]:
+    """An aggregated series keeps its constant entries, such as its initial value, as long as any entry varies."""
+    constant = {name for name, values in outputs.items() if np.nanmin(values) == np.nanmax(values)}
+    with suppress(ValueError):  # the analysis refuses such a name
+        for entries in to_aggregate([*outputs], job.aggregate or False).values():
+            constant -= set() if constant.issuperset(entries) else set(entries)
+    return [name for name in outputs if name in constant]
+
+
+def _about_tails(outputs: dict[str, Floats], study: Study) -> Iterator[str]:
+    values = np.column_stack([outputs[entry] for entry in study.entries])
+    squares = dict(zip(study.outputs, study.aggregation.squared(values - np.nanmean(values, axis=0)).T, strict=True))
     if names := [name for name, terms in squares.items() if np.nanmax(terms) > ONE_RUN * np.nansum(terms)]:
         yield (
             f"A single run holds over {percent(ONE_RUN)} of the variance of {some(names)}, so the sample says little "

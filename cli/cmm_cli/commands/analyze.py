@@ -22,6 +22,7 @@ def main(options: Namespace) -> int:
     choices = {name: getattr(options, name) for name in ("id", "partial", "only", "by", "unit_scale")}
     choices |= {key: job.get(key) for key in ("tails", "beta", "correlations")}
     choices["share"] = job.get("share") if options.share is None else options.share
+    choices["aggregate"] = job.get("aggregate") if options.aggregate is None else options.aggregate or True
     result = analyze(listed, options.table or options.inputs, options.outputs, missing=options.missing or (), **choices)
     show(result.to_dict(), as_json=options.json)
     if options.report:
