@@ -47,17 +47,17 @@ def earlier_runs(body: BodyWithRuns, missing: str = "", sheet: str = "") -> Resp
 
 @router.get("/v1/jobs/{job_id}/parts/job")
 def job_part(service: Service, job_id: str, output: str | None = None) -> dict[str, object]:
-    from cmm.views import pages, words  # matplotlib loads slowly, and many services never draw
+    from cmm.views import losses, pages  # matplotlib loads slowly, and many services never draw
 
     status = service.queries.status(job_id)
-    outputs = words.output_names(status)
+    outputs = pages.to_choose_from(status)
     part = {
         "title": status["name"] or status["model"],
         "state": status["state"],
         "max_runs": status["spec"]["max_runs"],
         "out_of_time": "out_of_time" in status,
     }
-    part["reducible"] = 0 < len(wording_of(status).fixed() or ()) < len(status["results"]) / len(outputs)
+    part["reducible"] = 0 < len(wording_of(status).fixed() or ()) < losses.factor_count(status)
     return part | {"outputs": outputs, "html": pages.job_part(status, output if output in outputs else None)}
 
 

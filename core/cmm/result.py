@@ -201,9 +201,10 @@ class Result:
         ----------
         kind
             ``mu-star-sigma``, ``mu-sigma``, ``ranking`` or ``runs``. Under the rule ``variance`` it is ``shares``,
-            which is then the default, ``indices``, ``main-effects``, ``loss`` or ``certificate``.
+            which is then the default, ``indices``, ``main-effects``, ``loss`` or ``certificate``. Under every rule,
+            ``series`` draws the factors against the axis of a series.
         output
-            The output to draw. By default it is the first.
+            The output or the series to draw. By default it is the first.
 
         Returns
         -------

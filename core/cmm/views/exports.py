@@ -61,7 +61,9 @@ def results_csv(status: Json) -> Iterator[str]:
 
 
 def runs_csv(status: Json, runs: Iterable[StoredRun]) -> Iterator[str]:
-    factors, outputs = [factor["name"] for factor in status["spec"]["factors"]], output_names(status)
+    factors = [factor["name"] for factor in status["spec"]["factors"]]
+    entries = {series["name"]: series["entries"] for series in status.get("series", ())}
+    outputs = [entry for output in output_names(status) for entry in entries.get(output, [output])]
     keys = ("id", "round", "state", "seed", "seconds", "error")
 
     def rows() -> Iterator[list[object]]:

@@ -14,9 +14,11 @@ from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.rules.sequential.wording import thresholds
 from cmm.method.rules.wording import Wording
-from cmm.views import index_figures, main_effect_figure, share_figures, words
+from cmm.views import index_figures, main_effect_figure, share_figures
 from cmm.views.canvas import LINE, LOOKS, MOST_BARS, UNTESTED, Look, blank, legend, literal, name_bars, with_unit
 from cmm.views.labels import Labels
+from cmm.views.series import Outputs
+from cmm.views.series_figure import series_figure
 
 TITLES = {
     "mu-star-sigma": "Size and spread of each factor's effects",
@@ -27,6 +29,7 @@ TITLES = {
     "indices": "Total and first-order indices",
     "main-effects": "Which way each factor pushes: estimated main effects",
     "loss": "Variance left out, by the number of factors kept",
+    "series": "Each factor's effect along the series: estimates",
     "certificate": "The certificate's progress",
 }
 OF_INDICES = {
@@ -39,8 +42,17 @@ OF_ALL_OUTPUTS = ("certificate",)
 MOST_LABELS = 15
 
 
-def for_a_page(wording: Wording, output: str) -> list[str]:
-    """The kinds that a page shows, the main one first. Where there are indices, `shares` would only repeat them."""
+def for_a_page(wording: Wording, outputs: Outputs, output: str) -> list[str]:
+    """The kinds that a page shows, the main one first."""
+    if not (series := outputs.series.get(output)):
+        return _of_one_output(wording, output)
+    if series.aggregated:
+        return ["series"] * bool(series.curves) + _of_one_output(wording, output)
+    return ["series", *(kind for kind in wording.plots if kind in OF_ALL_OUTPUTS)]
+
+
+def _of_one_output(wording: Wording, output: str) -> list[str]:
+    """Where there are indices, `shares` would only repeat them."""
     if not wording.status.get("sobol"):
         return [kind for kind in wording.plots if kind not in OF_INDICES]
     repeated = (
@@ -49,13 +61,31 @@ def for_a_page(wording: Wording, output: str) -> list[str]:
     return [kind for kind in wording.plots if kind not in repeated]
 
 
+def _chosen(wording: Wording, outputs: Outputs, kind: str | None, output: str | None) -> tuple[str, str]:
+    """Raises InputError unless the job has such a figure."""
+    only_as_series = output in outputs.series and output not in outputs.rows
+    kind = kind or ("series" if only_as_series else next(iter(wording.plots), ""))
+    if kind == "series" and not outputs.series:
+        raise InputError(f"cannot plot 'series', as no output of this job is one; {nearest('', wording.plots)}")
+    if only_as_series and kind in wording.plots and kind not in OF_ALL_OUTPUTS:
+        entry = outputs.series[output or ""].entries[0]
+        raise InputError(
+            f"cannot plot {kind!r} of the series {output!r}; plot 'series', or one entry, such as {entry!r}"
+        )
+    known = [*outputs.series] if kind == "series" else [*dict.fromkeys([*outputs.rows, *outputs.series])]
+    output = output or known[0]
+    for name, names in ((kind, [*wording.plots, *["series"] * bool(outputs.series)]), (output, known)):
+        if name not in names:
+            raise InputError(f"cannot plot {name!r}; {nearest(name, names)}")
+    return kind, output
+
+
 def draw(status: Json, kind: str | None, output: str | None = None) -> Figure:
     """Without a kind, the rule's main figure."""
-    wording, outputs = wording_of(status), words.output_names(status)
-    kind, output = kind or next(iter(wording.plots), ""), output or outputs[0]
-    for name, known in ((kind, list(wording.plots)), (output, outputs)):
-        if name not in known:
-            raise InputError(f"cannot plot {name!r}; {nearest(name, known)}")
+    wording, outputs = wording_of(status), Outputs(status)
+    kind, output = _chosen(wording, outputs, kind, output)
+    if kind == "series":
+        return series_figure(wording, outputs.series[output])
     if kind in OF_SHARES:
         return OF_SHARES[kind](wording, output)
     rows = sorted((r for r in wording.ranked(output) if r["n"]), key=lambda row: -row["mu_star"])

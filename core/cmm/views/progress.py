@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
+from cmm.method.engine.series_wording import EACH_ENTRY
 from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.status.phrases import count, duration, rough
@@ -39,12 +40,16 @@ def progress_display(*, lasting: bool = False) -> Iterator[Callable[[Json], None
     columns = SpinnerColumn(), BarColumn(16), TimeElapsedColumn(), words
     # Printing goes above the bar, unless it was sent elsewhere.
     bar = Progress(*columns, console=console, transient=not lasting, redirect_stdout=sys.stdout.isatty())
-    task, cell = bar.add_task("starting", total=None), None
+    task, cell, said = bar.add_task("starting", total=None), None, set[str]()
     if console.is_jupyter:  # where rich's own live display would need ipywidgets
         cell = sys.modules["IPython"].display.display(bar.make_tasks_table(bar.tasks), display_id=True)
 
     def show(status: Json) -> None:
         nonlocal logged_at
+        for warning in {text for text in status["warnings"] if text.startswith(EACH_ENTRY)} - said:
+            if status["state"] in MOVING:  # it is worth stopping the job for
+                said.add(warning)
+                console.print(f"Note: {warning}", highlight=False, markup=False, soft_wrap=True)
         text, done, total = _describe(status)
         bar.update(task, description=text, completed=done, total=total or None)
         due = time.monotonic() > logged_at + LOG_SECONDS or (lasting and status["state"] not in MOVING)
