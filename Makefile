@@ -33,7 +33,7 @@ lint: .venv/.has-test
 
 # Both rewrite tables in docs/, and each takes over an hour on two cores.
 suite: .venv-simulators/.installed
-	for name in suite indices given_runs steadiness; do .venv-simulators/bin/python -m benchmarks.$$name --write || exit 1; done
+	for name in suite indices given_runs series steadiness; do .venv-simulators/bin/python -m benchmarks.$$name --write || exit 1; done
 
 benchmarks: .venv/.has-benchmarks
 	for name in calibration certificates paper coverage runs classic files library service embedded slots soak; do \

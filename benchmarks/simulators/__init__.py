@@ -6,7 +6,7 @@ solver for all their runs, so share the work between processes, not threads.
 
 import importlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -29,6 +29,8 @@ NAMES = (
 SET_ASIDE = ("river", "lander")
 # With noise, switches or minima of many terms, which no smooth surrogate fits.
 ROUGH = ("queue", "metabolism", "signalling", "lander")
+# With a series besides, which their name followed by `AS_SERIES` loads.
+WITH_SERIES, AS_SERIES = ("response", "solar", "water", "signalling"), "-series"
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,15 @@ class Simulator:
     simulate: Callable[..., float | dict[str, float]]
     stochastic: bool = False
     outputs: list[str] | None = None
+    series: Callable[..., list[float]] | None = None
 
 
 @cache
 def load(name: str) -> Simulator:
     """Import one simulator, so that the others' packages need not be installed."""
-    if name not in NAMES:
+    if name.endswith(AS_SERIES):
+        single = load(name.removesuffix(AS_SERIES))
+        return replace(single, simulate=single.series, outputs=None)
+    if name not in (*NAMES, *WITH_SERIES):
         raise ValueError(f"no simulator {name!r}; there are {', '.join(NAMES)}")
     return importlib.import_module(f"{__name__}.{name}").SIMULATOR

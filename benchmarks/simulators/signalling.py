@@ -19,10 +19,19 @@ FITTED = {name: float(RUNNER[name]) for name in RUNNER.model.getGlobalParameterI
 ALL_ERK = RUNNER["ErkInactive"] + RUNNER["ErkActive"]
 
 
-def simulate(x: dict[str, float]) -> float:
+def _active(x: dict[str, float], times: int) -> list[float]:
     RUNNER.resetAll()
     RUNNER.model.setGlobalParameterValues([float(x[name]) for name in FITTED])
-    return float(RUNNER.simulate(0, MINUTES, 2, ["ErkActive"])[-1, 0] / ALL_ERK)
+    return (RUNNER.simulate(0, MINUTES, times, ["ErkActive"])[:, 0] / ALL_ERK).tolist()
+
+
+def simulate(x: dict[str, float]) -> float:
+    return _active(x, 2)[-1]
+
+
+def series(x: dict[str, float]) -> list[float]:
+    """Every half minute."""
+    return _active(x, 121)
 
 
 SIMULATOR = Simulator(
@@ -30,4 +39,5 @@ SIMULATOR = Simulator(
     "libroadrunner",
     [{"name": name, "low": value / FOLD, "high": value * FOLD, "scale": "log"} for name, value in FITTED.items()],
     simulate,
+    series=series,
 )

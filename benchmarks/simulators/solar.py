@@ -55,6 +55,7 @@ def _daylight_hours() -> dict[str, np.ndarray]:
     weather = weather[weather.index.dayofyear % DAYS_APART == 0]
     sun = pvlib.solarposition.get_solarposition(weather.index, site["latitude"], site["longitude"])
     hours = weather.assign(
+        day=weather.index.dayofyear,
         zenith=sun["apparent_zenith"],
         azimuth=sun["azimuth"],
         extra=pvlib.irradiance.get_extra_radiation(weather.index),
@@ -66,7 +67,7 @@ def _daylight_hours() -> dict[str, np.ndarray]:
 HOURS = _daylight_hours()
 
 
-def simulate(x: dict[str, float]) -> float:
+def _hourly(x: dict[str, float]) -> np.ndarray:
     tilt, facing, zenith, azimuth = x["tilt_degrees"], x["azimuth_degrees"], HOURS["zenith"], HOURS["azimuth"]
     beam, diffuse = HOURS["dni"] * x["beam_scale"], HOURS["dhi"] * x["diffuse_scale"]
     horizontal = beam * np.cos(np.radians(zenith)) + diffuse
@@ -93,8 +94,16 @@ def simulate(x: dict[str, float]) -> float:
     lost = pvlib.pvsystem.pvwatts_losses(shading=0, **{name: x[name] for name in LOSS_PERCENTS})
     dc = pvlib.pvsystem.pvwatts_dc(absorbed, cell, 1.0, x["power_per_kelvin"]) * (1 - lost / 100)
     efficiency = x["inverter_efficiency"]
-    ac = pvlib.inverter.pvwatts(dc, 1 / x["dc_ac_ratio"] / efficiency, efficiency)
-    return float(ac.sum()) * DAYS_APART
+    return pvlib.inverter.pvwatts(dc, 1 / x["dc_ac_ratio"] / efficiency, efficiency)
+
+
+def simulate(x: dict[str, float]) -> float:
+    return float(_hourly(x).sum()) * DAYS_APART
+
+
+def series(x: dict[str, float]) -> list[float]:
+    """The yield of each day."""
+    return np.bincount(HOURS["day"].astype(int) // DAYS_APART - 1, _hourly(x)).tolist()
 
 
 SIMULATOR = Simulator(
@@ -102,4 +111,5 @@ SIMULATOR = Simulator(
     "pvlib",
     [{"name": name, "low": low, "high": high} for name, (low, high) in (RANGES | LOSS_PERCENTS).items()],
     simulate,
+    series=series,
 )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import CACHE, remembered
-from benchmarks.simulators import load
+from benchmarks.simulators import AS_SERIES, load
 from cmm.method.arrays import Bools, Floats
 from cmm.method.engine.accept import resolve
 from cmm.method.sampling.space import Space
@@ -65,7 +65,8 @@ class Truth:
         for point, seed in zip(positions, seeds, strict=True):
             try:
                 found = simulate(self.space.inputs(point), **({"seed": seed} if model.stochastic else {}))
-                rows.append([found[key] for key in model.outputs or found] if isinstance(found, dict) else [found])
+                named = isinstance(found, dict)
+                rows.append([found[key] for key in model.outputs or found] if named else np.ravel(found).tolist())
             except Exception:
                 rows.append(None)
         width = len(next(row for row in rows if row))
@@ -75,13 +76,18 @@ class Truth:
     def _outputs(self) -> Floats:
         return np.array(remembered(self.name, "base", lambda: self.run(self._base, range(PAIRS)).tolist()))
 
+    @property
+    def entries(self) -> int:
+        return self._outputs.shape[1]
+
     def left_out(self, kept: Bools, pairs: int = PAIRS) -> float:
-        """The total Sobol' index of all other factors, for the output where it is largest."""
+        """The total Sobol' index of all other factors, for the output where it is largest, or for a series as one."""
 
         def measure() -> float:
             moved = self.run(np.where(kept[self.space.factor_of], self._base, self._other)[:pairs], range(pairs))
             squares = np.nanmean(np.square(moved - self._outputs[:pairs]), axis=0)
-            return float((squares / (2 * np.nanvar(self._outputs, axis=0, ddof=1))).max())
+            doubled = 2 * np.nanvar(self._outputs, axis=0, ddof=1)
+            return float(squares.sum() / doubled.sum() if self.name.endswith(AS_SERIES) else (squares / doubled).max())
 
         return 0.0 if kept.all() else remembered(self.name, (np.flatnonzero(kept).tolist(), pairs), measure)
 

@@ -52,7 +52,8 @@ DEMANDS, TANKS, PIPES = _survey()
 RANGES = ((DEMANDS, 0.7, 1.3), (PIPES, 0.7, 1.1), (TANKS, -4.0, 4.0))
 
 
-def simulate(x: dict[str, float]) -> float:
+def series(x: dict[str, float]) -> list[float]:
+    """The lowest pressure of each customer."""
     with _network() as epanet:
         for name, node in DEMANDS.items():
             epanet.ENsetnodevalue(node, EN.BASEDEMAND, epanet.ENgetnodevalue(node, EN.BASEDEMAND) * x[name])
@@ -70,9 +71,9 @@ def simulate(x: dict[str, float]) -> float:
                 epanet.ENrunH()
                 if epanet.errcode in (1, 2):  # EPANET only warns of these, and goes on.
                     raise RuntimeError("the hydraulics did not converge")
-                pressures += [epanet.ENgetnodevalue(node, EN.PRESSURE) for node in DEMANDS.values()]
+                pressures.append([epanet.ENgetnodevalue(node, EN.PRESSURE) for node in DEMANDS.values()])
                 if not epanet.ENnextH():
-                    return min(pressures)
+                    return [*map(min, *pressures)]
         finally:
             epanet.ENcloseH()
 
@@ -81,5 +82,6 @@ SIMULATOR = Simulator(
     "Lowest pressure in a water network (EPANET Net3)",
     "wntr",
     [{"name": name, "low": low, "high": high} for names, low, high in RANGES for name in names],
-    simulate,
+    lambda x: min(series(x)),
+    series=series,
 )

@@ -118,6 +118,14 @@ def test_amplifier(tmp_path):
     assert (rows["power_mw", "CE"]["mu_star"], rows["gain_db", "CE"]["class"]) == (0, "negligible")
 
 
+def test_response(tmp_path):
+    program("ngspice")
+    rows = example("response/job.yaml", tmp_path)
+    # The gain is about (RC ∥ RL)/(RE1 + 20 Ω), and the bypass capacitor sets how fast the pulse sags.
+    assert {factor for (_, factor), row in rows.items() if row["rank"] <= 3} == {"RE1", "RC", "CE"}
+    assert ({output for output, _ in rows}, rows["output_mv", "RE2"]["class"]) == ({"output_mv"}, "negligible")
+
+
 def test_queue(tmp_path):
     rows = example("queue/job.yaml", tmp_path)
     walk = rows["mean_stay_minutes", "walk_minutes"]
