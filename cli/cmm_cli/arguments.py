@@ -141,7 +141,7 @@ def parser() -> argparse.ArgumentParser:
     analyze.add_argument("--missing", action="append", metavar="VALUE", help="marks a failed run; may be repeated")
     analyze.add_argument("--partial", action="store_true", help="analyse the finished part of a design")
     analyze.add_argument("--only", action="append", metavar="NAME", help="an output to analyse; may be repeated")
-    analyze.add_argument("--by", metavar="COLUMN", help="analyse the rows of each of its values apart")
+    analyze.add_argument("--by", metavar="COLUMN", help="analyse the rows of each of its values apart, or as a series")
     analyze.add_argument("--unit-scale", action="store_true", help="the inputs are positions from 0 to 1, not values")
     analyze.add_argument("--share", type=float, metavar="S", help="of the variance that a sample's certificate allows")
     analyze.add_argument("--aggregate", nargs="*", metavar="NAME", help="judge each series, or these, as one output")

@@ -215,5 +215,5 @@ def _require_all_outputs(runs: Gathered) -> None:
     if not runs.made.all():
         counts = f"there are {len(runs.made)} input rows but {runs.made.sum()} outputs"
         unsure = " if they are in order" if runs.assumed_first else ""
-        lacking = f"none for {spans(~runs.made)}{unsure}; write NaN for a run that failed"
+        lacking = f"none for {spans(~runs.made)}{unsure}, counting from 1; write NaN for a run that failed"
         raise InputError(f"{counts}, with {lacking}, or analyse the finished part as partial (--partial)")

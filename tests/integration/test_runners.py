@@ -231,3 +231,5 @@ def test_a_column_or_a_pandas_index_is_the_axis(model):
     code = "import pandas\ndef f(x): return {'v': pandas.Series([4, 5], index=pandas.Index([1, 2.5], name='day'))}"
     outputs = model('python = "m.py:f"', m_py=code)()
     assert (outputs, outputs.axes) == ({"v[0]": 4, "v[1]": 5}, {"v": ("day", [1, 2.5])})
+    code = "import pandas\ndef g(x): return pandas.Series([4, 5], index=pandas.to_timedelta([1, 2], 'min'))"
+    assert model('python = "n.py:g"', n_py=code)().axes == {"y": ("time in seconds", [60, 120])}

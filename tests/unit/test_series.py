@@ -66,6 +66,7 @@ def test_a_factor_that_matters_only_where_nothing_varies_is_fixed_and_its_peak_i
     by_entry, as_one = cmm.screen(model, JOB), cmm.screen(model, JOB | {"aggregate": "y"})
     assert (by_entry.kept, as_one.kept) == (["x1", "x3"], ["x1"])
     assert as_one["series"][0]["peaks"]["x3"]["total_index"] > 0.99
+    assert "a single entry: x3 (100% of y[" in " ".join(str(as_one).split())
     assert (warns(by_entry, "set aggregate: true"), warns(as_one, "aggregate")) == (True, False)
 
 
@@ -141,6 +142,10 @@ def test_precision_narrows_a_rough_series_and_a_restored_job_ends_the_same():
         ("-0.5 0 12.5", True, "y", [-0.5, 0, 12.5]),
         ("q.0.5 q.1.5", True, "q", [0.5, 1.5]),
         ("y[2020-01-01] y[2020-01-02]", True, "y", ["2020-01-01", "2020-01-02"]),
+        ("2024-01-31 2024-02-01", True, "y", ["2024-01-31", "2024-02-01"]),
+        ("flow_2024-02-01 flow_2024-01-31", True, "flow", ["2024-01-31", "2024-02-01"]),
+        ("y[01/02/2024] y[31/01/2024]", True, "y", ["31/01/2024", "01/02/2024"]),
+        ("y[day11] y[day2]", True, "y", ["day2", "day11"]),
         ("q.jan q.feb", ["q"], "q", ["jan", "feb"]),
     ],
 )
@@ -182,6 +187,8 @@ def test_a_pandas_series_gives_its_axis_and_keeps_its_names():
     fixed = cmm.screen(model, {"factors": unit(3), "rule": "fixed", "rounds": 2})
     assert fixed["axes"] == [{"name": "v", "along": "time", "axis": TIMES.tolist()}]
     assert fixed["outputs"][2]["name"] == "v[2]"
+    some = cmm.screen(model, JOB | {"outputs": ["v[8]", "v[4]"], "aggregate": True, "max_runs": 12})
+    assert some["series"][0]["axis"] == [1, 2]
 
 
 @pytest.mark.parametrize("steps", [lambda b: np.linspace(0, 1 + (b > 0.8), 5), lambda b: np.arange(5 + (b > 0.8)) / 4])
@@ -243,6 +250,12 @@ def test_a_table_starts_an_aggregated_job(sample):
     result = cmm.screen(two_spells, JOB | {"aggregate": True, "earlier_runs": table})
     assert_exact(result)
     assert result["runs"]["done"] < 20
+
+
+def test_an_entry_that_one_run_alone_has_is_named(sample):
+    outputs = {"y[0]": sample[1][:, 0], "y[1]": sample[1][:, 1], "y[1.5]": [1.0] + [math.nan] * 139}
+    with pytest.raises(ValueError, match=r"y\[1.5\] is missing in 139 of the 140 rows.*same times"):
+        cmm.analyze(unit(3), sample[0], outputs, aggregate=True)
 
 
 def test_aggregate_without_a_series_says_how_to_make_one(sample):

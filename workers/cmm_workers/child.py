@@ -15,12 +15,13 @@ import socket
 import sys
 import traceback
 from collections.abc import Callable
+from datetime import timedelta
 from functools import reduce
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-SERIES = "\0series"  # the key of a series with its axis, in a reply
+SERIES, SECONDS = "\0series", "\0seconds"  # the keys of a series with its axis, and of a length of time, in a reply
 
 
 def load(folder: Path, target: str) -> Callable[..., object]:
@@ -51,7 +52,7 @@ def plain(value: Any, depth: int = 0) -> object:
     if hasattr(value, "items"):
         items = [(key, plain(item, depth + 1)) for key, item in value.items()]
         if hasattr(value, "tolist") and not all(isinstance(key, str) for key, _ in items):  # a pandas Series
-            labels = [float(key) if isinstance(key, Real) else str(key) for key, _ in items]
+            labels = [label(key) for key, _ in items]
             along = getattr(getattr(value, "index", None), "name", None)
             return {SERIES: [[item for _, item in items], None if along is None else str(along), labels]}
         return {str(key): item for key, item in items}
@@ -63,6 +64,12 @@ def plain(value: Any, depth: int = 0) -> object:
         return float(value) if not isinstance(value, (str, bytes)) else repr(value)
     except (TypeError, ValueError, OverflowError):
         return repr(value)[:200]
+
+
+def label(key: object) -> object:
+    if isinstance(key, timedelta):
+        return {SECONDS: key.total_seconds()}
+    return float(key) if isinstance(key, Real) else str(key)
 
 
 def is_asked(channel: socket.socket, guard: int) -> bool:

@@ -6,13 +6,14 @@ import pickle
 import socket
 import sys
 import tempfile
+from datetime import timedelta
 from pathlib import Path
 
 from cmm.files.models import Model
 from cmm.method.job.outputs import Outputs, Series, axis_of, explained
 from cmm.method.json_values import Json
 from cmm_workers import machine
-from cmm_workers.child import SERIES
+from cmm_workers.child import SECONDS, SERIES
 from cmm_workers.environment import model_environment
 from cmm_workers.guarded import Guarded
 from cmm_workers.runner import Call, CannotRun, Watch, blamed, ended, tail
@@ -20,7 +21,9 @@ from cmm_workers.runner import Call, CannotRun, Watch, blamed, ended, tail
 HERE = Path(__file__).parent
 
 
-def _series(mapping: Json) -> object:
+def _decoded(mapping: Json) -> object:
+    if SECONDS in mapping:
+        return timedelta(seconds=mapping[SECONDS])
     if SERIES not in mapping:
         return mapping
     values, along, labels = mapping[SERIES]
@@ -66,7 +69,7 @@ class PythonRunner:
         self._log.truncate(0)
         options = {} if seed is None else {"seed": seed}
         try:
-            reply = json.loads(self._exchange(pickle.dumps((inputs, options), protocol=4), watch), object_hook=_series)
+            reply = json.loads(self._exchange(pickle.dumps((inputs, options), protocol=4), watch), object_hook=_decoded)
         except BaseException:
             self.close()
             raise

@@ -8,6 +8,7 @@ from pathlib import Path
 import yaml
 
 from cmm.method.job.errors import InputError
+from cmm.method.rules.variance.wording import about_fixed_peaks
 from cmm.method.status.phrases import count
 from cmm.service.commands import JOB_ID
 from cmm.views.losses import about_keeping
@@ -35,7 +36,7 @@ def main(options: Namespace) -> int:
     else:
         print(text, end="")
     note(f"Held at their nominal values: {count(len(to_fix(status, options.keep)), 'factor')}.")
-    for sentence in about_keeping(status, options.keep) if options.keep else ():
+    for sentence in about_keeping(status, options.keep) if options.keep else about_fixed_peaks(status):
         note(sentence)
     for warning in not_yet_shown(status["warnings"]):
         note(f"warning: {warning}")

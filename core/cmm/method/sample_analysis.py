@@ -51,9 +51,14 @@ def analysed(job: Job, runs: FinishedRuns) -> Machine:
             "each run and time, name the time's column as by (--by); otherwise number the columns, as in y_1, y_2"
         )
     if (worked := int((~np.isnan(earlier.outputs[: earlier.judges, 0])).sum())) < FEWEST_JUDGES:
+        gaps = {name: int(np.isnan(column).sum()) for name, column in runs.outputs.items()}
+        worst, remedy = max(gaps, key=gaps.__getitem__), "make more runs"
+        if gaps[worst] > min(gaps.values()):
+            remedy = f"{worst} is missing in {gaps[worst]:,} of the {len(runs):,} rows. Fill it in"
+            remedy += " (a series needs the same times in every run)" * ("[" in worst)
         raise InputError(
             f"only {worked} of the {count(earlier.judges, 'independent run')} have every output, and it takes "
-            f"{FEWEST_JUDGES}; make more runs, or name fewer outputs as only (--only)"
+            f"{FEWEST_JUDGES}; {remedy}, or name fewer outputs as only (--only)"
         )
     schedule.advance(machine, lambda points: [None] * len(points))
     if machine.error:
@@ -73,7 +78,8 @@ def _refusal(doubts: Doubts, space: Space, runs: FinishedRuns) -> str:
     if Kind.DEPENDENCE in kinds:
         return (
             f"the runs are no sample of independent factors, which Sobol' indices need: {found}. Leave out a column "
-            "that follows from others, or state their correlations. If they were drawn independently, this is a rare "
+            "that follows from others, or state their correlations in a job file that is given as the factors. If "
+            "they were drawn independently, this is a rare "
             f"false alarm; {AS_EARLIER_RUNS}"
         )
     cut = any(space.axes[fault.columns[0]].factor.unbounded for fault in doubts.faults)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cmm.method.arrays import Floats
-from cmm.method.job.series import indexed_series, places_of, shown_as_series
+from cmm.method.job.series import as_dates, indexed_series, places_on, shown_as_series
 from cmm.method.json_values import Json
 from cmm.views.words import has_shares
 
@@ -26,7 +26,7 @@ class Series:
     name: str
     entries: list[str]
     along: str | None
-    axis: list[float] | list[str] | list[float | str]
+    axis: list[float | str]
     sd: Floats
     curves: dict[str, Floats]  # by factor: its total index, or else its μ*
     of_indices: bool  # which of the two
@@ -48,10 +48,17 @@ class Series:
     def place(self, entry: int) -> str:
         return value if isinstance(value := self.axis[entry], str) else f"{value:.6g}"
 
+    @cached_property
+    def positions(self) -> list[Any] | None:
+        """The axis as numbers or as dates, or None if it only names the entries."""
+        return as_dates(self.axis) if any(isinstance(value, str) for value in self.axis) else self.axis
+
     def extent(self) -> str:
-        ends = f"from {self.place(0)} to {self.place(-1)}"
-        along = f", with {self.along} {ends}" if self.along else "" if self.axis_name == "entry" else f", {ends}"
-        return f"{self.name} is a series of {len(self.entries):,} entries{along}."
+        sentence = f"{self.name} is a series of {len(self.entries):,} entries"
+        if not self.positions or self.axis_name == "entry":
+            return sentence + (f", along {self.along}." if self.along else ".")
+        first, last = (self.place(self.positions.index(end(self.positions))) for end in (min, max))
+        return f"{sentence}, {f'with {self.along} ' if self.along else ''}from {first} to {last}."
 
 
 class Outputs:
@@ -86,11 +93,7 @@ class Outputs:
         return list(dict.fromkeys(self.series_of.get(output, output) for output in self.rows))
 
     def _by_entry(self, name: str, entries: list[str], given: Json | None) -> Series:
-        axis = places_of(name, entries)
-        if given and len(given["axis"]) == len(entries):
-            axis = given["axis"]
-        elif given and all(isinstance(place, float) and place < len(given["axis"]) for place in axis):  # some entries
-            axis = [given["axis"][int(place)] for place in axis]
+        axis = places_on(given["axis"] if given else [], name, entries)
         of_indices = has_shares(self.rows[entries[0]][0])
         key, factors = "variance_share" if of_indices else "mu_star", [row["factor"] for row in self.rows[entries[0]]]
         sizes = np.array([[row[key] for row in self.rows[entry]] for entry in entries], dtype=float)

@@ -1,7 +1,6 @@
 """The figure of a series: the leading factors against its axis, above the output's spread."""
 
 import math
-from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -33,7 +32,7 @@ def series_figure(wording: Wording, series: Series) -> Figure:
     order = np.argsort(places, kind="stable")
     places = [places[entry] for entry in order.tolist()]
     for number, name in enumerate(shown):
-        label = literal(name, 20) + (f" and {len(linked[name]) - 1} linked" if name in linked else "")
+        label = literal(", ".join(linked.get(name, [name])))
         look: Any = {"ls": DASHES[number % len(DASHES)]} if joined else {"ls": "", "marker": MARKERS[number], "ms": 4}
         above.plot(places, series.curves[name][order], color=COLOURS[number], linewidth=1.4, label=label, **look)
     if joined:
@@ -66,17 +65,16 @@ def _leading(series: Series, factors: list[str]) -> list[str]:
 
 def _places(series: Series, axes: Axes) -> tuple[list[Any], bool]:
     """Set up the axis. It returns where each entry lies, and whether lines may join them."""
-    if not any(isinstance(value, str) for value in series.axis):
-        values = np.sort(np.array(series.axis, dtype=float))
+    if series.positions and isinstance(series.positions[0], datetime):
+        locator = AutoDateLocator(maxticks=MOST_TICKS)  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    elif series.positions:
+        values = np.sort(series.positions)
         # It is logarithmic if half of its values lie in the first tenth of a wide range.
         if 0 < WIDE_RATIO * values[0] <= values[-1] and np.median(values) < values[-1] / 10:
             axes.set_xscale("log")
-        return series.axis, True
-    with suppress(ValueError):
-        dates = [datetime.fromisoformat(str(value)).replace(tzinfo=None) for value in series.axis]
-        locator = AutoDateLocator(maxticks=MOST_TICKS)  # type: ignore[no-untyped-call]
-        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        return dates, True
+    if series.positions:
+        return series.positions, True
     ticks = range(0, len(series.axis), math.ceil(len(series.axis) / MOST_TICKS))
     axes.set_xticks(ticks, [literal(series.place(entry), 12) for entry in ticks], rotation=30, ha="right")
     return [*range(len(series.axis))], False

@@ -15,11 +15,11 @@ ORDERS = (
     "Each factor of an ordering is drawn from the part of its range that the one before it leaves. So its effect "
     "includes pushing the later ones up, and the points gather towards the later ones' upper ends."
 )
-CORRELATED = (
-    "A Gaussian copula mixes one independent coordinate for each factor. So a factor's elementary effect is that of "
-    "raising it while those correlated with it follow, and it has one even if the model reads only them. Correlated "
-    "factors are kept or fixed together, and a Sobol' index is that of the whole set."
+EFFECTS_IF_CORRELATED = (
+    " A factor's elementary effect is that of raising it while those correlated with it follow, so it has one even if "
+    "the model reads only them."
 )
+INDICES_IF_CORRELATED = " Correlated factors are kept or fixed together, and a Sobol' index is that of the whole set."
 
 
 def output_names(status: Json) -> list[str]:
@@ -36,12 +36,18 @@ def why_kept(row: Json) -> str | None:
     return row.get("note") if has_shares(row) else None
 
 
+def _failed(status: Json) -> int:
+    """A run that ended well has still failed if its outputs cannot be compared with the others'."""
+    runs = status["runs"]
+    return int(runs["failed"] if status["reused_runs"] else max(runs["failed"], status["failures"]["count"]))
+
+
 def cost(status: Json) -> Line:
     runs, timing = status["runs"], status.get("timing") or {}
     parts = [count(runs["done"] + runs["failed"], "run")]
     if timing.get("mean_run_seconds"):
         parts[0] += f" of {duration(timing['mean_run_seconds'])} each"
-    parts += [f"{runs['failed']:,} failed"] if runs["failed"] else []
+    parts += [f"{failed:,} failed"] if (failed := _failed(status)) else []
     parts += [f"{status['reused_runs']:,} more reused"] if status["reused_runs"] else []
     if timing.get("runs_remaining") and not (status.get("analysed") and status.get("sobol")):
         low, high = timing.get("runs_remaining_range") or (0, 0)
@@ -70,7 +76,13 @@ def constraints(status: Json) -> list[Line]:
     ]
     stated = (one for one in status["spec"].get("correlations", ()) if one["spearman"])
     pairs = [f"{one['spearman']:g} between {' and '.join(one['between'])}" for one in stated]
-    return lines + [("Correlation", f"The factors have rank correlations of {some(pairs)}. {CORRELATED}")] * bool(pairs)
+    if not pairs:
+        return lines
+    meaning = EFFECTS_IF_CORRELATED * bool(status["spec"]["design"]) + INDICES_IF_CORRELATED * bool(
+        status["spec"].get("share")
+    )
+    have = "a rank correlation" if len(pairs) == 1 else "rank correlations"
+    return [*lines, ("Correlation", f"The factors have {have} of {some(pairs)}, by a Gaussian copula.{meaning}")]
 
 
 def spending(status: Json) -> list[Line]:
@@ -104,8 +116,8 @@ def methods(status: Json) -> str:
     if status["reused_runs"]:
         source = "made earlier" if "earlier_runs" in status["spec"] else "from an earlier screening"
         sentences[-1] += f" and {status['reused_runs']:,} {source}"
-    if runs["failed"]:
-        sentences[-1] += f"; {runs['failed']:,} failed, and whatever needed them was dropped"
+    if failed := _failed(status):
+        sentences[-1] += f"; {failed:,} failed, and whatever needed them was dropped"
     if status["state"] != "done":
         sentences.append(f"The screening is incomplete: its state is {status['state']}")
     return ". ".join(sentences) + "."

@@ -159,7 +159,10 @@ def _groups(factors: list[Json], table: RunTable, by: str) -> dict[str, Ints]:
             raise InputError(f"{table.label}, row {table.rows[row]}: {by} has no value; give one in every row")
         rows.setdefault(unicodedata.normalize("NFC", value), []).append(row)
     if len(rows) > limits.OUTPUTS:
-        raise InputError(f"{by} has {len(rows)} values, above the limit of {limits.OUTPUTS} outputs; keep fewer")
+        raise InputError(
+            f"{by} has {len(rows)} values, above the limit of {limits.OUTPUTS} outputs; keep fewer, and if each run "
+            "has times of its own, interpolate them all at the same ones"
+        )
     return {value: np.array(listed) for value, listed in rows.items()}
 
 
@@ -177,7 +180,7 @@ def where(by: str | None, value: str) -> Iterator[None]:
 def advice_by(table: RunTable, index: int) -> str:
     """The words that ask for each value of this column to be analysed apart."""
     heading = shlex.quote(table.heading(index) or str(index + 1))
-    return f"to analyse each of its values apart, give it as by (--by {heading})"
+    return f"to analyse each of its values apart, or as the axis of a series, give it as by (--by {heading})"
 
 
 def refuse_long_form(factors: list[Json], inputs: RunTable, outputs: RunTable) -> None:

@@ -34,8 +34,8 @@ class Correlation(Described):
             raise ValueError(f"{self.between[0]!r} is named twice; name two factors")
         if abs(self.spearman) >= 1:
             raise ValueError(
-                f"spearman {self.spearman:g} must be above -1 and below 1; if one factor follows from the other, "
-                "keep one, and work out the other in the model"
+                f"spearman {self.spearman:g} must be above -1 and below 1; write 0.7 for 70%, and if one factor "
+                "follows from the other, keep one, and work out the other in the model"
             )
         return self
 

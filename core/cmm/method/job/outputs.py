@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import timedelta
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -150,8 +151,11 @@ def _labelled(series: Any) -> object:
     return Series(values, axis_of(along, [key for key, _ in items]))
 
 
-def axis_of(along: object, labels: Iterable[object]) -> SeriesAxis:
-    """A label that is no finite number, such as a date, is kept as text."""
+def axis_of(along: object, labels: Sequence[object]) -> SeriesAxis:
+    """A label that is no finite number, such as a date, is kept as text. A length of time is in seconds."""
+    if any(isinstance(label, timedelta) for label in labels):
+        along = f"{along or 'time'} in seconds"
+        labels = [label.total_seconds() if isinstance(label, timedelta) else label for label in labels]
 
     def text(label: object) -> str:
         return "".join(filter(str.isprintable, str(label).removesuffix(" 00:00:00")))[: limits.NAME_LENGTH]

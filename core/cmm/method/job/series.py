@@ -7,6 +7,9 @@ entries of a series make up one output, whose variance is the sum of theirs.
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +18,11 @@ from cmm.method.job.errors import nearest
 from cmm.method.job.outputs import select
 
 FEWEST_ENTRIES = 8
-_DATE = re.compile(r"\d{4}-\d\d")
 _NUMBER = r"-?\d+(?:\.\d+)?"
+_DATE = r"(?:\d{4}-\d\d(?:-\d\d)?|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})(?:[T ]\d[\d:.]*)?"
+_DATE_FORMATS = ("%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d")
 _INDEXED = re.compile(r"([^[]*[^[\s])\[(.+)\]")  # a space comes before a unit, as in "flow [m3/s]"
-_NUMBERED = re.compile(rf"(?:(.*?[^\d.-]|.*?(?=[ _.=-]))[ _.=-]?)??({_NUMBER})")
+_NUMBERED = re.compile(rf"(?:(.*?[^\d.-]|.*?(?=[ _.=-]))[ _.=-]?)??({_DATE}|{_NUMBER})")
 
 
 def indexed_series(names: Sequence[str]) -> dict[str, list[str]]:
@@ -48,12 +52,32 @@ def _label(series: str, entry: str) -> str:
     return rest[1:-1] if rest.startswith("[") and rest.endswith("]") else re.sub("^[ _.=-]", "", rest)
 
 
+def places_on(axis: Sequence[float | str], series: str, entries: Sequence[str]) -> list[float | str]:
+    """Where these entries lie on the axis of their whole series."""
+    numbers = places_of(series, entries)
+    if len(axis) == len(entries):
+        return [*axis]
+    return [axis[int(one)] if isinstance(one, float) and 0 <= one < len(axis) else one for one in numbers]
+
+
+def as_dates(labels: Sequence[float | str]) -> list[datetime] | None:
+    """None unless they are all dates, which can be read in only one way."""
+    texts, readings = [*map(str, labels)], set()
+    with suppress(ValueError):
+        return [datetime.fromisoformat(text + "-01" * (len(text) == 7)).replace(tzinfo=None) for text in texts]
+    for form in _DATE_FORMATS:
+        with suppress(ValueError):
+            readings.add(tuple(datetime.strptime(re.sub("[-.]", "/", text), form) for text in texts))
+    return [*readings.pop()] if len(readings) == 1 else None
+
+
 def _in_order(series: str, entries: list[str]) -> list[str]:
     """By their numbers or dates, which the rows of a long table need not follow."""
     places = places_of(series, entries)
-    if not all(isinstance(place, float) or _DATE.match(place) for place in places):
-        return entries
-    return [entry for _, entry in sorted(zip(places, entries, strict=True))]
+    keys: Sequence[Any] | None = places if all(isinstance(place, float) for place in places) else as_dates(places)
+    if keys is None and len({re.sub(r"\d+$", "", str(place)) for place in places}) == 1:  # as day2 and day11
+        keys = [(len(str(place)), place) for place in places]
+    return [entry for _, entry in sorted(zip(keys, entries, strict=True))] if keys else entries
 
 
 def shown_as_series(names: Sequence[str]) -> dict[str, list[str]]:

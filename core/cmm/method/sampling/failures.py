@@ -75,7 +75,7 @@ class Failures:
         if self.bases >= FEWEST_FOR_RATE and self.failed_bases > limit * self.bases:
             return (
                 f"{self.failed_bases} of {self.bases} base points failed, above max_failure_rate {limit:g}; "
-                f"narrow the ranges or raise that limit. Most often: {self.commonest()}"
+                f"mend the cause, narrow the ranges or raise that limit. Most often: {self.commonest()}"
             )
         return None
 

@@ -63,7 +63,8 @@ def _faults(faults: list[Fault], space: Space) -> Iterator[str]:
         yield f"the values of {some(uneven)} are not distributed as stated"
     if pairs := names(Kind.DEPENDENCE, 2):
         more = f", as do {count(len(pairs) - MOST_FAULTS, 'more pair')}" if len(pairs) > MOST_FAULTS else ""
-        yield f"{', and '.join(pairs[:MOST_FAULTS])} depend on each other{more}"
+        first, *others = pairs[:MOST_FAULTS]
+        yield f"{first} depend on each other{''.join(f', as do {pair}' for pair in others)}{more}"
     if explained := names(Kind.DEPENDENCE):
         yield f"the other factors together predict {some(explained)}"
 

@@ -84,7 +84,7 @@ class RepeatCheck(Saved):
         lacking = [name for name in self._study.entries if name not in columns]
         return (
             f"the model returns {some(lacking)}, but earlier_runs has no such column; it has {some([*columns])}. "
-            "Rename its columns, or list under outputs only those that it has"
+            "Rename its columns, or list under outputs only those that it has. A series needs a column for each entry"
             if lacking
             else "no row of earlier_runs has all the outputs; list fewer under outputs"
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cmm.method.job.series import places_of
+from cmm.method.job.series import places_on
 from cmm.method.json_values import listed
 from cmm.method.sobol.curves import curves
 from cmm.method.sobol.search import Search
@@ -18,13 +18,13 @@ def series_of(study: Study, search: Search, *, with_curves: bool) -> Iterator[Ag
     space = study.space
     for name, entries in study.aggregation.series.items():
         columns = study.aggregation.columns(study.outputs.index(name))
-        along, axis = study.axes.get(name) or (None, places_of(name, entries))
+        along, axis = study.axes.get(name) or (None, [])
         variances = search.runs.entry_variances[columns]
         series: AggregatedSeries = {
             "name": name,
             "entries": entries,
             "along": along,
-            "axis": [*axis] if len(axis) == len(entries) else [*places_of(name, entries)],
+            "axis": places_on(axis, name, entries),
             "sd": np.sqrt(variances).tolist() if len(variances) == len(entries) else [None] * len(entries),
             "total_index": {},
             "peaks": {},

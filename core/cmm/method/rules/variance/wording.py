@@ -18,7 +18,21 @@ GIVEN_SAMPLE = (
     "A sample that had been run elsewhere was tested for agreement with the factors' distributions and for dependence "
     "between them, and was taken in a random order, with one point for each set of rows that share values"
 )
+HIGH_PEAK = 0.25  # of an entry's variance, from which a fixed factor is named
 WIDE_INTERVAL = 0.1  # above which the answer says how to narrow it
+
+
+def about_fixed_peaks(status: Json) -> Iterator[str]:
+    fixed = set((status["joint"] or {}).get("fixed") or ())
+    peaks = [
+        (peak["total_index"], f"{factor} ({percent(peak['total_index'])} of {series['entries'][peak['entry']]})")
+        for series in status.get("series", ())
+        for factor, peak in series["peaks"].items()
+        if factor in fixed and peak["total_index"] >= HIGH_PEAK
+    ]
+    if peaks:
+        named = some([text for _, text in sorted(peaks, reverse=True)])
+        yield f"These fixed factors are estimated to account for much of the variance of a single entry: {named}."
 
 
 class VarianceWording(Wording):
@@ -104,7 +118,8 @@ class VarianceWording(Wording):
     def _series(self) -> Iterator[Line]:
         if names := self._aggregated():
             caveat = "So a factor with a small index may still matter where the series varies little."
-            yield "Series", f"{names}: a series' variance is the sum of the variances of its entries. {caveat}"
+            meaning = f"{names}: a series' variance is the sum of the variances of its entries. {caveat}"
+            yield "Series", " ".join([meaning, *about_fixed_peaks(self.status)])
 
     def _best_set(self) -> list[Line]:
         more = [("More runs", self._more_runs())] if self.status.get("analysed") else []
