@@ -209,7 +209,7 @@ class Screening:
 
     def _next(self) -> tuple[State, list[Point]]:
         machine = self._machine
-        schedule.advance(machine, self._lookup)
+        schedule.advance(machine, self._lookup, left=machine.job.max_runs - self._spent() + len(self._asked))
         points, lacking = schedule.wanted(machine, self._lookup, machine.job.parallelism)
         if not self._asked and lacking > machine.job.max_runs - self._spent():
             return machine.ending(), []

@@ -25,6 +25,7 @@ KINDS = [
 ]
 WIDE = {"negligible": 0.7, "important": 1.2}
 NARROW = {"negligible": 1.0, "important": 1.25}
+SLOW = {"negligible": 1.2, "important": 1.32}
 PUBLISHED = {"rule": "published"}
 FIXED = {"rule": "fixed", "rounds": 6}
 LINEARITY = {"rule": "linearity", "rounds": 8, "tolerance": 1e-4}
@@ -73,6 +74,7 @@ JOBS = {
     "certified-pool-search": case("hiding", 14, share=0.1, tests={"total": WIDE}),
     "certified-crowd": case("mixed", 8, share=0.1, tests={"total": {"negligible": 2, "important": 3.5}}),
     "certified-stochastic": case("noisy", stochastic=True, share=0.1),
+    "certified-early": case("product", 12, share=0.1, control_variates=False, tests={"main": SLOW}),
     "on-the-grid": case("mixed", 14, share=None),
     "variance": case("hiding", 14, rule="variance"),
     "variance-kinds": case("kinds", KINDS, rule="variance"),

@@ -27,7 +27,7 @@ from tests.support.store import Store
 
 JOB_FILES = ("table.yaml", "own-factors.toml", "problem.json", "built-in.yaml", "constrained.yaml")
 FINISHED = ("calibrated-pools", "calibrated-outputs", "calibrated-failures", "published", "fixed-simplex", "linearity")
-FINISHED += ("certified-crowd", "variance-outputs")
+FINISHED += ("certified-crowd", "variance-outputs", "variance-series")
 # Where a job is stopped: its case, and a test of its status and its checkpoint.
 STOPS = {
     "in the opening": ("calibrated", lambda status, state: status["runs"]["done"] >= 12),
@@ -48,6 +48,8 @@ STOPS = {
     "while betting": ("variance-outputs", lambda status, state: bets(status) > 10),
     "between a round's runs": ("variance", lambda status, state: state["waiting"]),
     "in the refinement": ("variance-precision", lambda status, state: state["refinement"]["groups"]),
+    "with a series": ("variance-series", lambda status, state: bets(status) > 10),
+    "after an early certificate": ("certified-early", lambda status, state: state["earlier_ending"]),
     "with failures": ("calibrated-failures", lambda status, state: state["rounds"] > 10),
     "stochastic": ("calibrated-stochastic", lambda status, state: state["rounds"] > 10),
     "published": ("published", lambda status, state: state["rounds"] > 10),

@@ -56,11 +56,12 @@ RECORD = {".record": "rounds lost effects path_n path kdes", ".record.kdes": "n 
 ENGINE = under("job", {"": "format state error outputs axes unscreened failures rule"})
 ENGINE |= under("job.failures", {"": "bases kinds tally noted"})
 CALIBRATED = {
-    "": f"{SEQUENTIAL} good_rounds pools pools_lost preview ending crossing",
+    "": f"{SEQUENTIAL} good_rounds pools pools_lost preview ending earlier_ending crossing",
     ".pools": "rows swings loudest suspects evicted",
     ".preview": "sizes",
     ".crossing": "shares runs",
-    ".ending": "search crossing",
+    ".ending": "search crossing start",
+    ".ending.start": "negligible may_be_fixed indices largest_effects important_changes runs rounds number early",
     ".ending.crossing": "shares runs",
 }
 KEYS = {

@@ -36,20 +36,24 @@ def finished_runs(store, job):
     return [run for run in store.queries.all_runs(job) if run["state"] in ("done", "failed")]
 
 
-def went_on_with_another_surrogate(status):
-    """Format 2 had a polynomial one, under which an open job would have made other runs."""
-    return status["spec"]["rule"] == "variance" and status["state"] != "done" and "sobol" not in status
+def went_on_with_another_surrogate(status, format):
+    """Format 2 had a polynomial one, and before format 5 none was trained on the grid. Either made other runs."""
+    if status["spec"]["rule"] == "variance":
+        return status["state"] != "done" and "sobol" not in status
+    return status["state"] != "done" and bool(status["spec"].get("share")) and format < "format-5"
 
 
 def assert_same_certificate(ended, stored):
-    """The evidence that it had still counts, and it gains Sobol' indices."""
+    """The verdicts are the same, the evidence that it had still counts, and it gains Sobol' indices."""
     assert (ended["state"], ended["joint"]["fixed"]) == ("done", stored["end"]["joint"]["fixed"])
-    evidence = (stored["status"]["joint"]["bets"] or {}).get("path", [])
+    verdicts = [{key: row[key] for key in ("class", "tests", "mu_star")} for row in stored["end"]["results"]]
+    assert differences(ended["results"], verdicts) == []
+    evidence = ((stored["status"]["joint"] or {}).get("bets") or {}).get("path", [])
     assert ended["joint"]["bets"]["path"][: len(evidence)] == evidence
-    assert ended["sobol"]["points"] >= stored["status"]["rounds"]
+    assert ended["sobol"]["points"] >= len(evidence)
 
 
-def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored):
+def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, request):
     url, expected = restored
     store = Store(url, STUDY / "models.toml", slots=4)
     for label, stored in expected.items():
@@ -64,7 +68,7 @@ def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored):
         if stored["status"]["state"] != "done":
             store.commands.carry_on(job, 100_000, None)
         ended = store.finish(job, model=model_of(stored["status"]["spec"]))
-        if went_on_with_another_surrogate(stored["status"]):
+        if went_on_with_another_surrogate(stored["status"], request.node.callspec.params["restored"]):
             assert_same_certificate(ended, stored)
         else:
             assert differences(ended, {key: stored["end"][key] for key in FOUND}, label) == []

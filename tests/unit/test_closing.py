@@ -110,7 +110,7 @@ def test_a_model_that_does_not_repeat_itself_is_done_without_a_certificate_or_cu
     assert warns(status, "no certificate")
 
 
-@pytest.mark.parametrize("lacking", [20, 100])
+@pytest.mark.parametrize("lacking", [20, 55])
 def test_a_budget_with_no_room_for_the_certificate_is_done_and_can_be_raised(lacking):
     job = {"factors": unit(6), "seed": 1}
     whole = cmm.screen(linear, job)

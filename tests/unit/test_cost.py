@@ -62,7 +62,7 @@ def test_halfway_the_forecast_is_of_the_right_size(rule):
 
 
 def test_an_expensive_job_says_so_early_and_what_would_be_cheaper():
-    result = cmm.screen(of_dicts("limits"), {"factors": unit(60), "seed": 1, "max_runs": 1000})
+    result = cmm.screen(of_dicts("limits"), {"factors": unit(60), "seed": 1, "max_runs": 1000, "share": None})
     (advice,) = [warning for warning in result["warnings"] if "looks expensive" in warning]
     assert result["timing"]["runs_remaining"] > 3000
     for part in ("budget of 1,000", "50 a factor", "thresholds", "logarithm", "Rule variance"):

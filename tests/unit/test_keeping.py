@@ -111,7 +111,7 @@ def test_a_job_without_indices_is_refused_with_its_remedy():
     running = cmm.Screening({"factors": unit(3), "rule": "variance"}).result()
     for result, words in (
         (result_of(linear, max_runs=3), "no Sobol' indices .*; raise max_runs"),
-        (result_of(linear, rule="fixed", rounds=2), "rule fixed does not give; leave it out, or screen under rule var"),
+        (result_of(linear, rule="fixed", rounds=2), "not fixed; leave it out, or screen under rule var"),
         (running, "running, .*; let it finish"),
     ):
         with pytest.raises(ValueError, match=words):

@@ -146,6 +146,7 @@ def test_precision_narrows_a_rough_series_and_a_restored_job_ends_the_same():
         ("flow_2024-02-01 flow_2024-01-31", True, "flow", ["2024-01-31", "2024-02-01"]),
         ("y[01/02/2024] y[31/01/2024]", True, "y", ["31/01/2024", "01/02/2024"]),
         ("y[day11] y[day2]", True, "y", ["day2", "day11"]),
+        ("y[1,0E+01] y[0,5]", True, "y", [0.5, 10]),
         ("q.jan q.feb", ["q"], "q", ["jan", "feb"]),
     ],
 )

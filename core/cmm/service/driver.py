@@ -96,16 +96,19 @@ class Driver:
         step, advanced, self._planned_for = Step(_state_of(job, open_runs), finished), False, window
         step.deadline = self._new_deadline(job, open_runs)
         if job.state in ACTIVE:
-            advanced, caught_up = self._advance()
+            advanced, caught_up = self._advance(self._runs_left(job, step))
             if caught_up:
                 self._plan(step, job, pending, window)
             else:
                 self._planned_for = None
         return self._commit(job, step, advanced)
 
-    def _advance(self) -> tuple[bool, bool]:
+    def _runs_left(self, job: Record, step: Step) -> int:
+        return int(self.machine.job.max_runs - job.runs_done - job.runs_failed - len(step.finished))
+
+    def _advance(self, left: int) -> tuple[bool, bool]:
         deadline, advanced = time.monotonic() + STEP_SECONDS, False
-        while schedule.advance(self.machine, self._ledger, most=1):
+        while schedule.advance(self.machine, self._ledger, most=1, left=left):
             advanced = True
             if time.monotonic() > deadline:
                 return True, False
@@ -116,7 +119,7 @@ class Driver:
         if machine.job.parallelism:
             window = Window(machine.job.parallelism, min(machine.job.parallelism, window.most))
         points, lacking = schedule.wanted(machine, self._ledger, window.ahead, window.most)
-        left = machine.job.max_runs - job.runs_done - job.runs_failed - len(step.finished)
+        left = self._runs_left(job, step)
         out_of_time = _is_late(job) and lacking <= left  # more time is of no use to a job without runs left
         most = min(window.most, left) if lacking <= left and not out_of_time else 0
         points = list(self._ledger.as_stored(points[:most]))

@@ -29,7 +29,7 @@ def flat_results(status: Json) -> list[Json]:
         for name, test in row["tests"].items():
             cells |= {f"{name}_{key}": test[key] for key in ("verdict", "n", "negligible", "important") if key in test}
         cells |= {key: labels.of(row["factor"])[key] for key in given}
-        flat.append(cells | (_index_cells(row) if has_shares(row) else {}))
+        flat.append(cells | (_index_cells(row) if "variance_share" in row else {}))
     return flat
 
 

@@ -42,7 +42,7 @@ def indices(wording: Wording, output: str) -> Figure:
     status = wording.status
     if why := why_no_indices(status, output):
         return notice(why)
-    ranked = sorted(wording.ranked(output), key=lambda row: row["rank"])
+    ranked = sorted(wording.ranked(output), key=lambda row: -row["total_index"])
     rows = [row for row in ranked if not row["linked"] or row["factor"] == row["linked"][0]]
     shown = rows[: min(sum(row["total_index"] >= SMALL_INDEX for row in rows) + MOST_SMALL, MOST_BARS)]
     figure, axes = blank(1.4 + 0.24 * max(len(shown), 4))

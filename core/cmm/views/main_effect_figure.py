@@ -50,8 +50,8 @@ def main_effects(wording: Wording, output: str) -> Figure:
         name, unit = factor["name"], labels.unit(factor["name"])
         between = "\n" if unit and len(name + unit) > longest else ""
         axes.set_xlabel(literal(name, longest) + between + literal(unit, longest), fontsize=8.5)
-    over = "\nover the whole series" * any(series["name"] == output for series in status.get("series", ()))
-    figure.supylabel(f"estimated mean of {literal(output, 8 + 12 * rows)}{over}", fontsize=9, ha="center")
+    of = "of series " if any(series["name"] == output for series in status.get("series", ())) else "of "
+    figure.supylabel(f"estimated mean {of}{literal(output, 8 + 12 * rows)}", fontsize=9)
     fitted = next(scale["fitted"] for scale in status["outputs"] if scale["name"] == output)
     figure.supxlabel(f"estimates from a surrogate that explains about {percent(fitted)} of the variance", fontsize=8.5)
     return figure

@@ -44,7 +44,7 @@ def stylesheet() -> str:
 def _section(wording: Wording, outputs: Outputs, output: str, kinds: Sequence[str]) -> Json:
     kinds = kinds if wording.begun else ()
     pictures = [(figures.TITLES[kind], data_url(partial(figures.draw, wording.status, kind, output))) for kind in kinds]
-    by_number_kept = losses.table(wording, output) if output in outputs.rows else []
+    by_number_kept = losses.table(wording, output) if output in outputs.rows and "loss" in wording.plots else []
     return {"table": table_of(wording, outputs, output), "figures": pictures, "losses": by_number_kept}
 
 

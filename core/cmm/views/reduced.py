@@ -32,7 +32,9 @@ def _certified(status: Json) -> set[str]:
             "its warnings say why" if certifies else "screen it under rule variance, or the default tests with a share"
         )
         remedy = remedy if status["state"] == "done" else _remedy(status)
-        remedy += f"; {KEEP}" if status.get("sobol") and status["state"] not in MOVING else ""
+        remedy += (
+            f"; {KEEP}" if spec["rule"] == "variance" and status.get("sobol") and status["state"] not in MOVING else ""
+        )
         raise InputError(f"this job is {status['state']}, with no certificate for a set of factors to fix; {remedy}")
     if set(fixed) == {row["factor"] for row in status["results"]}:
         raise InputError("every factor can be fixed, so no study is left; lower share to keep some")
@@ -42,7 +44,7 @@ def _certified(status: Json) -> set[str]:
 def _all_but_leading(status: Json, keep: object) -> set[str]:
     state = status["state"]
     if status["spec"]["rule"] != "variance":
-        message = f"it ranks factors by their Sobol' indices, which rule {status['spec']['rule']} does not give"
+        message = f"it applies under rule variance, not {status['spec']['rule']}"
         raise InputError(f"{message}; leave it out, or screen under rule variance", "keep")
     if state in MOVING:
         raise InputError(f"this job is {state}, so its leading factors may yet change; {UNFINISHED}", "keep")

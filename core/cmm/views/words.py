@@ -27,8 +27,8 @@ def output_names(status: Json) -> list[str]:
 
 
 def has_shares(row: Json) -> bool:
-    """Whether its rule shares out the variance."""
-    return "variance_share" in row
+    """Whether Sobol' indices are all that its rule measures."""
+    return "variance_share" in row and not row["tests"]
 
 
 def why_kept(row: Json) -> str | None:

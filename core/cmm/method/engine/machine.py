@@ -52,6 +52,13 @@ class Machine:
                 self.state = self.ending()
         return self._next
 
+    @one_thread()
+    def mind_budget(self, left: int, next_batch: int) -> bool:
+        """As the rule's."""
+        if changed := self.rule.mind_budget(left, next_batch):
+            self._next = None
+        return changed
+
     def ending(self) -> Literal["done", "exhausted"]:
         """The state in which the job ends if it makes no more runs."""
         return "done" if self.rule.answered else "exhausted"

@@ -24,14 +24,18 @@ def _outcomes(machine: Machine, lookup: Lookup, points: Sequence[Point]) -> Sequ
     return [machine.earlier_outcome(point) or outcome for point, outcome in zip(points, found, strict=True)]
 
 
-def advance(machine: Machine, lookup: Lookup, most: int | None = None) -> int:
-    """Take in every batch whose runs have all finished, or at most that many. Returns how many."""
+def advance(machine: Machine, lookup: Lookup, most: int | None = None, left: int | None = None) -> int:
+    """Take in every batch whose runs have all finished, or at most that many. Returns how many.
+
+    `left` is the runs that the budget has left. A change of plan on its account counts as a batch.
+    """
     taken = 0
     while taken != most and (batch := machine.next_batch()):
         outcomes = [outcome for outcome in _outcomes(machine, lookup, batch.points) if outcome is not None]
-        if len(outcomes) < len(batch.points):
+        if len(outcomes) == len(batch.points):
+            machine.absorb(outcomes)
+        elif left is None or not machine.mind_budget(left, len(batch.points) - len(outcomes)):
             break
-        machine.absorb(outcomes)
         taken += 1
     return taken
 

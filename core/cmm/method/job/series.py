@@ -42,7 +42,11 @@ def _grouped(names: Sequence[str], pattern: re.Pattern[str]) -> dict[str, list[s
 def places_of(series: str, entries: Sequence[str]) -> list[float] | list[str]:
     """What the entries' names say of where they lie: their numbers, or else what follows the series' name."""
     labels = [_label(series, entry) for entry in entries]
-    return [*map(float, labels)] if all(re.fullmatch(rf"{_NUMBER}(e[-+]?\d\d?)?", one) for one in labels) else labels
+    # A comma is a decimal one only if it could not stand before thousands.
+    decimal_comma = any(re.search(r",(?!\d{3}$)", label) for label in labels)
+    numbers = [label.replace(",", ".") for label in labels] if decimal_comma else labels
+    are_numbers = all(re.fullmatch(rf"{_NUMBER}([eE][-+]?\d\d?)?", number) for number in numbers)
+    return [*map(float, numbers)] if are_numbers else labels
 
 
 def _label(series: str, entry: str) -> str:

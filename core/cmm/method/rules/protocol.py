@@ -41,7 +41,10 @@ class Report:
 
 
 class Rule(ABC):
-    """One screening under one rule. Its state may depend only on the job and on the batches that it has absorbed."""
+    """One screening under one rule. Its state may depend only on the job and on the batches that it has absorbed.
+
+    The one exception is `mind_budget`.
+    """
 
     keys: ClassVar[tuple[str, ...]] = ()  # keys of the job that it takes, and that any rule without them refuses
     wording: ClassVar[type[Wording]] = Wording
@@ -82,6 +85,14 @@ class Rule(ABC):
     def speculate(self) -> Iterator[Batch]:
         """The batches after the next, for idle workers. A rule may say how likely they are, and add others."""
         return islice(self.plan(), 1, None)
+
+    def mind_budget(self, left: int, next_batch: int) -> bool:
+        """Told that the budget has so many runs left, and the next batch takes so many, it may change its plan.
+
+        It says whether it has. What is left depends on the runs that were reused or made ahead, so only a job that is
+        unlikely to finish may do that.
+        """
+        return False
 
     # What is known now
 

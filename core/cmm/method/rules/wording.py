@@ -45,9 +45,9 @@ class Sorting:
 class Wording:
     """It reads nothing but the status, so it also serves a client. As it stands, it words the rows' classes."""
 
-    plots: ClassVar[tuple[str, ...]] = ()  # the kinds of figure that apply, the main one first
+    plots: tuple[str, ...] = ()  # the kinds of figure that apply, the main one first
     verdict_heading: ClassVar[str] = "Verdict"
-    columns: ClassVar[tuple[str, ...]] = ()  # the headings of `cells`
+    columns: tuple[str, ...] = ()  # the headings of `cells`
     at_level: ClassVar[str] = "at"  # how runs lie to the level at which their failures are counted
 
     def __init__(self, status: Json) -> None:

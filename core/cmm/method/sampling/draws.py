@@ -23,8 +23,12 @@ def is_base(point: Point) -> bool:
 class Draws:
     """A round has a base point, and any number of resamples, numbered from 1. All its runs share a model seed."""
 
-    def __init__(self, job: Job, space: Space, earlier: PlacedRuns | None = None) -> None:
-        """The `earlier` runs that judge are the base points of the first rounds."""
+    def __init__(self, job: Job, space: Space, earlier: PlacedRuns | None = None, skipped: int = 0) -> None:
+        """The `earlier` runs that judge are the base points of the first rounds.
+
+        The job's first so many rounds are `skipped`, so that a second search of one job has other points.
+        """
+        self._skipped = skipped
         self._job, self._space, self.earlier = job, space, earlier or PlacedRuns.none(space)
         self._stream = () if self.earlier.stream is None else (self.earlier.stream,)
         self.counts = space.counts
@@ -36,7 +40,8 @@ class Draws:
         """One for each axis, and last one for the seed. Resample 0 is the base point."""
         if round < self.earlier.judges and not resample:
             return np.append(self.earlier.uniforms[round], 0.0)
-        uniforms = generator(self._job, Stream.OFF_GRID, round, resample, *self._stream).random(len(self.counts) + 1)
+        random = generator(self._job, Stream.OFF_GRID, self._skipped + round, resample, *self._stream)
+        uniforms = random.random(len(self.counts) + 1)
         uniforms.flags.writeable = False  # they are cached
         return uniforms
 
@@ -54,7 +59,7 @@ class Draws:
 
     def _box(self, round: int, resample: int) -> Box:
         base, seed = self._draw(round, 0)
-        return Box(round, FIRST_RESAMPLE + 1 - resample, base, self.positions(round, resample), seed)
+        return Box(self._skipped + round, FIRST_RESAMPLE + 1 - resample, base, self.positions(round, resample), seed)
 
     def base(self, round: int) -> Point:
         return self.box(round, 1).point()
@@ -64,7 +69,7 @@ class Draws:
 
     def at_nominal(self, round: int, factors: Bools) -> Point:
         base, seed = self._draw(round, 0)
-        return Box(round, NOMINAL, base, self._space.nominal, seed).point(
+        return Box(self._skipped + round, NOMINAL, base, self._space.nominal, seed).point(
             np.flatnonzero(factors[self._space.factor_of])
         )
 
@@ -72,8 +77,8 @@ class Draws:
         """The base point with every continuous axis moved a little."""
         base, seed = self._draw(round, 0)
         moved = base + np.where(base < 0.5, NUDGE, -NUDGE)
-        return Box(round, NUDGED, base, moved, seed).point(np.flatnonzero(np.isinf(self.counts)))
+        return Box(self._skipped + round, NUDGED, base, moved, seed).point(np.flatnonzero(np.isinf(self.counts)))
 
     def reseeded(self, round: int) -> Point:
         base = self.positions(round)
-        return Box(round, RESEEDED, base, base, self._draw(round, 1)[1]).point()
+        return Box(self._skipped + round, RESEEDED, base, base, self._draw(round, 1)[1]).point()

@@ -62,6 +62,12 @@ class PlacedRuns:
         points = np.zeros((0, len(space.axes)))
         return cls(points, np.zeros(0, dtype=np.int64), points, np.zeros(0, dtype=bool), np.zeros(0))
 
+    @classmethod
+    def for_training(cls, positions: Floats, rounds: Ints, outputs: Floats) -> "PlacedRuns":
+        """Runs of the job's own that are no random draws. Those of one of the `rounds` share most of their values."""
+        of_table = np.zeros(len(rounds), dtype=bool)
+        return cls(positions, -1 - rounds, positions[:0], of_table, np.zeros(len(rounds)), outputs=outputs)
+
     @property
     def judges(self) -> int:
         return len(self.uniforms)

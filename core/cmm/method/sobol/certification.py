@@ -119,7 +119,7 @@ class Certification(Saved):
         estimates, share = self._selection.estimates, self._settings.share
         if self._supply.suffices:
             return 0.0
-        if not (self._settings.surrogate_in_test and estimates) or self._runs.lost_a_second_run:
+        if not estimates or self._runs.lost_a_second_run:
             return 1.0
         mean_square_error = estimates.residual_variance.max() + self._settings.target * share
         part = math.erfc(math.sqrt(tuning.LARGE_ERROR * share / mean_square_error / 2))  # were the errors normal
@@ -221,9 +221,6 @@ class Certification(Saved):
         the residual's variance to a squared distance, which is taken off.
         """
         runs, inflation = self._runs, 1 + 1 / self._runs.good_bases
-        if not self._settings.surrogate_in_test:
-            distances = runs.aggregation.squared(np.array([rounds.bases, rounds.resampled]) - runs.mean)
-            return np.asarray(distances.mean(axis=0) / inflation)
         surrogate = self._selection.surrogate()
         predicted = surrogate.predict(self._positions(len(rounds.bases)))
         residuals = rounds.bases - predicted

@@ -80,10 +80,8 @@ class Search(Saved):
         self.job, self.space, self.settings, self.share = study.job, study.space, settings, settings.share
         nothing = np.zeros(len(self.space.factor_names), dtype=bool)
         active = nothing if settings.known_active is None else settings.known_active
-        self.runs, self.draws = (
-            Runs(study.earlier.judges, study.aggregation),
-            Draws(self.job, self.space, study.earlier),
-        )
+        self.runs = Runs(study.earlier.judges, study.aggregation)
+        self.draws = Draws(self.job, self.space, study.earlier, settings.skipped_rounds)
         parts, self.supply = (self.runs, self.draws, self.space), Supply(study.earlier, self.runs, settings)
         self.selection = Selection(*parts, self.supply, active, settings.trusted_certainty)
         self.bisections = Bisections(*parts)
@@ -176,12 +174,9 @@ class Search(Saved):
         return self._rounds(first, math.ceil(size / (1 + resamples)), resamples)
 
     def _speculative_rounds(self, first: int) -> Iterator[Batch]:
-        """Whatever is kept, the test will need these base points. After a screening, the kept set is steady too."""
+        """Whatever is kept, the test will need these base points."""
         for round in range(first, first + self.test.fewest_observations_left(self.kept)):
-            if self.settings.known_active is not None:
-                yield self._rounds(round, 1, resamples=1)
-            else:
-                yield self._rounds(round, 1, resamples=0)._replace(chances=tuning.LIKELY_NEEDED)
+            yield self._rounds(round, 1, resamples=0)._replace(chances=tuning.LIKELY_NEEDED)
 
     def _rounds(self, first: int, count: int, resamples: int) -> Batch:
         return plain_rounds(self.draws, range(first, first + count), resamples, self.kept, self._take_rounds)
@@ -214,7 +209,7 @@ class Search(Saved):
             if self.settings.also_required:
                 self.required = self.required | self.settings.also_required()
             self._select(may_probe=True)
-        elif self.settings.surrogate_in_test and len(runs) >= tuning.REFIT_GROWTH_IN_TEST * self.selection.fitted_at:
+        elif len(runs) >= tuning.REFIT_GROWTH_IN_TEST * self.selection.fitted_at:
             self.selection.refit()
         elif rounds.one_sided and (rounds.pairs or self.supply.suffices):
             self.selection.update()
@@ -324,7 +319,7 @@ class Search(Saved):
             self.bisections.begin(pair, self.estimates)
         if self.bisections.open:
             self._conclude_if_finished()  # a pair that moves only one factor needs no run
-        elif looks_small and len(self.runs) >= tuning.MIN_RUNS_BEFORE_TESTING:
+        elif looks_small and len(self.runs) >= self.settings.runs_before_testing:
             self.phase = Phase.TESTING
             self.test.begin()
         else:

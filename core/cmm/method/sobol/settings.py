@@ -19,8 +19,9 @@ class Settings:
     known_active: Bools | None = None  # factors that are kept from the start
     trusted_certainty: float = tuning.TRUSTED_CERTAINTY  # above which the surrogate's word needs no probe
     first_pairs: int = 0  # if any, so many pairs are run before the first fit, and not base points alone
+    runs_before_testing: int = tuning.MIN_RUNS_BEFORE_TESTING
     may_run: bool = True  # false if the earlier runs are all that there will be
-    surrogate_in_test: bool = True  # whether it may stand in for runs; if not, every observation is a plain pair
+    skipped_rounds: int = 0  # whose random points earlier searches of the job may have had
     # It is asked before each selection for further factors that must be kept.
     also_required: Callable[[], Bools] | None = None
     # It is told how far each output moved, whenever a run has moved one factor alone.

@@ -3,11 +3,13 @@
 It is a `Search` that starts with every other factor kept. The search runs off the grid, on fresh points, so the
 certificate assumes nothing of the screening. A negligible factor may still have to be kept: because the grid missed
 what it does, or because many small factors add up.
+
+The grid's runs train the surrogate, and judge nothing. The search's own points also give the Sobol' indices.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Annotated
 
@@ -15,13 +17,16 @@ import numpy as np
 from scipy.special import bdtrc
 
 from cmm.method.arrays import Bools, Floats
+from cmm.method.job import limits
 from cmm.method.json_values import Json
 from cmm.method.sampling.draws import Draws
+from cmm.method.sampling.placed import PlacedRuns
 from cmm.method.sampling.points import Point
-from cmm.method.sampling.space import Space
 from cmm.method.saved import Saved, saved_as
 from cmm.method.sobol import tuning
 from cmm.method.sobol.crossing import OFF_GRID, Crossing
+from cmm.method.sobol.forecast import runs_from_scratch
+from cmm.method.sobol.refinement import Refinement
 from cmm.method.sobol.search import Phase, Search
 from cmm.method.sobol.selection import Probe
 from cmm.method.sobol.settings import Settings
@@ -30,13 +35,28 @@ from cmm.method.study import Batch, Study
 
 @dataclass(frozen=True)
 class GridFindings:
-    """What the screening has shown. Arrays are factors × outputs."""
+    """What the screening has shown. The first two are by factor, and the other arrays factors × outputs."""
 
-    negligible: Bools  # by factor
-    indices: Floats  # rough total indices, as the elementary effects suggest them
-    largest_effects: Floats
-    important_changes: Floats  # what one step changes, at the smallest `important` threshold
-    runs: int  # that it took
+    negligible: Annotated[Bools, saved_as("negligible")]
+    may_be_fixed: Annotated[Bools, saved_as("may_be_fixed")]  # those, and perhaps some whose tests are open
+    indices: Annotated[Floats, saved_as("indices")]  # rough total indices, as the elementary effects suggest them
+    largest_effects: Annotated[Floats, saved_as("largest_effects")]
+    # What one step changes, at the smallest `important` threshold.
+    important_changes: Annotated[Floats, saved_as("important_changes")]
+    runs: Annotated[int, saved_as("runs")]  # that it took
+    rounds: Annotated[int, saved_as("rounds")]
+
+
+@dataclass(frozen=True)
+class Turn:
+    """A stage's place among those of its job."""
+
+    number: Annotated[int, saved_as("number")]  # how many came before it, all of them early
+    early: Annotated[bool, saved_as("early")]  # whether tests were still open when it began
+
+    @property
+    def part_of_beta(self) -> float:
+        return 0.5 ** (self.number + self.early)
 
 
 class GaveUp(StrEnum):
@@ -54,23 +74,26 @@ class SobolStage(Saved):
     largest_changes: Annotated[Floats, saved_as("changes")]
     examined: Annotated[bool, saved_as("examined")]
 
-    def __init__(self, study: Study, grid: GridFindings) -> None:
+    def __init__(self, study: Study, grid: GridFindings, grid_runs: PlacedRuns, turn: Turn) -> None:
         job = study.job
         assert job.share
+        small = grid.indices[grid.may_be_fixed].sum(axis=0).max() < tuning.SMALL_ON_GRID * job.share
         settings = Settings(
             job.share,
-            job.beta,
+            job.beta * turn.part_of_beta,
             pilot=max(job.pilot, tuning.MIN_OBSERVATIONS_AFTER_SCREENING),
             target=tuning.TARGET_AFTER_SCREENING,
             resume_selection=tuning.RESUME_AFTER_SCREENING,
-            known_active=~grid.negligible,
+            known_active=~grid.may_be_fixed,
             trusted_certainty=math.inf,  # against a verdict, the surrogate's word is not enough
-            first_pairs=tuning.FIRST_PAIRS,
-            surrogate_in_test=False,  # it has had too few runs
+            first_pairs=0 if small else tuning.FIRST_PAIRS,
+            runs_before_testing=tuning.MIN_BATCH,
+            skipped_rounds=turn.number * limits.ROUNDS,
             also_required=self._keep_by_grid_indices,
             on_single_step=self._note_change,
         )
-        self.grid, self.search = grid, Search(study, settings)
+        self.grid, self.turn, self.search = grid, turn, Search(replace(study, earlier=grid_runs), settings)
+        self.refinement = Refinement(self.search, None)  # which gives the indices, and makes no runs
         self.crossing = Crossing(study.space, self.search.draws.base, OFF_GRID)
         self.gave_up, self.examined = None, False
         self.kept_for_their_sum, self.largest_changes = np.zeros_like(grid.negligible), np.zeros(grid.indices.shape)
@@ -121,7 +144,7 @@ class SobolStage(Saved):
             # None counts towards max_failure_rate: a model that fails off the grid loses only its certificate.
             yield batch._replace(draws=0).then(self._consider_giving_up) if batch.draws else batch
         # The search's pairs measure the index of the fixed factors, but the job reports that of all negligible ones.
-        if self.certified and not self.crossing.done and not self.fixes_all_negligible():
+        if self.certified and not (self.turn.early or self.crossing.done or self.fixes_all_negligible()):
             yield self.crossing.batch(self.negligible(), self.grid.runs)
 
     def _consider_giving_up(self) -> None:
@@ -135,7 +158,9 @@ class SobolStage(Saved):
         elif runs.good_bases >= pilot and not runs.variance.any():
             self.gave_up = GaveUp.CONSTANT_OUTPUT
         elif len(runs) >= max(tuning.GIVE_UP_RUNS, self.grid.runs, tuning.GIVE_UP_PILOTS * pilot):
-            self.gave_up = GaveUp.TOO_EXPENSIVE
+            chooses = (self.grid.may_be_fixed & ~self.grid.negligible).any()
+            if not chooses or len(runs) >= 2 * runs_from_scratch(self.grid.indices)[-1]:
+                self.gave_up = GaveUp.TOO_EXPENSIVE
 
     # Many small factors that add up
 
@@ -190,9 +215,6 @@ class SobolStage(Saved):
         self.crossing.restore(saved["crossing"])
 
 
-def first_points(draws: Draws, space: Space, negligible: Bools) -> list[Point]:
-    """The runs that a stage makes if it can fix all of these factors at once. Idle workers may run them ahead."""
-    resampled, points = ~space.with_linked(~negligible), []
-    for round in range(tuning.FIRST_PAIRS + tuning.MIN_OBSERVATIONS_AFTER_SCREENING):
-        points += [draws.base(round), draws.resampled(round, 1, resampled)]
-    return points
+def first_points(draws: Draws) -> list[Point]:
+    """The runs that a job's first stage makes in any case. Idle workers may run them ahead."""
+    return [*map(draws.base, range(tuning.FIRST_PAIRS + tuning.MIN_OBSERVATIONS_AFTER_SCREENING))]

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cmm.method.arrays import Floats, Ints
+from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.sampling.axis import Axis
 from cmm.method.sobol import tuning
 from cmm.method.sobol.indices import ESTIMATE, HIGH, LOW, Indices, capped, consistent
@@ -26,12 +26,19 @@ def losses(indices: Indices, order: Ints) -> Floats:
     return consistent(np.minimum.accumulate(found, axis=0))  # to keep more never loses more
 
 
+def loss_of_keeping(indices: Indices, axes: Bools) -> Floats:
+    """Outputs × (estimate, low, high): the total index of all axes but these, from the base points alone."""
+    if axes.all():
+        return np.zeros((len(indices.variance), 3))
+    effects = indices.cross_fit.nested((~axes).astype(int), indices.terms)
+    return consistent(indices.of(effects, indices.parts[-1])[1])
+
+
 def loss_of_search(indices: Indices, search: Search) -> Floats:
     """Outputs × (estimate, low, high): the total index of the factors that the search has not kept."""
-    runs, axes = search.runs, search.kept[search.space.factor_of]
-    if axes.all():
-        return np.zeros((len(runs.variance), 3))
-    found = indices.of(indices.cross_fit.nested((~axes).astype(int), indices.terms), indices.parts[-1])[1]
+    runs, found = search.runs, loss_of_keeping(indices, search.kept[search.space.factor_of])
+    if search.kept.all():
+        return found
     found = capped(found, indices.others_at_most)
     observed, pairs = runs.observations(search.kept), runs.with_frozen(search.kept)
     if len(pairs) == len(observed) > 0 and not any(pair.round in runs.one_sided for pair in pairs):

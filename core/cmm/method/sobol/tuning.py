@@ -210,7 +210,13 @@ CROSSING_EXPENSE = 0.02  # of what the screening took: more gives a narrower int
 CROSS_FROM = 0.3  # an index above which resampling on the grid measures it too roughly
 
 # After a Morris screening.
-FIRST_PAIRS = 10  # they set the scale of the test
+FIRST_PAIRS = 10  # they measure the index, where the grid suggests that it may be too large
+SMALL_ON_GRID = 0.3  # of `share`: with a smaller index on the grid, the search begins with base points alone
+GRID_RUNS, GRID_RUNS_PER_FACTOR, MAX_GRID_RUNS = (
+    60,
+    10,
+    300,
+)  # that train the surrogate; for each that is not negligible
 EXPLAINED_BY_GRID = 0.5  # the part of the measured index that the grid's effects must account for, to be believed
 BEYOND_GRID_INDEX = 0.01  # added to the index that they account for, so that trifles are not examined
 EXAMINATION_STEPS, MAX_EXAMINED = 3, 20  # steps that may show that the grid missed a factor; and of how many factors
@@ -227,7 +233,7 @@ CHANCE_LOST_PER_HALVING = 0.2
 
 # The forecast, set from the costs in docs/benchmarks.md. Ranges are (expected, low, high).
 SEARCH_RUNS = (50, 0, 500)  # beside the pilot's, before there is a surrogate
-RUNS_AFTER_SCREENING = (110, 0, 250)  # in all; there are none if no factor is negligible
+RUNS_AFTER_SCREENING = (70, 0, 200)  # in all; there are none if no factor is negligible
 SEARCH_RUNS_NEAR_THE_END = (0.1, 0, 0.6)  # of the runs so far, once the index looks small enough
 MIN_SEARCH_LEFT, MAX_SEARCH_LEFT = 0.15, 3.0  # times the runs so far, before that
 FEWEST_AFTER_SAMPLE = 2  # the rows that a job repeats

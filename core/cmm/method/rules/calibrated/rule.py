@@ -5,6 +5,8 @@ variates. The Sobol' stage tests whether the negligible factors can be fixed tog
 so a job errs in one or the other with chance 2β at most. Where there is no certificate, the negligible factors' total
 index is at least estimated on the grid.
 
+Where a few tests are slow, `stragglers` has a certificate made before they end, and `certificates` shares out its β.
+
 The verdicts are about the grid. If a single step off it shows a large effect that the grid cannot have seen, the
 factor's class becomes `influential`. That is an observed change and no test, so it takes nothing of α, and the verdicts
 stay.
@@ -13,6 +15,7 @@ stay.
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -26,9 +29,10 @@ from cmm.method.morris.preview import Preview
 from cmm.method.morris.sequential_stage import Procedure, SequentialStage
 from cmm.method.morris.speculation import Speculation
 from cmm.method.morris.tuning import CALIBRATED_ANALYSIS_BITS
-from cmm.method.rules.calibrated.handover import grid_findings
+from cmm.method.rules.calibrated.certificates import Certificates
 from cmm.method.rules.calibrated.report import add_certificate, add_output_scale, add_preview
-from cmm.method.rules.calibrated.wording import CalibratedWording, about_cost
+from cmm.method.rules.calibrated.stragglers import Stragglers
+from cmm.method.rules.calibrated.wording import CalibratedWording, about_cost, about_stragglers
 from cmm.method.rules.effects.checks import DESIGN_KEYS
 from cmm.method.rules.effects.history import history_rows
 from cmm.method.rules.protocol import Report, Rule
@@ -41,7 +45,7 @@ from cmm.method.sobol import forecast as sobol_forecast
 from cmm.method.sobol.crossing import ON_GRID, Crossing
 from cmm.method.sobol.grid_index import GridIndex
 from cmm.method.sobol.pair_intervals import Estimate
-from cmm.method.sobol.stage import SobolStage, first_points
+from cmm.method.sobol.stage import first_points
 from cmm.method.sobol.tuning import CROSS_FROM, RUNS_AFTER_SCREENING
 from cmm.method.status.results import HistoryRow, ResultRow
 from cmm.method.study import Batch, Outlook, Study
@@ -74,7 +78,7 @@ class Calibrated(Rule):
         super().__init__(study)
         procedure, self._cross_from = _settings(self.job)
         self.morris = SequentialStage(study, procedure, require_scale)
-        self.sobol: SobolStage | None = None  # once the tests are decided, if there is anything to certify
+        self.certificates, self._stragglers = Certificates(self.morris), Stragglers(self.morris)
         design = self.morris.design
         self._preview, self._speculation = Preview(design), Speculation(self.morris, self._points_after_tests)
         self._grid_index, self._grid_crossing = GridIndex(design), Crossing(self.space, design.base, ON_GRID)
@@ -99,23 +103,40 @@ class Calibrated(Rule):
         morris = self.morris
         if morris.procedure.precise_scale and not morris.begun and morris.rounds.bases_run >= self.job.pilot:
             yield from self._preview.plan(morris.rounds.initial_sample())
+        yield from self.certificates.plan()
         for batch in morris.plan():
-            yield batch.then(self._begin_sobol_stage)
-        if self.sobol:
-            yield from self.sobol.plan()
+            yield batch.then(partial(self._certify_if_due, morris.rounds.completed))
         if morris.finished and self._stays_on_grid():
             yield from self._plan_grid_index()
 
-    def _begin_sobol_stage(self) -> None:
-        """If its time has come."""
-        if self.job.share and not self.sobol and self.morris.finished and self.morris.table.negligible().any():
-            self.sobol = SobolStage(self.study, grid_findings(self.morris))
+    def _certify_if_due(self, rounds_before: int) -> None:
+        morris, certificates = self.morris, self.certificates
+        if morris.finished:
+            due = certificates.has_more_to_fix()
+        else:
+            after_a_round = morris.rounds.completed > rounds_before and not certificates.latest
+            due = after_a_round and self._may_certify_early() and self._stragglers.cost_far_more()
+        if due:
+            certificates.begin()
+
+    def _may_certify_early(self) -> bool:
+        """Tests that cannot call a factor negligible are not asked what to fix."""
+        tests_size = bool(self.job.tests.main or self.job.tests.total)
+        return tests_size and self.morris.begun and not self.morris.finished and self.certificates.has_more_to_fix()
+
+    def mind_budget(self, left: int, next_batch: int) -> bool:
+        due = self._may_certify_early() and self._stragglers.will_not_fit(left, next_batch)
+        if due := due and not self.certificates.under_way:
+            self.certificates.begin()
+        return due
 
     def _stays_on_grid(self) -> bool:
-        return not self.sobol or self.sobol.abandoned
+        latest = self.certificates.latest
+        return not self.certificates.certified and (not latest or latest.abandoned)
 
     def _negligible(self) -> Bools:
-        return self.sobol.negligible() if self.sobol else self.morris.table.negligible()
+        negligible, latest = self.morris.table.negligible(), self.certificates.latest
+        return negligible & ~latest.missed_by_grid().any(axis=1) if latest else negligible
 
     def _plan_grid_index(self) -> Iterator[Batch]:
         rounds, negligible = self.morris.rounds, self._negligible()
@@ -130,12 +151,15 @@ class Calibrated(Rule):
         return self._grid_crossing.estimate() or self._grid_index.estimate(output_sd)
 
     def speculate(self) -> Iterator[Batch]:
-        later = super().speculate()
-        return later if self.morris.finished else self._speculation.with_chances(later)
+        if self.morris.finished:
+            return super().speculate()
+        if self.certificates.under_way:
+            return islice(self.certificates.plan(), 1, None)
+        return self._speculation.with_chances(super().speculate())
 
     def _points_after_tests(self, negligible: Bools) -> list[Point]:
         if self.job.share:
-            return first_points(Draws(self.job, self.space), self.space, negligible)
+            return [] if self.certificates.latest else first_points(Draws(self.job, self.space))
         return [self.morris.design.resampled(round, np.flatnonzero(negligible)) for round in range(self.job.pilot)]
 
     # What is known now
@@ -149,8 +173,7 @@ class Calibrated(Rule):
         if not self.morris.begun:
             add_preview(report, self.morris, self._preview)
             return report
-        if self.sobol:
-            add_certificate(report, self.study, self.sobol, state)
+        add_certificate(report, self.morris, self.certificates, state)
         if self._stays_on_grid():
             add_grid_index(report, self.morris, self._negligible(), self._index_on_grid(), state)
         if self.morris.procedure.precise_scale:
@@ -159,17 +182,19 @@ class Calibrated(Rule):
 
     def outlook(self, spent: int) -> Outlook:
         pilot = self.job.pilot
-        if self.sobol and not self.sobol.abandoned:
-            return sobol_forecast.outlook(self.sobol.search)
+        latest = self.certificates.latest
+        certifying = sobol_forecast.outlook(latest.search) if latest and not latest.abandoned else None
         if self.morris.finished:
-            return Outlook.within(pilot, 1)
+            return certifying or Outlook.within(pilot, 1)
         after_tests = Outlook(*RUNS_AFTER_SCREENING) if self.job.share else Outlook(pilot, 0, pilot)
+        after_tests += certifying or Outlook(0, 0, 0)
         if self.morris.rounds.completed < morris_forecast.FEWEST_ROUNDS:
             return morris_forecast.typical(self.study, spent) + after_tests
         forecast = morris_forecast.CostForecast(self.morris)
         tests = forecast.outlook().at_most(morris_forecast.grid_points_left(self.study, spent))
         ahead = tests + after_tests
         ahead.warnings += about_cost(forecast, spent, tests.runs, after_tests.runs)
+        ahead.warnings += about_stragglers(forecast, tests)
         return ahead
 
     @classmethod
@@ -184,7 +209,7 @@ class Calibrated(Rule):
             **self._grid_index.save(),
             "crossing": self._grid_crossing.save(),
             "preview": None if self.morris.begun else self._preview.save(),
-            "ending": self.sobol.save() if self.sobol else None,
+            **self.certificates.save(),
         }
 
     def save_factor(self, factor: int) -> Json | None:
@@ -199,6 +224,4 @@ class Calibrated(Rule):
         self._grid_crossing.restore(saved["crossing"])
         if saved["preview"]:
             self._preview.restore(saved["preview"])
-        self._begin_sobol_stage()
-        if self.sobol:
-            self.sobol.restore(saved["ending"])
+        self.certificates.restore(saved)

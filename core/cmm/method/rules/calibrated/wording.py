@@ -12,20 +12,22 @@ from cmm.method.morris import alternatives, output_scale
 from cmm.method.morris.forecast import CostForecast
 from cmm.method.morris.tuning import SCALE_PRECISION
 from cmm.method.rules import endings
+from cmm.method.rules.calibrated import two_views
 from cmm.method.rules.calibrated.handover import grid_findings
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.effects.wording import EffectsWording
 from cmm.method.rules.sequential import wording as sequential
-from cmm.method.rules.wording import Line, Progress
+from cmm.method.rules.wording import MEANINGS, Line, Progress
 from cmm.method.sobol.forecast import runs_from_scratch
 from cmm.method.sobol.stage import GaveUp, SobolStage
 from cmm.method.status.document import Joint
-from cmm.method.status.phrases import Listing, count, figure, percent, rough, some
-from cmm.method.study import Study
+from cmm.method.status.phrases import Listing, count, figure, percent, percent_interval, rough, some
+from cmm.method.study import Outlook, Study
 
 # Notes on a negligible factor that is not in the certified set.
 SMALL = "small by its own tests, but left out of the set to fix, so that the sum of the others is small enough"
 FAILURE_PRONE = "negligible, but not to be fixed: off the grid, failures gather at some of its values"
+CLEARED_LATER = "negligible, but not in the set to fix, as its tests were still open when that was chosen"
 LINKED = "negligible, but a constraint or a correlation links it to a factor that is kept"
 WHY_GIVEN_UP = {
     GaveUp.FAILURES: "the model fails between the grid's levels. Mend that, or set share to null to stay on the grid",
@@ -41,15 +43,39 @@ USUAL_RUNS_PER_FACTOR = 50
 FAR_ABOVE = 1.5  # times that, or times the budget
 TRIFLING_RUNS = 200  # to come, which are worth no warning
 TESTS_NAMED = 3
+STRAGGLER_PILOTS = 3  # rounds, as a multiple of the pilot, from which the last open tests are named
 
 
 class CalibratedWording(EffectsWording):
     runs_the_jobs_tests = True
 
+    def __init__(self, status: Json) -> None:
+        super().__init__(status)
+        if status.get("sobol"):
+            self.plots, self.columns = (*self.plots, "indices", "main-effects"), (*self.columns, "Total index")
+
     def legend(self, output: str) -> str:
-        return super().legend(output) + sequential.thresholds_legend(self.status, output)
+        legend = super().legend(output) + sequential.thresholds_legend(self.status, output)
+        if not (sobol := self.status.get("sobol")):
+            return legend
+        doubt = "" if sobol["promised"] else " So many runs failed that those intervals may not hold."
+        return (
+            f"{legend} The total Sobol' index is the share of the variance that involves the factor, over the whole "
+            f"ranges and not only the grid, with its 95% interval.{doubt}"
+        )
+
+    def cells(self, row: Json) -> list[str]:
+        if not self.status.get("sobol"):
+            return super().cells(row)
+        index, bounds = row["total_index"], row["intervals"]["total_index"]
+        return [
+            *super().cells(row),
+            f"{percent(index)} ({percent_interval(bounds).replace('% to ', '–')})" if bounds else "–",
+        ]
 
     def verdict(self, row: Json) -> str:
+        if row["factor"] in self._fixed and row["class"] != "negligible":
+            return f"{MEANINGS[row['class']].partition(';')[0]}, but can be fixed"
         if self._off_grid(row):
             return "matters off the grid"
         if row["factor"] in self._spared:
@@ -72,7 +98,8 @@ class CalibratedWording(EffectsWording):
             f"The chance that any effect is wrongly called important is at most {100 * self.spec['alpha']:g}%, "
             f"and that any important one is missed, at most {100 * self.spec['beta']:g}%."
         )
-        return [*self._findings(), sequential.assurance(self.status, promise)]
+        views = [("Why", sentence) for sentence in two_views.differences(self.status)]
+        return [*self._findings(), *views, sequential.assurance(self.status, promise)]
 
     def _findings(self) -> list[Line]:
         joint, sorting = self.status["joint"] or {}, self.sorting
@@ -82,23 +109,28 @@ class CalibratedWording(EffectsWording):
             asked = self.spec.get("share")
             remedy = "A warning says why." if asked else "Before fixing factors, screen with share: 0.1."
             return [*sequential.findings_on_grid(self, remedy), *between]
-        fixed = [name for name in sorting.weak if name in self._fixed]
+        fixed = [name for name in (*sorting.strong, *sorting.open, *sorting.weak) if name in self._fixed]
         small = [name for name in sorting.weak if name in self._spared]
         total = len(sorting.strong) + len(sorting.weak) + len(sorting.open)
         lines = [line for line in sorting.lines("Matter", "") if line[0]] + between
         if small:
-            share = certificate.estimate(joint) if any(row["note"] == SMALL for row in self.status["results"]) else None
+            of_all = joint["factors"] > len(fixed) and any(row["note"] == SMALL for row in self.status["results"])
+            share = certificate.estimate(joint) if of_all else None
             seen = f". All negligible factors together make up {share}" if share else ""
             lines.append(("Negligible, but keep", Listing.of(small, total, seen)))
         if not fixed:
             return [*lines, ("To fix", "none")]
-        lines.append(("Can be fixed", Listing.of(fixed, total)))
+        early = ". That holds whatever the open tests decide" * bool(self.status["tests"]["open"])
+        lines.append(("Can be fixed", Listing.of(fixed, total, early)))
         return [*lines, ("Together", certificate.together(self.status))]
 
     def progress(self) -> Progress:
         progress, tests = super().progress(), self.status["tests"]
         certifying = self.spec.get("share") and tests["all"] and not tests["open"]
-        return progress._replace(text="tests decided, certifying") if certifying else progress
+        if certifying:
+            return progress._replace(text="tests decided, certifying")
+        fixed = f", {len(self._fixed)} can be fixed already" * bool(self._fixed)
+        return progress._replace(text=progress.text and progress.text + fixed)
 
     def methods(self) -> list[str]:
         sentences, rows = [*super().methods(), *sequential.methods(self.spec, STATISTIC)], self.status["results"]
@@ -108,6 +140,8 @@ class CalibratedWording(EffectsWording):
             sentences.append(f"Control variates were used in {count(helped, 'test')}")
         if (self.status["joint"] or {}).get("fixed"):
             sentences.append(certificate.method(self.status))
+        if self.status.get("sobol"):
+            sentences.append(certificate.index_method(self.status))
         return sentences
 
 
@@ -141,6 +175,25 @@ def about_cost(forecast: CostForecast, spent: int, runs: float, runs_after: floa
             *_alternatives(forecast, runs, runs_after),
         ]
         yield " ".join(sentences)
+
+
+def about_stragglers(forecast: CostForecast, tests: Outlook) -> Iterator[str]:
+    """Names the last open tests, once they hold up the job."""
+    stage = forecast.stage
+    few = 0 < stage.table.open_factors().sum() == len(forecast.factors) <= TESTS_NAMED
+    if not (few and stage.rounds.completed >= STRAGGLER_PILOTS * stage.job.pilot and tests.runs > stage.job.pilot):
+        return
+    named = [
+        f"the {sequential.TEST_WORDS[slow.test]} of {stage.space.factor_names[slow.factor]}"
+        + f" on {stage.study.outputs[slow.output]}" * (len(stage.study.outputs) > 1)
+        + f", after {count(stage.effects.factors[slow.factor].n, 'elementary effect')}"
+        for slow in alternatives.most_expensive(forecast, TESTS_NAMED)
+    ]
+    yield (
+        f"Still undecided: {'; '.join(named)}. A verdict would take roughly {rough(tests.runs)} more runs "
+        f"({rough(tests.low)} to {rough(tests.high)}), and longer if a larger effect than any so far turns up. "
+        "A wider gap between the thresholds would end it sooner."
+    )
 
 
 def _most_expensive(forecast: CostForecast, runs: float) -> Iterator[str]:
@@ -198,7 +251,7 @@ def about_spared(names: list[str], joint: Joint, job: Job) -> str:
     return f"{why}.{seen} Each is small by its tests, so {kept}."
 
 
-def no_certificate(study: Study, stage: SobolStage, runs_needed: float) -> str:
+def no_certificate(study: Study, stage: SobolStage, runs_needed: float, *, has_earlier: bool) -> str:
     if stage.gave_up:
         why = WHY_GIVEN_UP[stage.gave_up]
     elif stage.too_noisy:
@@ -207,6 +260,8 @@ def no_certificate(study: Study, stage: SobolStage, runs_needed: float) -> str:
         why = f"the {endings.limit(study)} ended first. {endings.remedy(study)}"
     else:
         why = f"the {endings.limit(study)} had no room for it. Raise max_runs by about {rough(runs_needed)} to carry on"
+    if has_earlier:
+        return f"More factors have been cleared since the certificate was made, but it does not cover them: {why}."
     return (
         f"There is no certificate for fixing the negligible factors, so their verdicts speak for the grid alone: {why}."
     )

@@ -7,10 +7,8 @@ import numpy as np
 from cmm.method.arrays import Bools, Floats
 from cmm.method.json_values import listed
 from cmm.method.rules.protocol import Report
-from cmm.method.sobol import truncation
 from cmm.method.sobol.failure_regions import failure_regions
-from cmm.method.sobol.pair_intervals import Estimate, index_from_pairs
-from cmm.method.sobol.pick_freeze import Pair
+from cmm.method.sobol.pair_intervals import Estimate
 from cmm.method.sobol.search import Search
 from cmm.method.status.document import Bets, Joint, uncertified
 
@@ -33,22 +31,9 @@ def joint_of_estimate(factors: Bools, estimate: Estimate, outputs: list[str]) ->
     return joint
 
 
-def measured_index(search: Search, pairs: list[Pair]) -> Floats:
-    """Outputs × (estimate, low, high), for the factors that these pairs resampled."""
-    unseen = np.maximum(search.share, truncation.of_unfound_factor(search.runs, search.bisections.rare_differences))
-    return index_from_pairs(search.runs, pairs, unseen)
-
-
 def unseen_share(points: int, chance: float) -> float:
     """The size of a region that so many random points all miss with this chance."""
     return -math.expm1(math.log(chance) / points)
-
-
-def index_of_others(search: Search) -> Floats | None:
-    """Outputs × (estimate, low, high) for the factors that are not kept, in a search whose pairs are all plain."""
-    if search.kept.all():
-        return np.zeros((len(search.runs.variance), 3))
-    return measured_index(search, pairs) if (pairs := search.runs.with_frozen(search.kept)) else None
 
 
 def joint_of_search(search: Search, index: Floats | None, outputs: list[str], *, too_noisy: bool) -> Joint:

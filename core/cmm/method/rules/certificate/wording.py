@@ -77,6 +77,15 @@ def method(status: Json) -> str:
     )
 
 
+def index_method(status: Json) -> str:
+    points = count(status["sobol"]["points"], "random point")
+    points += " at which the model worked," if status["failures"]["count"] else ""
+    return (
+        f"First-order and total Sobol' indices were estimated from {points} with a surrogate that was cross-fitted in "
+        "five folds, and their 95% intervals include a bound on the variance that it leaves unexplained"
+    )
+
+
 def warnings(search: Search, study: Study, joint: Joint, state: str, *, too_noisy: bool) -> Iterator[str]:
     outputs = study.outputs
     if constant := [name for name, variance in zip(outputs, search.runs.variance, strict=True) if not variance]:

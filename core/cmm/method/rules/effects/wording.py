@@ -46,8 +46,8 @@ def why_exhausted(study: Study, rounds: int) -> str:
 
 
 class EffectsWording(Wording):
-    plots = ("mu-star-sigma", "mu-sigma", "ranking", "runs")
-    columns = ("μ*", "95% interval", "μ", "σ", "Effects")
+    plots: tuple[str, ...] = ("mu-star-sigma", "mu-sigma", "ranking", "runs")
+    columns: tuple[str, ...] = ("μ*", "95% interval", "μ", "σ", "Effects")
     runs_the_jobs_tests: ClassVar[bool] = False
 
     @property

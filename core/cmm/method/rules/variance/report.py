@@ -7,13 +7,14 @@ import numpy as np
 from cmm.method.arrays import Floats, Ints
 from cmm.method.json_values import listed
 from cmm.method.rules.certificate import wording as certificate
+from cmm.method.rules.certificate.beside_indices import interactions, sobol_of
+from cmm.method.rules.certificate.indices import about_failed_points, add_index_cells, by_block, explained, linked_names
 from cmm.method.rules.certificate.report import add_failures, joint_of_search
 from cmm.method.rules.protocol import Report
 from cmm.method.rules.variance import sentences
-from cmm.method.rules.variance.beside_indices import interactions, sobol_of
 from cmm.method.rules.variance.series import series_of
 from cmm.method.sobol import summaries
-from cmm.method.sobol.indices import ESTIMATE, LOW, Indices
+from cmm.method.sobol.indices import ESTIMATE, Indices
 from cmm.method.sobol.refinement import Refinement
 from cmm.method.sobol.search import Phase, Search
 from cmm.method.status.document import OutputScale
@@ -25,11 +26,9 @@ def report_of(study: Study, search: Search, refinement: Refinement, state: str) 
     report, too_noisy = Report([], len(search.runs.bases)), search.phase == Phase.TOO_NOISY
     report.warnings += sentences.about_earlier_runs(study)
     if search.estimates:
-        # Without indices, which a job with very few runs lacks, the arrays stay NaN.
-        total, first = np.full((2, search.space.block_of.max() + 1, len(study.outputs), 3), np.nan)
-        varies, loss = search.runs.variance > 0, None
-        if indices := refinement.indices(final=state not in ("queued", "running")):
-            total[:, varies], first[:, varies] = (found[:, varies] for found in indices.total_and_first())
+        indices, loss = refinement.indices(final=state not in ("queued", "running")), None
+        total, first = by_block(indices, search)
+        if indices:  # which a job with very few runs lacks
             report.sobol = sobol_of(study, search, indices, total, first)
             report.pairs = list(interactions(study, indices, total, first))
             loss = summaries.loss_of_search(indices, search)
@@ -38,7 +37,7 @@ def report_of(study: Study, search: Search, refinement: Refinement, state: str) 
         report.results = list(_rows(study, search, total, first, report.joint["unseen_share"]))
         report.warnings += sentences.about_later_runs(report.joint, report.results, search.share)
         report.warnings += certificate.warnings(search, study, report.joint, state, too_noisy=too_noisy)
-        report.warnings += sentences.about_indices(search, refinement, report.sobol)
+        report.warnings += [*about_failed_points(search, report.sobol), *sentences.about_precision(refinement)]
     else:
         for output in study.expected_outputs():
             report.results += [_without_indices(output, name) for name in study.space.factor_names]
@@ -66,7 +65,7 @@ def _without_indices(output: str, factor: str) -> ResultRow:
 
 def _scales(study: Study, search: Search, indices: Indices | None) -> Iterator[OutputScale]:
     varies, noise = search.runs.variance > 0, search.noise
-    fitted = listed(np.where(varies, np.maximum(1 - indices.residual_variance, 0) if indices else np.nan, np.nan))
+    fitted = explained(indices, search)
     of_seed = listed(np.where(varies & ("reseeds" in noise.squares), np.minimum(noise.share("reseeds"), 1), np.nan))
     for output, (name, variance) in enumerate(zip(study.outputs, search.runs.variance.tolist(), strict=True)):
         yield {"name": name, "sd": variance**0.5, "fitted": fitted[output], "noise": of_seed[output]}
@@ -77,9 +76,7 @@ def _rows(study: Study, search: Search, total: Floats, first: Floats, unseen: fl
     space, has_leanings = study.space, not search.ended and search.kept.any()
     total, first = total[space.block_of], first[space.block_of]
     ranks: Ints = np.argsort(np.argsort(-total[..., ESTIMATE], axis=0, kind="stable"), axis=0) + 1
-    sizes = np.bincount(space.block_of)
-    members = {block: space.names(space.block_of == block) for block in np.flatnonzero(sizes > 1).tolist()}
-    linked = [members.get(block) for block in space.block_of.tolist()]
+    linked = linked_names(space)
     reasons = {
         factor: sentences.why_kept(search, factor, total[factor, :, ESTIMATE], study.outputs, linked[factor])
         for factor in np.flatnonzero(search.kept).tolist()
@@ -89,16 +86,10 @@ def _rows(study: Study, search: Search, total: Floats, first: Floats, unseen: fl
         for factor, (name, its_total, its_first) in enumerate(rows):
             known, (kept_for, note) = its_total[ESTIMATE] is not None, reasons.get(factor, (None, None))
             side: Lean = "influential" if factor in reasons else "negligible"
-            yield {
+            row: ResultRow = {
                 **blank_row(output, name),
                 "class": side if search.ended else "undecided",
-                "intervals": {
-                    "mu": None,
-                    "mu_star": None,
-                    "sigma": None,
-                    "total_index": its_total[LOW:] if known else None,
-                    "first_index": its_first[LOW:] if known else None,
-                },
+                "intervals": dict.fromkeys(MEASURES),
                 "standardised": dict.fromkeys(MEASURES),
                 "rank": int(ranks[factor, number]) if known else None,
                 "outside_wedge": None,
@@ -108,9 +99,7 @@ def _rows(study: Study, search: Search, total: Floats, first: Floats, unseen: fl
                 "unseen_share": None if factor in reasons else unseen,
                 "note": note,
                 "leans": side if has_leanings else None,
-                "variance_share": its_total[ESTIMATE],
-                "total_index": its_total[ESTIMATE],
-                "first_index": its_first[ESTIMATE],
-                "linked": linked[factor],
-                "kept_for": kept_for,
             }
+            add_index_cells(row, its_total, its_first, linked[factor])
+            row["kept_for"] = kept_for
+            yield row

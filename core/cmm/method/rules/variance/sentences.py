@@ -11,7 +11,7 @@ from cmm.method.rules import endings
 from cmm.method.sampling.placed_wording import what_is_doubted, why_outside
 from cmm.method.sobol.refinement import Refinement
 from cmm.method.sobol.search import Phase, Search
-from cmm.method.status.document import Joint, Sobol
+from cmm.method.status.document import Joint
 from cmm.method.status.phrases import count, exact_percent, percent, rough, some
 from cmm.method.status.results import ResultRow
 from cmm.method.study import Study
@@ -64,14 +64,7 @@ def about_later_runs(joint: Joint, rows: list[ResultRow], share: float) -> Itera
         yield f"The certificate does not cover {some(untested)}, which varied only after its test. Raise pilot."
 
 
-def about_indices(search: Search, refinement: Refinement, sobol: Sobol | None) -> Iterator[str]:
-    points = len(search.runs.bases)
-    if sobol and (failed := points - sobol["points"]):
-        yield (
-            f"The model failed at {failed:,} of the {points:,} random points. The Sobol' indices are those of the "
-            "model as the surrogate extends it to there"
-            + ("." if sobol["promised"] else ", and with so many failures their intervals are not promised.")
-        )
+def about_precision(refinement: Refinement) -> Iterator[str]:
     if refinement.too_noisy and not refinement.reached:
         yield (
             f"The intervals cannot be narrowed to ±{refinement.precision:g}, because the model does not repeat itself. "

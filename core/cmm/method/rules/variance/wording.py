@@ -10,7 +10,7 @@ from cmm.method.json_values import Json
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
 from cmm.method.sobol import tuning
-from cmm.method.status.phrases import count, percent, percent_interval, rough, some, tails_cut
+from cmm.method.status.phrases import percent, percent_interval, rough, some, tails_cut
 
 LOSSES_SHOWN = 3
 SMALL_INDEX = 0.4  # of `share`, up to which a row says what else its factor is kept for
@@ -225,7 +225,11 @@ class VarianceWording(Wording):
         cut = f", with unbounded {tails_cut(tails_of(spec))}" if self.status["covered"] else ""
         drawn = f"Points were drawn at random from the factors' distributions{cut}, with seed {spec['seed']}"
         if self.status.get("analysed"):
-            sentences = [GIVEN_SAMPLE, "Factors to keep were chosen on a part of the sample", self._index_method()]
+            sentences = [
+                GIVEN_SAMPLE,
+                "Factors to keep were chosen on a part of the sample",
+                certificate.index_method(self.status),
+            ]
         elif not (sobol := self.status.get("sobol")):
             sentences = [
                 f"{drawn}, and paired with points at which the candidates for fixing were resampled{seeded}",
@@ -236,7 +240,7 @@ class VarianceWording(Wording):
                 f"{drawn}, and some were paired with points at which a subset of the factors was resampled{seeded}",
                 "Factors to keep were chosen with a Gaussian process surrogate and by bisecting pairs with large "
                 "differences",
-                self._index_method(),
+                certificate.index_method(self.status),
             ]
             if earlier := sobol.get("earlier_points"):
                 further = f"Any further points{sentences[0].removeprefix('Points')}"
@@ -248,12 +252,3 @@ class VarianceWording(Wording):
                 "variances, which gives aggregated Sobol' indices (Lamboni et al. 2011; Gamboa et al. 2014)"
             )
         return [*sentences, certificate.method(self.status) if joint and joint["fixed"] else "Nothing was certified"]
-
-    def _index_method(self) -> str:
-        points = count(self.status["sobol"]["points"], "random point")
-        points += " at which the model worked," if self.status["failures"]["count"] else ""
-        return (
-            f"First-order and total Sobol' indices were estimated from {points} "
-            "with a surrogate that was cross-fitted in five folds, and their 95% intervals include a bound on the "
-            "variance that it leaves unexplained"
-        )

@@ -1,0 +1,71 @@
+"""Why the verdicts and the variance can seem to disagree, in a sentence for each case that a result has."""
+
+from collections.abc import Iterator
+
+from cmm.method.json_values import Json
+from cmm.method.status.phrases import figure, percent, some
+
+MATTER = ("nonlinear", "linear", "influential")
+SMALL_INDEX = 0.1  # of `share`, below which a factor that matters may look as if it did not
+
+
+def differences(status: Json) -> Iterator[str]:
+    yield from _matter_but_are_small(status)
+    yield from _larger_yet_negligible(status)
+
+
+def _matter_but_are_small(status: Json) -> Iterator[str]:
+    if not status.get("sobol"):
+        return
+    matter = dict.fromkeys(row["factor"] for row in status["results"] if row["class"] in MATTER)
+    least = SMALL_INDEX * status["spec"]["share"]
+    large = {row["factor"] for row in status["results"] if (row["total_index"] or 0) >= least}
+    fixed = set(status["joint"]["fixed"])
+    why = "The tests compare a factor's effects with their thresholds, while an index grows with their square."
+    if names := [name for name in matter if name in fixed]:
+        yield f"Small enough to fix, although the tests say that they matter: {some(names)}. {why}"
+    elif names := [name for name in matter if name not in large]:
+        yield (
+            f"The tests say that these matter, although each is estimated at under {percent(least)} of the variance: "
+            f"{some(names)}. {why} They are kept; rule variance would fix those that are small enough."
+        )
+
+
+def _larger_yet_negligible(status: Json) -> Iterator[str]:
+    """For the first output on which a negligible factor has a larger μ* than one that matters."""
+    by_output: dict[str, list[Json]] = {}
+    for row in status["results"]:
+        if row["mu_star"] is not None:
+            by_output.setdefault(row["output"], []).append(row)
+    for output, rows in by_output.items():
+        weak = max((row for row in rows if row["class"] == "negligible"), key=_size, default=None)
+        strong = min((row for row in rows if row["class"] in MATTER), key=_size, default=None)
+        if weak and strong and figure(_size(weak)) != figure(_size(strong)) and _size(weak) > _size(strong):
+            on = f" on {output}" * (len(by_output) > 1)
+            yield (
+                f"{weak['factor']} is negligible{on} and {strong['factor']} matters, although {strong['factor']} has "
+                f"the smaller μ* ({figure(_size(strong))} against {figure(_size(weak))}). {_why(weak, strong)}"
+            )
+            return
+
+
+def _size(row: Json) -> float:
+    return float(row["mu_star"])
+
+
+def _why(weak: Json, strong: Json) -> str:
+    important = {name for name, test in strong["tests"].items() if test["verdict"] == "important"}
+    if not important:
+        return f"{strong['factor']} was found to matter between the grid's levels, where μ* is not measured."
+    if important == {"interaction"}:
+        return (
+            f"{strong['factor']} matters because its effects differ much from place to place "
+            f"(σ = {figure(strong['sigma'])})."
+        )
+    if weak["pooled"]:
+        return (
+            f"{weak['factor']} was cleared in a group of factors, and its own μ* rests on only {weak['n']} of the runs."
+        )
+    if "total" not in important:
+        return "The verdicts are on the mean effect μ, in which effects of opposite signs cancel."
+    return "Both lie near or between the two thresholds, where either verdict is right."

@@ -1,0 +1,125 @@
+"""The default rule's certificate does not wait for slow tests, and comes with Sobol' indices."""
+
+import json
+
+import numpy as np
+import pytest
+
+import cmm
+from cmm.method.engine import checkpoint, schedule
+from cmm.method.engine.accept import resolve
+from cmm.method.engine.machine import Machine
+from cmm.method.engine.summary import summarise
+from cmm.method.sampling.points import Inputs
+from tests.support.jobs import column, recording, screened, unit, warns
+
+# The effects of x2 are 1 ± 1, so its μ* is between these thresholds, and its test is very slow.
+NARROW = {"total": {"negligible": 0.95, "important": 1.05}}
+
+
+def straggling(x):
+    return 8 * x["x1"] + 2 * x["x2"] * x["x3"] + 4 * x["x3"]
+
+
+def said(result):
+    return " ".join(str(result).split())
+
+
+def test_an_exhausted_job_has_a_certificate_names_its_straggler_and_can_be_reduced():
+    job = {"factors": unit(14), "tests": NARROW, "control_variates": False, "max_runs": 600, "seed": 1}
+    result = cmm.screen(straggling, job)
+    assert (result.state, column(result, "class")[1], result.kept) == ("exhausted", "undecided", ["x1", "x2", "x3"])
+    assert sum(factor["low"] < factor["high"] for factor in result.reduced()["factors"]) == 3
+    assert warns(result, "Still undecided: the average size of effects μ* of x2, after")
+
+
+def test_where_nothing_is_cleared_the_search_chooses_among_open_factors():
+    slopes = np.array([4, 3, 2, *[0.1] * 37])
+    job = {"factors": unit(40), "pooling": False, "max_runs": 400, "seed": 1}
+    result = cmm.screen(lambda x: slopes @ [*x.values()], job)
+    fixed = np.isin(column(result, "factor"), result.fixed)
+    assert (result.state, set(np.array(column(result, "class"))[fixed]), fixed.sum()) == (
+        "exhausted",
+        {"undecided"},
+        37,
+    )
+    low, high = result["joint"]["interval"]["y"]
+    assert low <= np.square(slopes[fixed]).sum() / np.square(slopes).sum() <= high <= 0.1
+    assert (len(result.to_salib()["names"]), "still open, but can be fixed" in said(result)) == (40, True)
+
+
+@pytest.mark.parametrize("spare", [0, 30])
+def test_a_job_that_just_fits_its_budget_is_not_disturbed(spare):
+    whole = screened(straggling, 14)
+    assert screened(straggling, 14, max_runs=whole["runs"]["done"] + spare)["results"] == whole["results"]
+
+
+def test_a_later_certificate_has_fresh_points_and_the_rest_of_beta_and_survives_a_restore():
+    def model(x):
+        return straggling(x) - 0.25 * x["x2"]  # its μ* is now below the thresholds, which takes a while to show
+
+    job = resolve({"factors": unit(14), "tests": NARROW, "control_variates": False, "seed": 1}, 0)
+    machine, seen = Machine(job), {}
+    inputs = Inputs(machine.space)
+
+    def run(point):
+        return seen.setdefault(point.key, {"y": model(inputs(point.box, point.moved))})
+
+    def advance(until):
+        while not until(machine.rule) and schedule.advance(machine, lambda points: [*map(run, points)], most=1):
+            pass
+
+    advance(lambda rule: rule.morris.begun and rule.morris.table.negligible().any())
+    machine.rule.certificates.begin()
+    machine._next = None
+    advance(lambda rule: rule.certificates.certified)
+    early = summarise(machine, "running")["joint"]
+    first = machine.rule.certificates.latest.search.draws.base(0)
+    advance(lambda rule: rule.certificates.latest.turn.number)
+    machine.rule.morris._unsaved.update(range(14))
+    state, factors = checkpoint.save(machine)
+    machine = checkpoint.restore(job, json.loads(json.dumps(state)), factors)
+    assert summarise(machine, "running")["joint"]["fixed"] == early["fixed"]
+    advance(lambda rule: False)
+    last = summarise(machine, "done")["joint"]
+    assert set(last["fixed"]) - set(early["fixed"]) == {"x2"}
+    assert early["bets"]["boundary"] == last["bets"]["boundary"] == pytest.approx(np.log(2 / 0.05))
+    second = machine.rule.certificates.latest.search.draws.base(0)
+    assert (first.key != second.key, first.box.round != second.box.round) == (True, True)
+
+
+def test_tests_that_look_far_dearer_than_all_before_get_a_certificate_whatever_the_budget():
+    tests = {"total": {"negligible": 0.99, "important": 1.01}}
+    screening = cmm.Screening(
+        {"factors": unit(30), "tests": tests, "control_variates": False, "max_runs": 10**7, "seed": 1}
+    )
+    while not screening._machine.rule.certificates.certified and screening._spent() < 2000:
+        for run in screening.ask():
+            screening.tell(run, straggling(run.inputs))
+    assert (screening.result().state, {"x1", "x3"} <= {*screening.result().kept} < {"x1", "x2", "x3", "x4"}) == (
+        "running",
+        True,
+    )
+
+
+def test_the_grids_runs_make_the_certificate_short_and_the_indices_hold():
+    model, calls = recording(lambda x: x["x1"] + 2 * x["x2"] * x["x3"])
+    status = screened(model, 8)
+    assert sum(not np.isclose(3 * x["x1"], round(3 * x["x1"])) for x in calls) <= 70
+    variance = 1 / 12 + 4 * (1 / 9 - 1 / 16)
+    for row, total in zip(status["results"], [1 / 12, 1 / 9, 1 / 9, *[0] * 5], strict=True):
+        low, high = row["intervals"]["total_index"]
+        assert low <= total / variance <= high
+        assert row["total_index"] == row["variance_share"] == pytest.approx(total / variance, abs=0.02)
+        assert row["mu_star"] is not None
+
+
+def test_the_result_says_why_a_small_factor_matters_and_a_larger_one_does_not():
+    def model(x):
+        return 30 * x["x1"] + 0.9 * x["x2"] + 4 * (x["x3"] - 0.5) * (x["x4"] - 0.5) * 0.6
+
+    tests = {"total": {"negligible": 1.2, "important": 3}, "interaction": {"negligible": 0.1, "important": 0.4}}
+    text = said(cmm.screen(model, {"factors": unit(5), "tests": tests, "seed": 1}))
+    assert "these matter, although each is estimated at under 1% of the variance: x3, x4." in text
+    assert "x2 is negligible and x" in text
+    assert "matters because its effects differ much from place to place" in text
