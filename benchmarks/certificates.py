@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import binom
 
+import cmm
 from benchmarks import shares
 from benchmarks.harness import drive, in_parallel, publish_parts, rate, remembered, table, unit_factors, version_of
 
@@ -20,6 +21,8 @@ WITH_PRECISION = (
     *("regime of 10%", "regime of 6%", "a gate of 8%", "ripples", "congestion", "just over: a corner", "lognormal"),
     *("just over: a tail", "weakest link", "whole numbers", "noise", "a few failures"),
 )
+SCREENINGS_OF_DEFAULT = 100
+SHORT_BUDGETS = (("11%: a crowd of 60", 600), ("weakest link", 800))  # which end with tests open
 PILOTS = (50, 150, 400)
 LOSSES = 4  # that are checked, for 1, 2, … factors kept
 
@@ -153,47 +156,46 @@ def runs() -> str:
     return table(["Function", "Factors", "Runs", "Most", "Kept", "Fewest"], rows)
 
 
-def closing_trial(name: str, seed: int) -> tuple[bool, bool, bool, bool, int]:
-    """Under the default rule: whether there is a certificate, it is wrong, its interval holds and a culprit is idle."""
-    function = shares.FUNCTIONS[name]
-    machine, runs = drive(function.at, {"factors": unit_factors(function.factors), "seed": seed})
-    report, factors = machine.rule.report("done"), np.arange(function.factors)
-    if not report.joint:
-        print(name, seed, report.warnings, flush=True)
-        return False, False, False, False, runs
-    kept = ~np.isin(machine.space.factor_names, report.joint["fixed"])
-    others = np.array([row["class"] != "negligible" for row in report.results])
-    low, high = report.joint["interval"]["y"]
-    culprits = np.flatnonzero(others & machine.rule.morris.table.negligible())
-    idle = any(shares.left_out(name, factors != factor) < 1e-4 for factor in culprits)
-    held = low - 1e-9 <= shares.left_out(name, others) <= high
-    return True, shares.left_out(name, kept) > 2 * SHARE, held, idle, runs
+def closing_trial(name: str, seed: int, budget: int) -> dict[str, Any] | None:
+    """Under the default rule. None without a certificate."""
+    function, factors = shares.FUNCTIONS[name], np.arange(shares.FUNCTIONS[name].factors)
+    job = {"factors": unit_factors(function.factors), "seed": seed, "max_runs": budget}
+    result = cmm.screen(lambda x: function.at(np.column_stack([*x.values()]), None), job, vectorized=True)
+    rows, joint = result["results"], result["joint"]
+    if not result["sobol"]:
+        return None
+    kept = np.isin([row["factor"] for row in rows], result.kept)
+    others = kept if joint["factors"] == len(joint["fixed"]) else np.array([r["class"] != "negligible" for r in rows])
+    off_grid = [at for at, row in enumerate(rows) if row["class"] == "influential" and row["note"]]
+    totals = zip((row["intervals"]["total_index"] for row in rows), shares.indices(name)[0][:, 0], strict=True)
+    return {
+        "wrong": shares.left_out(name, kept) > 2 * SHARE,
+        "idle": any(shares.left_out(name, factors != factor) < 1e-4 for factor in off_grid),
+        "joint": is_within(joint["interval"]["y"], shares.left_out(name, others), 1e-9),
+        "held": [is_within(interval, truth, 0.003) for interval, truth in totals],
+        "runs": result["runs"]["done"],
+    }
+
+
+def _remembered_closing(*case: Any) -> dict[str, Any] | None:
+    return remembered("closing", (version_of("calibrated"), *case), lambda: closing_trial(*case))
 
 
 def closing() -> str:
     rows = []
-    for name, function in shares.OFF_GRID.items():
-        count = SCREENINGS if function.factors < 100 else SCREENINGS // 3
-        given, wrong, held, idle, runs = np.sum(
-            in_parallel(closing_trial, [(name, seed) for seed in range(count)]), axis=0
-        )
-        rows.append(
-            [
-                name,
-                function.factors,
-                f"{given} of {count}",
-                rate(wrong, count),
-                idle,
-                f"{held / given:.0%}",
-                f"{runs / count:,.0f}",
-            ]
-        )
-    return table(["Function", "Factors", "Certified", "Wrongly", "False culprits", "Interval holds", "Runs"], rows)
+    for name, budget in [*((name, 100_000) for name in shares.OFF_GRID), *SHORT_BUDGETS]:
+        trials = in_parallel(_remembered_closing, [(name, seed, budget) for seed in range(SCREENINGS_OF_DEFAULT)])
+        found = [one for one in trials if one]
+        wrong, idle, joint, held, runs = ([one[key] for one in found] for key in found[0])
+        title = name + f", in {budget:,} runs" * ((name, budget) in SHORT_BUDGETS)
+        rates = rate(sum(wrong), len(trials)), sum(idle), held_least_often(joint), held_least_often(held)
+        rows.append([title, shares.FUNCTIONS[name].factors, len(found), *rates, f"{mean(runs):,.0f}"])
+        print(rows[-1], flush=True)
+    header = ["Function", "Factors", "Certified", "Wrongly", "Idle factor called influential", "`joint.interval` holds"]
+    return table([*header, "Worst total index holds", "Runs"], rows)
 
 
 def _own_work(name: str) -> list[str]:
-    import cmm
-
     function, began = shares.FUNCTIONS[name], time.process_time()
     job = {"factors": unit_factors(function.factors), "rule": "variance"}
     results = [
