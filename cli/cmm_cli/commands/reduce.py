@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from cmm.method.job.errors import InputError
-from cmm.method.rules.variance.wording import about_fixed_peaks
+from cmm.method.rules.certificate.wording import about_fixed_peaks
 from cmm.method.status.phrases import count
 from cmm.service.commands import JOB_ID
 from cmm.views.losses import about_keeping

@@ -17,6 +17,7 @@ from cmm.method.study import Study
 NOTABLE_NOISE = 0.01  # of `share`, between repeats of one run
 BLOCKING_NOISE = 0.5  # of `share`, between runs that differ a little and share a seed
 DOMINANT_NOISE = 0.5  # of the variance, between seeds
+HIGH_PEAK = 0.25  # of the variance of a series' entry, from which a fixed factor is named
 POOR_NOMINAL = 2.5  # times the index: a random value loses twice the index, and a few runs measure that roughly
 
 
@@ -38,30 +39,42 @@ def together(status: Json) -> str:
     joint, spec = status["joint"], status["spec"]
     varying = [name for name, bound in joint["bound"].items() if bound is not None]
     of = f"the variance of {varying[0]}" if len(varying) == 1 else "each output's variance"
-    subject = "the fixed factor accounts" if len(joint["fixed"]) == 1 else "the fixed factors account"
+    subject = "the fixed factor accounts" if len(joint["fixed"]) == 1 else "the fixed factors together account"
     measured = estimate(joint) if joint["factors"] == len(joint["fixed"]) else None
     constants = sum(not varies(factor) for factor in spec["factors"])
     return (
-        f"{subject} for at most {100 * spec['share']:g}% of {of}, "
-        f"with {100 * (1 - spec['beta']):g}% confidence, unless that comes from a region smaller than "
-        f"{percent(joint['unseen_share'], up=True)} of the input space."
+        f"With {100 * (1 - spec['beta']):g}% confidence, {subject} for at most {100 * spec['share']:g}% of {of}."
         + (f" The estimate is {measured}." if measured else "")
-        + (" Nothing is known beyond the ranges covered." if status["covered"] else "")
+        + f" An effect confined to less than {percent(joint['unseen_share'], up=True)} of the input space could have "
+        "been missed."
+        + _to_halve_it(status)
+        + (" Nothing is known beyond the ranges used." if status["covered"] else "")
         + (f" This does not cover {count(constants, 'factor')} held constant from the start." if constants else "")
     )
 
 
-def rarer(status: Json) -> str:
-    """What it would take to halve the region that could have gone unseen."""
-    joint = status["joint"]
-    if status.get("analysed") or "earlier_points" in (status.get("sobol") or {}):
+def _to_halve_it(status: Json) -> str:
+    """Under other rules, `pilot` lengthens the tests too."""
+    joint, sobol = status["joint"], status.get("sobol")
+    if status["spec"]["rule"] != "variance" or status.get("analysed") or "earlier_points" in (sobol or {}):
         return ""  # a higher pilot would divide the table's rows otherwise
     pilot = math.ceil(math.log(status["spec"]["beta"]) / math.log1p(-joint["unseen_share"] / 2))
     fewest = pilot - joint["bets"]["count"]
-    more = (
-        f"{fewest:,} to {2 * fewest:,} more runs" if status.get("sobol") else f"about {count(2 * fewest, 'more run')}"
-    )
-    return f"A pilot of {pilot} would halve that region, for {more}." if pilot <= limits.PILOT else ""
+    more = f"{fewest:,} to {2 * fewest:,} more runs" if sobol else f"about {count(2 * fewest, 'more run')}"
+    return f" To halve that, set pilot: {pilot} ({more})." if pilot <= limits.PILOT else ""
+
+
+def about_fixed_peaks(status: Json) -> Iterator[str]:
+    fixed = set((status["joint"] or {}).get("fixed") or ())
+    peaks = [
+        (peak["total_index"], f"{factor} ({percent(peak['total_index'])} of {series['entries'][peak['entry']]})")
+        for series in status.get("series", ())
+        for factor, peak in series["peaks"].items()
+        if factor in fixed and peak["total_index"] >= HIGH_PEAK
+    ]
+    if peaks:
+        named = some([text for _, text in sorted(peaks, reverse=True)])
+        yield f"These fixed factors are estimated to account for much of the variance of a single entry: {named}."
 
 
 def method(status: Json) -> str:
@@ -70,9 +83,10 @@ def method(status: Json) -> str:
     fresh = "point" if "earlier_points" in (status.get("sobol") or {}) else "fresh random point"
     observed = count(number, fresh) if status.get("sobol") else f"{count(number, 'pair')} of random runs"
     return (
-        f"A sequential betting test on {observed} certified, with "
-        f"β = {spec['beta']:g}, that the total Sobol' index of {count(len(joint['fixed']), 'fixed factor')} "
-        f"as one group is at most {spec['share']:g} for each output, apart from regions smaller than "
+        f"A sequential test (Waudby-Smith and Ramdas 2024) on {observed} showed, with "
+        f"{100 * (1 - spec['beta']):g}% confidence, that the total Sobol' index (Jansen 1999) of the "
+        f"{count(len(joint['fixed']), 'fixed factor')} as one group is at most {spec['share']:g}"
+        f"{' for each output' * (len(joint['bound']) > 1)}, unless an effect is confined to less than "
         f"{percent(joint['unseen_share'], up=True)} of the input space"
     )
 
@@ -81,15 +95,16 @@ def index_method(status: Json) -> str:
     points = count(status["sobol"]["points"], "random point")
     points += " at which the model worked," if status["failures"]["count"] else ""
     return (
-        f"First-order and total Sobol' indices were estimated from {points} with a surrogate that was cross-fitted in "
-        "five folds, and their 95% intervals include a bound on the variance that it leaves unexplained"
+        f"First-order and total Sobol' indices (Sobol' 2001) were estimated from {points} with a Gaussian process "
+        "surrogate. Its error was measured by five-fold cross-validation, and the 95% intervals allow for all the "
+        "variance that it leaves unexplained"
     )
 
 
 def warnings(search: Search, study: Study, joint: Joint, state: str, *, too_noisy: bool) -> Iterator[str]:
     outputs = study.outputs
     if constant := [name for name, variance in zip(outputs, search.runs.variance, strict=True) if not variance]:
-        yield f"The same in every run so far, so no share of their variance is certified: {some(constant)}."
+        yield f"These outputs were the same in every run, so the certificate does not cover them: {some(constant)}."
     yield from _about_noise(search, outputs, too_noisy=too_noisy)
     if joint["fixed"]:
         yield from _about_nominal(search, study, joint, state)
@@ -104,7 +119,7 @@ def _about_noise(search: Search, outputs: list[str], *, too_noisy: bool) -> Iter
         remedy = "Draw" if stochastic else "If it is random, set stochastic to true and draw"
         remedy += " all its random numbers from the seed that it is given"
         cause = "inputs and seed" if stochastic else "inputs"
-        effect = "No certificate can be had" if too_noisy else "That counts against the fixed factors"
+        effect = "No certificate can be had" if too_noisy else "It counts as part of the fixed factors' share"
         yield (
             f"The model did not repeat itself: the same {cause} gave different outputs. "
             f"The noise is {worst(repeats)}. {effect}. {remedy}."
@@ -118,7 +133,7 @@ def _about_noise(search: Search, outputs: list[str], *, too_noisy: bool) -> Iter
     if (reseeds := noise.share("reseeds")).max() > DOMINANT_NOISE:
         yield (
             f"A few repeated runs put the noise at {worst(reseeds)}. "
-            "Shares are of the whole variance, so a fixed factor may still matter "
+            "Indices are shares of the whole variance, so a fixed factor may still matter "
             "for the mean. Average more replications in a run, or lower share."
         )
 
@@ -137,6 +152,7 @@ def _about_nominal(search: Search, study: Study, joint: Joint, state: str) -> It
     for output, loss in (joint["held"] or {}).items():
         if loss and loss > max(search.share, min(POOR_NOMINAL * (joint["share"][output] or 0), 2 * search.share)):
             yield (
-                f"Holding the fixed factors at their nominal values loses more than random values would: {output} "
-                f"changed by about {percent(loss)} of its variance in mean square. Choose more typical values."
+                f"Holding the fixed factors at their nominal values changes {output} more than the certificate "
+                f"suggests: the mean squared change is about {percent(loss)} of its variance. Give them more typical "
+                "nominal values."
             )
