@@ -77,6 +77,10 @@ def status_of(options: Namespace, given: str) -> tuple[Json, bool]:
     if Path(given).suffix:
         return status_of_file(options, Path(given)), False
     job_id = whole_id(options, given)
+    if options.data is not USUAL_DATA and not options.url and not getattr(options, "wait", False):
+        with folder_of(options) as folder, suppress(LookupError):
+            if folder:
+                return folder.status(job_id), bool(folder.workers())
     try:
         return client_of(options).status(job_id), True
     except ServiceError:

@@ -124,6 +124,19 @@ def pinned(name):
     return json.loads((HERE / "pins" / f"{name}.json").read_text())
 
 
+def without_sentences(document):
+    """Wording may improve, so of a warning, a note or an error only the presence counts. Nor does the version."""
+    if isinstance(document, list):
+        return [*map(without_sentences, document)]
+    if not isinstance(document, dict):
+        return document
+    return {
+        key: len(value) if key == "warnings" else bool(value) if key in ("note", "error") else without_sentences(value)
+        for key, value in document.items()
+        if key != "version"
+    }
+
+
 def differences(now, pin, path=""):
     """Where a document departs from its pin. New keys are allowed, and so is another machine's rounding."""
     if isinstance(pin, dict) and isinstance(now, dict):

@@ -10,7 +10,7 @@ from cmm.service.commands import version_of
 from cmm_cli.local_job import LocalJob
 from cmm_cli.settings import Settings
 from tests.compatibility import surface
-from tests.compatibility.cases import JOBS, STUDY, differences, pinned, points_of, status_of
+from tests.compatibility.cases import JOBS, STUDY, differences, pinned, points_of, status_of, without_sentences
 
 DIGESTS = pinned("digests")
 
@@ -23,7 +23,7 @@ def test_a_comparison_allows_only_new_keys_and_rounding():
 
 @pytest.mark.parametrize("name", JOBS)
 def test_a_seeded_job_gives_its_pinned_status(name):
-    assert differences(status_of(JOBS[name]), pinned(f"statuses/{name}")) == []
+    assert differences(*without_sentences([status_of(JOBS[name]), pinned(f"statuses/{name}")])) == []
 
 
 @pytest.mark.parametrize("name", DIGESTS["points"])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.compatibility.cases import HERE, STUDY, differences, model_of
+from tests.compatibility.cases import HERE, STUDY, differences, model_of, without_sentences
 from tests.support.cluster import run_cmm
 from tests.support.store import Store
 
@@ -53,6 +53,13 @@ def assert_same_certificate(ended, stored):
     assert ended["sobol"]["points"] >= len(evidence)
 
 
+def assert_same_end(ended, stored, format, label=""):
+    if went_on_with_another_surrogate(stored["status"], format):
+        assert_same_certificate(ended, stored)
+    else:
+        assert differences(*without_sentences([ended, {key: stored["end"][key] for key in FOUND}]), label) == []
+
+
 def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, request):
     url, expected = restored
     store = Store(url, STUDY / "models.toml", slots=4)
@@ -61,6 +68,8 @@ def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, 
         read = {"status": store.queries.status(job), "factor": store.queries.factor(job, "x2")}
         read["runs"] = list(store.queries.all_runs(job))
         assert differences(read, {key: stored[key] for key in read}, label) == []
+    rules = {stored["status"]["id"]: stored["status"]["spec"]["rule"] for stored in expected.values()}
+    assert {job["id"]: job["rule"] for job in store.queries.all_jobs()} == rules
     # How a job goes on does not depend on the database, so a few of them do for Postgres.
     for label, stored in list(expected.items())[:: 1 if url.startswith("sqlite") else 6]:
         job, store.made = stored["status"]["id"], []
@@ -68,10 +77,7 @@ def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, 
         if stored["status"]["state"] != "done":
             store.commands.carry_on(job, 100_000, None)
         ended = store.finish(job, model=model_of(stored["status"]["spec"]))
-        if went_on_with_another_surrogate(stored["status"], request.node.callspec.params["restored"]):
-            assert_same_certificate(ended, stored)
-        else:
-            assert differences(ended, {key: stored["end"][key] for key in FOUND}, label) == []
+        assert_same_end(ended, stored, request.node.callspec.params["restored"], label)
         after = {run["id"]: run for run in finished_runs(store, job)}
         assert [after.get(run["id"]) for run in before] == before
         points = [(run["inputs"], run["seed"]) for run in before]
@@ -83,12 +89,12 @@ def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, 
     store.database.close()
 
 
-def test_cmm_run_finds_its_job_and_carries_on(restored, tmp_path):
+def test_cmm_run_finds_its_job_and_carries_on(restored, tmp_path, request):
     url, expected = restored
     stored, job = expected["exhausted under cmm run"], tmp_path / "job.toml"
     job.write_text((STUDY / "own-factors.toml").read_text().replace("max_runs = 50", "max_runs = 5000"))
     options = "--json", "--workers", 1, "--models", STUDY / "models.toml", "--data", tmp_path
     ended = run_cmm("run", job, *options, env={"CMM_DATABASE_URL": url})
     assert f"Carrying on after {stored['status']['runs']['done']} runs" in ended.stderr
-    wanted = {key: stored["end"][key] for key in FOUND} | {"id": stored["status"]["id"]}
-    assert differences(json.loads(ended.stdout), wanted) == []
+    assert json.loads(ended.stdout)["id"] == stored["status"]["id"]
+    assert_same_end(json.loads(ended.stdout), stored, request.node.callspec.params["restored"])

@@ -4,6 +4,7 @@ import json
 import os
 from argparse import Namespace
 from datetime import datetime
+from pathlib import Path
 
 from rich.console import Console
 from rich.table import Column, Table
@@ -32,14 +33,28 @@ def main(options: Namespace) -> int:
         where = f"at {url}" if url else f"in {options.data}"
         note(f"No jobs {where}. Start one with cmm run, or name a data folder with --data or a service with --url.")
     else:
-        headings = Column("Id", no_wrap=True), "State", Column("Runs", justify="right"), "Submitted", "Model", "Name"
+        headings = (
+            Column("Id", no_wrap=True),
+            "State",
+            Column("Runs", justify="right"),
+            "Submitted",
+            "Model",
+            "Rule",
+            "File",
+            "Name",
+        )
         table = Table(*headings, box=None, pad_edge=False)
         for job in listed:
             made = f"{job['runs']['done'] + job['runs']['failed']:,}"
             when = f"{datetime.fromisoformat(job['created_at']).astimezone():%Y-%m-%d %H:%M}"
-            table.add_row(*map(Text, (job["id"], job["state"], made, when, job["model"], job["name"] or "")))
+            what = job["model"], job.get("rule") or "", _from_here(job.get("file") or ""), job["name"] or ""
+            table.add_row(*map(Text, (job["id"], job["state"], made, when, *what)))
         Console(width=None if os.isatty(1) else 500).print(table)
         with folder_of(options) as folder:
             if folder and any(job["state"] in ("queued", "running") for job in local) and not folder.workers():
                 note("Nothing is at work on the open jobs of the data folder. The command that began one carries on.")
     return 0
+
+
+def _from_here(file: str) -> str:
+    return str(Path(file).relative_to(Path.cwd())) if Path(file).is_relative_to(Path.cwd()) else file

@@ -8,6 +8,7 @@ from cmm.method.job.errors import InputError
 from cmm.method.rules.registry import rule_of
 from cmm.result import Result
 from cmm.service.carrying_on import CarryingOn
+from cmm.service.commands import Commands
 from cmm.service.tables import ACTIVE
 from cmm_cli.embedded_service import EmbeddedService, listen
 from cmm_cli.local_job import LocalJob
@@ -55,6 +56,9 @@ def _screen(service: EmbeddedService, job: LocalJob, options: Namespace) -> Resu
 
     client = service.enter_context(Client(url, service.settings.token))
     job_id = CarryingOn(service.database, job.models, job.document, note).find_or_submit(fresh=options.fresh)
+    Commands(service.database, job.models).note_file(
+        job_id, str(options.job.resolve() if options.job.is_file() else options.job)
+    )
     service.start_controller(only=job_id)
     if client.status(job_id)["state"] in ACTIVE:
         note(f"Watch it at {url}/#jobs/{job_id}")

@@ -79,7 +79,7 @@ class Commands:
                 raise InputError(str(error), "reuse") from None
             document = earlier.completed(document, taking_over=taking_over)
         machine, by_key = accept(with_model_factors(document, model), earlier.reused if earlier else None)
-        columns |= {"name": machine.job.name, "runs_reused": machine.runs_by_value}
+        columns |= {"name": machine.job.name, "rule": machine.job.rule, "runs_reused": machine.runs_by_value}
         columns |= {"request_digest": digest(without_labels(request))}
         if earlier:
             columns |= {"reuses": earlier.number if by_key else None, "worker_version": earlier.worker_version}
@@ -124,6 +124,10 @@ class Commands:
     def forget_key(self, key: str) -> None:
         with self._database.connect() as connection:
             connection.execute(update(jobs).where(jobs.c.idempotency_key == key).values(idempotency_key=None))
+
+    def note_file(self, job_id: str, file: str) -> None:
+        with self._database.connect() as connection:
+            connection.execute(update(jobs).where(jobs.c.id == job_id).values(file=file))
 
     def pause(self, job_id: str) -> None:
         """Runs that are under way finish, and are kept."""

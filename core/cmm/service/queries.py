@@ -17,6 +17,7 @@ from cmm.method.status.document import (
     Forecast,
     JobBrief,
     JobPage,
+    ListedJob,
     RunPage,
     Status,
     StoredRun,
@@ -60,6 +61,10 @@ def _brief(job: Row[Any]) -> JobBrief:
         "created_at": datetime.fromtimestamp(job.created_at, UTC).isoformat(timespec="seconds"),
         "runs": {"done": done, "failed": failed, "pending": job.open_pending},
     }
+
+
+def _listed(job: Row[Any]) -> ListedJob:
+    return {**_brief(job), "rule": job.rule, "file": job.file}
 
 
 def _timing(job: Row[Any], summary: Json, slots: int) -> Timing:
@@ -148,9 +153,9 @@ class Queries:
         query = self._counted.order_by(jobs.c.number.desc()).limit(limit + 1)
         with self._database.connect() as connection:
             rows = connection.execute(query if after is None else query.where(jobs.c.number < after)).all()
-        return {"items": [*map(_brief, rows[:limit])], "next": rows[limit - 1].number if len(rows) > limit else None}
+        return {"items": [*map(_listed, rows[:limit])], "next": rows[limit - 1].number if len(rows) > limit else None}
 
-    def all_jobs(self) -> Iterator[JobBrief]:
+    def all_jobs(self) -> Iterator[ListedJob]:
         yield from (page := self.jobs(1000))["items"]
         while page["next"] is not None:
             yield from (page := self.jobs(1000, page["next"]))["items"]

@@ -59,6 +59,8 @@ jobs = Table(
     Column("runs_reused", BigInteger, nullable=False, default=0),
     Column("run_seconds", Double, nullable=False, default=0),
     Column("waiting", Text),  # what its controller lacks
+    Column("rule", Text),
+    Column("file", Text),  # that `cmm run` was last given for it
     Column("deadline", Double),  # from max_seconds, once a worker has taken a run. Resuming clears it
     sqlite_autoincrement=True,
 )

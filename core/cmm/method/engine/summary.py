@@ -10,6 +10,7 @@ from cmm.method.stats.threads import one_thread
 from cmm.method.status.document import Axis, Forecast, Summary
 from cmm.method.status.phrases import some
 from cmm.method.study import Study
+from cmm.version import __version__
 
 EFFECT_UNIT = "change in the output per whole range of the factor"
 
@@ -23,6 +24,7 @@ def summarise(machine: Machine, state: str) -> Summary:
     error_says_all = state == "failed" and not report.outputs
     on_failures = () if error_says_all else about_failures(failures, machine, report.failure_prone, effects_lost=lost)
     summary: Summary = {
+        "version": __version__,
         "warnings": [*_about_job(machine), *report.warnings, *on_failures, *report.doubts],
         "error": machine.error,
         "rounds": report.rounds,

@@ -213,10 +213,12 @@ class Timing(Forecast):
 class Summary(TypedDict):
     """What follows from the method alone.
 
+    `version` is that of controlled-morris which made it.
     `out_of_time` is there only if `max_seconds` has ended the job, `series` only under `aggregate`, and `axes` only if
     the model has given an axis to a series that is not aggregated.
     """
 
+    version: NotRequired[str]
     warnings: list[str]
     error: str | None
     out_of_time: NotRequired[Literal[True]]
@@ -249,6 +251,13 @@ class JobBrief(_Job):
     id: str
 
 
+class ListedJob(JobBrief):
+    """`file` is that of `cmm run`, and null for a job that came another way."""
+
+    rule: str | None
+    file: str | None
+
+
 class LocalStatus(_Job, Summary):
     """The library's status, which has no `id`."""
 
@@ -264,7 +273,7 @@ class Status(LocalStatus):
 
 
 class JobPage(TypedDict):
-    items: list[JobBrief]
+    items: list[ListedJob]
     next: int | None
 
 
