@@ -28,7 +28,7 @@ def test_the_example_and_then_a_function_of_ones_own_with_an_interrupt(tmp_path)
     outputs = [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
     _, (bar, shown), *plots, (held,), (indices,), (leader,), interrupted, (carried,) = outputs
     assert "runs, done" in bar.data["text/plain"]
-    assert all(part in shown.data["text/html"] for part in ("<dt>Keep", "with 95% confidence", "<table", "<img"))
+    assert all(part in shown.data["text/html"] for part in ("<dt>Keep", "With 95% confidence", "<table", "<img"))
     assert ["image/png" in plot.data for (plot,) in plots] == [True, True]
     assert "of 29 rates are held" in held.text
     assert "ST_conf" in indices.data["text/html"]

@@ -88,4 +88,4 @@ def test_a_search_whose_surrogate_keeps_changing_its_mind_still_bisects(monkeypa
 
     monkeypatch.setattr(Selection, "choose", fickle)
     status = screened(lambda x: gated([*x.values()]), 40, rule="variance", max_runs=150)
-    assert "a large change was traced to it" in status["results"][11]["note"]
+    assert "a large difference between two runs was traced to it" in status["results"][11]["note"]

@@ -176,7 +176,7 @@ def test_negligible_one_by_one_is_not_negligible_together():
     status = screened(lambda x: sum(x.values()), 300, tests={"total": {"negligible": 1.5, "important": 3}})
     assert set(column(status, "class")) == {"negligible"}
     assert status["joint"]["share"]["y"] == pytest.approx(1)
-    assert warns(status, "not negligible together")
+    assert warns(status, "add up to too much")
 
 
 def test_what_each_lone_test_may_conclude():

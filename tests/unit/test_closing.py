@@ -62,7 +62,7 @@ def test_a_crowd_keeps_its_class_and_its_share_is_measured(share):
     assert column(status, "class") == ["influential", *["negligible"] * 199]
     assert joint["interval"]["y"][0] < true < joint["interval"]["y"][1]
     assert joint["share"]["y"] == pytest.approx(true, abs=0.2)
-    assert warns(status, "not negligible together")
+    assert warns(status, "add up to too much" if share else "but together they account for")
     assert joint["fixed"] is None if share is None else 0 < len(joint["fixed"]) / 299 <= share
 
 

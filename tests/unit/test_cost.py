@@ -35,7 +35,7 @@ def test_a_light_tailed_output_pays_little_for_its_unit():
 
 def test_a_unit_that_is_still_loose_at_the_cap_is_warned_of():
     status = screened(lambda x: math.exp(3 * sum(x.values())), 12, max_runs=700)
-    assert warns(status, "stopped at the cap")
+    assert warns(status, "random points did not settle")
 
 
 def test_pools_that_keep_failing_cost_little_more_than_none():
@@ -65,17 +65,19 @@ def test_an_expensive_job_says_so_early_and_what_would_be_cheaper():
     result = cmm.screen(of_dicts("limits"), {"factors": unit(60), "seed": 1, "max_runs": 1000, "share": None})
     (advice,) = [warning for warning in result["warnings"] if "looks expensive" in warning]
     assert result["timing"]["runs_remaining"] > 3000
-    for part in ("budget of 1,000", "50 a factor", "thresholds", "logarithm", "Rule variance"):
+    for part in ("budget of 1,000", "50 a factor", "threshold for important", "logarithm", "Rule variance"):
         assert part in advice
     tests = {row["factor"]: row["tests"] for row in result["results"]}
-    named = re.findall(r"(\w+) of (x\d+) \(", advice)
-    assert [tests[factor][test]["verdict"] for test, factor in named] == ["undecided"] * 3
+    named = re.findall(r"(μ\*|σ) of (x\d+) \(", advice)
+    assert [tests[factor]["interaction" if of == "σ" else "total"]["verdict"] for of, factor in named] == [
+        "undecided"
+    ] * 3
 
 
 def test_the_logarithm_is_recommended_where_it_helps():
     job = {"factors": unit(20), "seed": 1}
     short = cmm.screen(of_dicts("lognormal"), job | {"max_runs": 1200})
-    assert warns(short, "logarithm, screened afresh, would take roughly")
+    assert warns(short, "logarithm would take roughly")
     logged = cmm.screen(lambda x: math.log(of_dicts("lognormal")(x)), job)
     assert logged["runs"]["done"] < short["timing"]["runs_remaining"]
 

@@ -116,7 +116,7 @@ def test_a_stochastic_model_is_compared_within_its_noise():
 
     table = TABLE.assign(y=TABLE.y + np.random.default_rng(5).normal(0, 0.1, 150))
     result = started(table, noisy, stochastic=True)
-    assert (result.fixed, warns(result, "only train the surrogate")) == (["x4"], True)
+    assert (result.fixed, warns(result, "only help to fit the surrogate")) == (["x4"], True)
     assert "on average" in started(table, lambda x, seed: noisy(x, seed) + 2, stochastic=True)["error"]
 
 

@@ -49,7 +49,7 @@ def test_the_order_of_the_rows_changes_nothing_and_the_result_can_be_used(tmp_pa
     result, table = cmm.analyze(unit(4), table=frame(x)), frame(x).sort_values("y").reset_index(drop=True)
     assert cmm.analyze(unit(4), table=table).to_dict() == result.to_dict()
     assert [factor["low"] for factor in result.reduced()["factors"]] == [0, 0, 0, 0.5]
-    assert "run elsewhere" in methods(result.to_dict())
+    assert "An existing sample" in methods(result.to_dict())
     assert "seed" not in methods(result.to_dict())
     result.save_report(tmp_path / "report.html")
     assert result.factor("x1")["outputs"][0]["total_index"] == result["results"][0]["total_index"]

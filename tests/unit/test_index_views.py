@@ -121,7 +121,7 @@ def test_the_default_is_shares_and_the_certificate_counts_observations(plain):
     default = cmm.Result(plain, None).plot().axes[0]
     assert [bar.get_width() for bar in default.patches] == pytest.approx([9 / 14, 4 / 14, 1 / 14, 0], abs=0.02)
     axes = drawn(plain, "certificate").axes[0]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("observations", "log e-value for fixing the others")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("random points tested", "evidence (log e-value)")
 
 
 @pytest.mark.parametrize("kind", ["indices", "main-effects", "loss"])
@@ -193,7 +193,7 @@ def test_a_status_that_was_stored_without_indices_claims_none(label):
     for kind in KINDS:
         said = " ".join(texts(figures.draw(status, kind).axes[0].texts))
         assert ("without Sobol' indices" in said) == (kind in figures.OF_INDICES)
-    assert "Each interval holds" not in plain_text(status) + pages.notebook_cell(status)
+    assert "Each interval has" not in plain_text(status) + pages.notebook_cell(status)
     assert "(95%" not in pages.factor_part(own["factor"], status, None)
     assert {row["total_index_high"] for row in exports.flat_results(status)} == {None}
     with pytest.raises(ValueError, match="an earlier version stored this job"):

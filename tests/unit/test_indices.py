@@ -111,7 +111,7 @@ def test_a_short_budget_ends_with_indices_and_losses():
     result = cmm.screen(product, {"factors": unit(5), "rule": "variance", "seed": 1, "max_runs": 50})
     assert (result.state, result.fixed) == ("exhausted", [])
     assert_indices(result.to_dict(), [3 / 4, 1 / 4, 3 / 16, 0, 0], [9 / 16, 1 / 4, 0, 0, 0], within=0.06)
-    assert "It is no certificate" in words(result)
+    assert "These are estimates. To fix all but the leading N" in words(result)
 
 
 @pytest.mark.parametrize("max_runs", [1, 12, 14, 30])
@@ -154,7 +154,7 @@ def test_cut_tails_change_the_indices_and_the_answer_says_so(keys, variance):
     job = {"factors": factors, "rule": "variance", "seed": 1, "precision": 0.02} | keys
     result = cmm.screen(lambda x: x["a"] + x["b"], job)
     assert_indices(result.to_dict(), [variance / (1 + variance), 1 / (1 + variance)], within=0.005)
-    assert ("which tails: 0 gives" in words(result)) == (not keys)
+    assert ("For the whole distributions, set tails: 0" in words(result)) == (not keys)
 
 
 def test_linked_factors_share_the_indices_of_their_block():
@@ -212,8 +212,8 @@ def test_a_model_that_does_not_repeat_itself_ends_with_wide_intervals_that_hold(
 def test_where_runs_fail_the_indices_are_those_of_the_surrogates_extension(failing, promised):
     status = indexed(lambda x: math.nan if x["x1"] < failing else product(x), precision=0.02)
     assert_indices(status, [3 / 4, 1 / 4, 3 / 16, 0, 0], [9 / 16, 1 / 4, 0, 0, 0])
-    assert warns(status, "as the surrogate extends it")
-    assert (status["sobol"]["promised"], warns(status, "not promised")) == (promised, not promised)
+    assert warns(status, "predictions stand in for the model there")
+    assert (status["sobol"]["promised"], warns(status, "the intervals may not hold")) == (promised, not promised)
 
 
 def test_a_smooth_model_is_tested_at_one_run_an_observation():

@@ -43,12 +43,12 @@ def test_it_keeps_the_leaders_and_says_what_that_loses(request, state):
     estimate, low, high = map(float, numbers)
     assert low < 100 * 5 / 14 < high
     assert estimate == pytest.approx(100 * 5 / 14, abs=3)
-    assert "no certificate" in said
+    assert "not a certificate" in said
     assert f"This fixes x1, x2, which the {'certificate keeps' if state == 'done' else 'screening has kept'}" in said
 
 
 def test_the_certified_number_gives_the_certified_job_and_all_factors_lose_nothing(done):
-    with pytest.warns(UserWarning, match="no certificate") as said:
+    with pytest.warns(UserWarning, match="not a certificate") as said:
         assert done.reduced(keep=3) == done.reduced()
     assert "This fixes" not in str(said[0].message)
     varied, said = keeping(done, 6)

@@ -108,7 +108,10 @@ def test_the_budget_holds_and_a_higher_one_carries_on_to_the_same_end(job, part)
     assert "exhausted" in repr(short)
     carried = cmm.screen(model, job, reuse=short)
     assert found(carried) == found(whole)
-    assert carried["runs"]["done"] + short["runs"]["done"] == whole["runs"]["done"]
+    # Only a certificate that the short budget brought forward may have made runs that the whole job does not need.
+    early = job["rule"] == "calibrated" and short["joint"] and short["joint"]["bets"]
+    extra = carried["runs"]["done"] + short["runs"]["done"] - whole["runs"]["done"]
+    assert 0 <= extra <= (2 * early["count"] if early else 0)
 
 
 def test_its_status_fits_the_schema_and_can_be_shown_and_submitted_again(job):

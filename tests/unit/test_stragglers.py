@@ -30,7 +30,7 @@ def test_an_exhausted_job_has_a_certificate_names_its_straggler_and_can_be_reduc
     result = cmm.screen(straggling, job)
     assert (result.state, column(result, "class")[1], result.kept) == ("exhausted", "undecided", ["x1", "x2", "x3"])
     assert sum(factor["low"] < factor["high"] for factor in result.reduced()["factors"]) == 3
-    assert warns(result, "Still undecided: the average size of effects μ* of x2, after")
+    assert warns(result, "Still undecided: the mean absolute effect μ* of x2, after")
 
 
 def test_where_nothing_is_cleared_the_search_chooses_among_open_factors():
@@ -45,7 +45,7 @@ def test_where_nothing_is_cleared_the_search_chooses_among_open_factors():
     )
     low, high = result["joint"]["interval"]["y"]
     assert low <= np.square(slopes[fixed]).sum() / np.square(slopes).sum() <= high <= 0.1
-    assert (len(result.to_salib()["names"]), "still open, but can be fixed" in said(result)) == (40, True)
+    assert (len(result.to_salib()["names"]), "undecided, but can be fixed" in said(result)) == (40, True)
 
 
 @pytest.mark.parametrize("spare", [0, 30])

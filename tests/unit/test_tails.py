@@ -41,7 +41,7 @@ def test_draws_off_the_grid_and_the_next_study_follow_it():
     model, calls = recording(first)
     found = cmm.screen(model, {"factors": [NORMAL, DECAY], "seed": 1, "rule": "variance", "tails": 0.2})
     assert Z(0.75) < max(abs(x["n"]) for x in calls) <= Z(0.8)
-    assert "tails cut at 20%" in wording_of(found.to_dict()).methods()[0]
+    assert "tails cut at 20%" in wording_of(found.to_dict()).methods()[1]
     reduced = found.reduced()
     assert (reduced["tails"], reduced["factors"][1]["low"]) == (0.2, pytest.approx(-math.log(0.6)))
     with pytest.warns(UserWarning, match=r"tails cut at 20%, but SALib samples the whole distribution of n\."):
@@ -61,7 +61,7 @@ def test_with_0_the_tails_are_sampled_and_the_status_is_json():
     assert max(abs(x["n"]) for x in calls) > Z(0.975)
     status = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert status["covered"]["n"] == pytest.approx([Z(1e-12), -Z(1e-12)], rel=1e-5)
-    assert "cut only at a probability of 1e-12" in wording_of(status).methods()[0]
+    assert "cut only at a probability of 1e-12" in wording_of(status).methods()[1]
     assert found.to_salib()["names"] == ["n"]
 
 

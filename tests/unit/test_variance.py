@@ -39,7 +39,7 @@ def test_it_keeps_what_matters_and_estimates_shares_and_pairs():
 
 def test_the_pilot_that_the_answer_names_halves_the_unseen_region():
     first = cmm.screen(leaders, {"factors": unit(8), "rule": "variance", "seed": 1})
-    pilot = int(" ".join(repr(first).split()).split("A pilot of ")[1].split()[0])
+    pilot = int(" ".join(repr(first).split()).split("set pilot: ")[1].split()[0])
     assert certified(leaders, pilot=pilot)["joint"]["unseen_share"] <= first["joint"]["unseen_share"] / 2
 
 
@@ -69,7 +69,7 @@ def test_a_factor_is_kept_for_any_output_and_a_constant_output_has_no_bound():
     status = certified(lambda x: {"a": x["x1"], "b": 1e-9 * math.sin(30 * x["x2"]), "c": 1})
     assert kept(status) == {"x1", "x2"}
     assert status["joint"]["bound"] == {"a": 0.05, "b": 0.05, "c": None}
-    assert warns(status, "no share of their variance is certified: c")
+    assert warns(status, "the certificate does not cover them: c")
 
 
 def test_a_job_that_can_fix_nothing_is_done():
@@ -113,7 +113,7 @@ def test_a_nominal_value_that_loses_more_than_a_random_one_is_found(nominal, los
     factors = [*unit(2), {"name": "edge", "low": 0, "high": 1, "nominal": nominal}]
     status = certified(lambda x: x["x1"] + 0.5 * (x["edge"] > 0.99999), factors)
     assert status["joint"]["held"]["y"] == pytest.approx(loss, rel=0.35)
-    assert warns(status, "Choose more typical values") == bool(loss)
+    assert warns(status, "more typical nominal values") == bool(loss)
 
 
 def test_a_short_budget_gives_the_best_set_and_no_certificate():
@@ -121,7 +121,7 @@ def test_a_short_budget_gives_the_best_set_and_no_certificate():
     assert (result.state, result["joint"]["fixed"], result["joint"]["bound"]) == ("exhausted", None, None)
     assert "3 of 8: x1, x2, x3" in repr(result)
     assert "can be fixed" not in repr(result)
-    assert "Nothing was certified" in words.methods(result.to_dict())
+    assert "No set of factors was certified" in words.methods(result.to_dict())
     with pytest.raises(ValueError, match="no certificate"):
         result.reduced()
 
@@ -141,7 +141,7 @@ def test_the_reduced_job_holds_fixed_factors_at_their_nominal_values_and_runs():
 
 def test_the_report_gives_the_answer_and_its_plots():
     html = pages.report(certified(leaders))
-    assert "at most 5% of the variance of y, with 95% confidence, unless" in html
+    assert "With 95% confidence, the fixed factors together account for at most 5% of the variance of y." in html
     assert html.count("<figure") == 4
 
 

@@ -51,11 +51,11 @@ def test_labels_do_not_pile_up():
 @pytest.mark.parametrize(
     ("job", "says", "omits"),
     [
-        ({"factors": 12}, "Pooled runs cleared 9 factors", "bootstrap"),
-        ({"rule": "published"}, "misses effects more often", "Pooled"),
+        ({"factors": 12}, "Group screening showed 9 factors", "bootstrap"),
+        ({"rule": "published"}, "misses effects more often", "Group screening"),
         ({"rule": "fixed", "rounds": 1, "design": "radial"}, "no error rate", "levels"),
         ({"rule": "linearity", "rounds": 3, "tolerance": 0.1}, "Boukouvalas", "familywise"),
-        ({"max_runs": 5}, "incomplete", "Pooled"),
+        ({"max_runs": 5}, "incomplete", "Group screening"),
     ],
 )
 def test_the_report_and_its_methods_are_true_of_the_job(job, says, omits):

@@ -17,10 +17,10 @@ def about_failures(
     """`failure_prone` names the factors and groups that are kept because of failures."""
     if not failures["count"]:
         return
-    dropped = "Their effects were dropped" if effects_lost else "They were left out"
+    dropped = "Effects that need a failed run were left out" if effects_lost else "Failed runs were left out"
     yield (
-        f"{failures['count']} of the runs that were needed failed. {dropped}, "
-        f"so the results speak only for where the model works. Most often: {failures['messages'][0]['message']}"
+        f"{count(failures['count'], 'run')} failed. {dropped}, "
+        f"so the results hold only where the model works. Most often: {failures['messages'][0]['message']}"
     )
     axes = dict(zip(machine.space.axis_names, machine.space.axes, strict=True))
     moved = dict.fromkeys(machine.job.constrained(), "constraint") | dict.fromkeys(

@@ -14,10 +14,10 @@ MEANINGS = {
     "nonlinear": "matters; nonlinear or interacting",
     "linear": "matters; linear",
     "influential": "matters",
-    "undecided": "still open",
+    "undecided": "undecided",
     "negligible": "negligible",
 }
-LEANS = {"influential": "to matter", "negligible": "to negligible"}
+LEANS = {"influential": "likely to matter", "negligible": "likely negligible"}
 
 
 class Progress(NamedTuple):
@@ -37,7 +37,7 @@ class Sorting:
     def lines(self, strong: str, weak: str) -> list[Line]:
         """Each kind under its label."""
         total = len(self.strong) + len(self.weak) + len(self.open)
-        kinds = [(strong, self.strong), (weak, self.weak), *([("Still open", self.open)] if self.open else [])]
+        kinds = [(strong, self.strong), (weak, self.weak), *([("Undecided", self.open)] if self.open else [])]
         nothing = "none so far" if self.open else "none"
         return [(label, Listing.of(names, total) if names else nothing) for label, names in kinds]
 
@@ -83,7 +83,7 @@ class Wording:
     def verdict(self, row: Json) -> str:
         if row["factor"] in self._fixed:
             return "can be fixed"
-        return MEANINGS[row["class"]] + (f"; leans {LEANS[row['leans']]}" if row.get("leans") else "")
+        return MEANINGS[row["class"]] + (f"; {LEANS[row['leans']]}" if row.get("leans") else "")
 
     @cached_property
     def _fixed(self) -> set[str]:
@@ -135,7 +135,7 @@ class Wording:
         sides = {name: min(leans[name]) for name in self.sorting.open if leans[name]}  # to matter, for any output
         named = {side: [name for name in sides if sides[name] == side] for side in LEANS}
         if sides:
-            yield "Leaning", "; ".join(f"{LEANS[side]}: {some(names)}" for side, names in named.items() if names)
+            yield "So far", "; ".join(f"{LEANS[side]}: {some(names)}" for side, names in named.items() if names)
 
     def progress(self) -> Progress:
         tests, runs = self.status["tests"], self.status["runs"]
@@ -143,9 +143,9 @@ class Wording:
             return Progress(None, runs["done"] + runs["failed"], planned)
         decided = tests["all"] - tests["open"]
         return Progress(
-            f"{tests['open']} of {tests['all']} tests open" if tests["all"] else None, decided, tests["all"]
+            f"{tests['open']} of {tests['all']} tests undecided" if tests["all"] else None, decided, tests["all"]
         )
 
     def methods(self) -> list[str]:
         """Sentences for a paper, without their full stops."""
-        return [f"The factors were screened under rule {self.spec['rule']}, with seed {self.spec['seed']}"]
+        return [f"The factors were screened under rule {self.spec['rule']}"]

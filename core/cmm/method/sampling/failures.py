@@ -74,13 +74,13 @@ class Failures:
             return self.hopeless()
         if self.bases >= FEWEST_FOR_RATE and self.failed_bases > limit * self.bases:
             return (
-                f"{self.failed_bases} of {self.bases} base points failed, above max_failure_rate {limit:g}; "
+                f"{self.failed_bases} of {self.bases} random points failed, above max_failure_rate {limit:g}; "
                 f"mend the cause, narrow the ranges or raise that limit. Most often: {self.commonest()}"
             )
         return None
 
     def hopeless(self) -> str:
-        return f"the model failed at all of its first {self.bases} base points: {self.commonest()}"
+        return f"the model failed at all of its first {self.bases} random points: {self.commonest()}"
 
     def commonest(self) -> str:
         return str(max(self.kinds.values(), key=lambda kind: kind["count"])["message"])

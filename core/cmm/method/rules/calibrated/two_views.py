@@ -63,9 +63,7 @@ def _why(weak: Json, strong: Json) -> str:
             f"(σ = {figure(strong['sigma'])})."
         )
     if weak["pooled"]:
-        return (
-            f"{weak['factor']} was cleared in a group of factors, and its own μ* rests on only {weak['n']} of the runs."
-        )
+        return f"{weak['factor']} was screened in a group, so its own μ* rests on only {weak['n']} of the runs."
     if "total" not in important:
         return "The verdicts are on the mean effect μ, in which effects of opposite signs cancel."
-    return "Both lie near or between the two thresholds, where either verdict is right."
+    return "Both lie near or between the two thresholds, where either verdict may be given."

@@ -36,7 +36,7 @@ WHY_GIVEN_UP = {
 }
 
 
-STATISTIC = "an empirical likelihood ratio with step-down boundaries in place of the paper's kernel density ratio"
+STATISTIC = "an empirical likelihood ratio in place of that paper's kernel density ratio, Holm's step-down procedure"
 
 # When a job warns of its cost.
 USUAL_RUNS_PER_FACTOR = 50
@@ -77,10 +77,10 @@ class CalibratedWording(EffectsWording):
         if row["factor"] in self._fixed and row["class"] != "negligible":
             return f"{MEANINGS[row['class']].partition(';')[0]}, but can be fixed"
         if self._off_grid(row):
-            return "matters off the grid"
+            return "matters between levels"
         if row["factor"] in self._spared:
             return "negligible, but keep"
-        return super().verdict(row) + (" (cleared in a pool)" if self.tests_size and row.get("pooled") else "")
+        return super().verdict(row) + (" (screened in a group)" if self.tests_size and row.get("pooled") else "")
 
     def kind(self, row: Json) -> str | None:
         return "strong" if row["class"] == "influential" else super().kind(row)
@@ -104,7 +104,11 @@ class CalibratedWording(EffectsWording):
     def _findings(self) -> list[Line]:
         joint, sorting = self.status["joint"] or {}, self.sorting
         missed = list(dict.fromkeys(row["factor"] for row in self.status["results"] if self._off_grid(row)))
-        between = [("Off the grid", f"found to matter only there: {some(missed)}")] if missed else []
+        between = (
+            [("Between levels", f"These matter only between the grid's levels, or in a small region: {some(missed)}")]
+            if missed
+            else []
+        )
         if joint.get("fixed") is None:
             asked = self.spec.get("share")
             remedy = "A warning says why." if asked else "Before fixing factors, screen with share: 0.1."
@@ -116,13 +120,13 @@ class CalibratedWording(EffectsWording):
         if small:
             of_all = joint["factors"] > len(fixed) and any(row["note"] == SMALL for row in self.status["results"])
             share = certificate.estimate(joint) if of_all else None
-            seen = f". All negligible factors together make up {share}" if share else ""
+            seen = f". All negligible factors together account for {share}" if share else ""
             lines.append(("Negligible, but keep", Listing.of(small, total, seen)))
         if not fixed:
             return [*lines, ("To fix", "none")]
-        early = ". That holds whatever the open tests decide" * bool(self.status["tests"]["open"])
+        early = ". That holds whatever the remaining tests decide" * bool(self.status["tests"]["open"])
         lines.append(("Can be fixed", Listing.of(fixed, total, early)))
-        return [*lines, ("Together", certificate.together(self.status))]
+        return [*lines, ("Certificate", certificate.together(self.status))]
 
     def progress(self) -> Progress:
         progress, tests = super().progress(), self.status["tests"]
@@ -135,7 +139,7 @@ class CalibratedWording(EffectsWording):
     def methods(self) -> list[str]:
         sentences, rows = [*super().methods(), *sequential.methods(self.spec, STATISTIC)], self.status["results"]
         if pooled := len({row["factor"] for row in rows if row.get("pooled")}):
-            sentences.append(f"Pooled runs cleared {count(pooled, 'factor')}")
+            sentences.append(f"Group screening showed {count(pooled, 'factor')} to be negligible")
         if helped := sum(test.get("control_variates", False) for row in rows for test in row["tests"].values()):
             sentences.append(f"Control variates were used in {count(helped, 'test')}")
         if (self.status["joint"] or {}).get("fixed"):
@@ -154,9 +158,10 @@ def about_output_scale(outputs: Floats, names: list[str]) -> Iterator[str]:
     if loose := [names[output] for output in np.argsort(-errors).tolist() if errors[output] > SCALE_PRECISION]:
         low, high = output_scale.intervals(outputs)[errors.argmax()].tolist()
         yield (
-            f"The unit sd is not known to {SCALE_PRECISION:.0%} for {some(loose)}: after {len(outputs)} base points, "
-            f"its sampling stopped at the cap. For {loose[0]} it lies between {figure(low)} and {figure(high)}, so "
-            "another seed may give other thresholds. Give them in output units, or screen the output's logarithm."
+            f"The thresholds are in standard deviations of the output, but {len(outputs)} random points did not settle "
+            f"that of {some(loose)} to within {SCALE_PRECISION:.0%}. For {loose[0]} it lies between {figure(low)} and "
+            f"{figure(high)}, so another seed may give other thresholds. "
+            "Give them in output units, or screen the output's logarithm."
         )
 
 
@@ -171,7 +176,7 @@ def about_cost(forecast: CostForecast, spent: int, runs: float, runs_after: floa
         sentences = [
             f"This job looks expensive: its tests may take {rough(total)} runs in all,",
             f"far above {' and '.join(above)}.",
-            f"Those that cost most are {', '.join(_most_expensive(forecast, runs))}.",
+            f"The most expensive tests are those of {', '.join(_most_expensive(forecast, runs))}.",
             *_alternatives(forecast, runs, runs_after),
         ]
         yield " ".join(sentences)
@@ -200,23 +205,24 @@ def _most_expensive(forecast: CostForecast, runs: float) -> Iterator[str]:
     outputs, factors = forecast.stage.study.outputs, forecast.stage.space.factor_names
     for slow in alternatives.most_expensive(forecast, TESTS_NAMED):
         on_output = f" on {outputs[slow.output]}" if len(outputs) > 1 else ""
-        yield f"{slow.test} of {factors[slow.factor]}{on_output} ({rough(min(slow.runs, runs))} runs)"
+        test = f"{sequential.SYMBOLS[slow.test]} of {factors[slow.factor]}{on_output}"
+        yield f"{test} ({rough(min(slow.runs, runs))} runs)"
 
 
 def _alternatives(forecast: CostForecast, runs: float, runs_after: float) -> Iterator[str]:
     if wider := alternatives.wider_thresholds(forecast, runs):
         multiple, left = wider[0], rough(wider[1] + runs_after)
-        yield f"Wider thresholds, with important {multiple} times as high, would leave roughly {left} more."
+        yield f"With the threshold for important {multiple} times as high, roughly {left} more runs would do."
     else:
         yield "Wider thresholds would save little."
     if logarithm := alternatives.on_logarithm(forecast):
         if logarithm.helps and logarithm.runs < runs:
-            yield f"The output's logarithm, screened afresh, would take roughly {rough(logarithm.runs + runs_after)}."
+            yield f"Screening the output's logarithm would take roughly {rough(logarithm.runs + runs_after)} runs."
         else:
             yield "The output's logarithm would save little."
     fewest, most = runs_from_scratch(grid_findings(forecast.stage).indices)
     yield (
-        f"Rule variance, which asks only what to fix, would take roughly {rough(fewest)} to {rough(most)}, "
+        f"Rule variance, which asks only what to fix, would take roughly {rough(fewest)} to {rough(most)} runs, "
         "or more if many factors act only rarely."
     )
 
@@ -242,12 +248,16 @@ def about_spared(names: list[str], joint: Joint, job: Job) -> str:
     """These are negligible, and were kept only so that the others could be certified."""
     shares = {output: share for output, share in joint["share"].items() if share is not None}
     worst = max(shares, key=shares.__getitem__, default=None)
-    seen = f" Jointly they make up about {percent(shares[worst])} of the variance of {worst}." if worst else ""
+    seen = f" Together they account for about {percent(shares[worst])} of the variance of {worst}." if worst else ""
     over = worst and shares[worst] > (job.share or 0)
-    why = "Negligible one by one is not negligible together" if over else "Not all negligible factors were certified"
-    kept = f"these keep their class, but are left out of the set to fix: {some(names)}"
+    why = (
+        "The negligible factors add up to too much to fix them all"
+        if over
+        else "Not all negligible factors were certified"
+    )
+    kept = f"these are negligible but should be kept: {some(names)}"
     if job.tests.chosen().keys() == {"main"}:
-        return f"Test main sees only a mean effect, so it passes factors that act both ways.{seen} So {kept}."
+        return f"The test main sees only the mean effect, in which opposite signs cancel.{seen} So {kept}."
     return f"{why}.{seen} Each is small by its tests, so {kept}."
 
 
@@ -261,7 +271,5 @@ def no_certificate(study: Study, stage: SobolStage, runs_needed: float, *, has_e
     else:
         why = f"the {endings.limit(study)} had no room for it. Raise max_runs by about {rough(runs_needed)} to carry on"
     if has_earlier:
-        return f"More factors have been cleared since the certificate was made, but it does not cover them: {why}."
-    return (
-        f"There is no certificate for fixing the negligible factors, so their verdicts speak for the grid alone: {why}."
-    )
+        return f"The certificate does not cover the factors that were found negligible after it, because {why}."
+    return f"There is no certificate for fixing the negligible factors, because {why}."

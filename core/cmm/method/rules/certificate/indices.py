@@ -48,7 +48,7 @@ def about_failed_points(search: Search, sobol: Sobol | None) -> Iterator[str]:
     points = len(search.runs.bases)
     if sobol and (failed := points - sobol["points"]):
         yield (
-            f"The model failed at {failed:,} of the {points:,} random points. The Sobol' indices are those of the "
-            "model as the surrogate extends it to there"
-            + ("." if sobol["promised"] else ", and with so many failures their intervals are not promised.")
+            f"The model failed at {failed:,} of the {points:,} random points. For the Sobol' indices, the "
+            "surrogate's predictions stand in for the model there"
+            + ("." if sobol["promised"] else ", and with so many failures the intervals may not hold.")
         )

@@ -12,16 +12,16 @@ from cmm.method.status.phrases import count, figure, interval, some
 from cmm.method.study import Study
 
 DESIGNS = {
-    "star": "star rounds, in which each factor steps from a common base point",
-    "trajectory": "trajectories (Morris 1991)",
-    "radial": "radial rounds (Campolongo et al. 2011)",
+    "star": "one-at-a-time designs, in which each factor steps from a common base point",
+    "trajectory": "trajectories",
+    "radial": "radial designs (Campolongo et al. 2011)",
     "simplex": "randomly rotated regular simplexes (Pujol 2009)",
 }
 STARTS = {
     "random": "random starts",
     "lhs": "starts from a Latin hypercube",
     "sobol": "starts from a Sobol' sequence",
-    "spread": "rounds chosen for their spread (Campolongo et al. 2007)",
+    "spread": "starts chosen for their spread (Campolongo et al. 2007)",
 }
 SHAPES = {"nonlinear": "nonlinear or interacting", "linear": "linear, or no effect"}
 SHAPE_LABELS = ("Nonlinear", "Linear or inert")
@@ -39,15 +39,19 @@ def about_given_up(names: list[str]) -> Iterator[str]:
 
 def why_exhausted(study: Study, rounds: int) -> str:
     if rounds >= limits.ROUNDS:
-        return f"Tests were still open at the limit of {limits.ROUNDS} rounds. Widen the gap between thresholds."
+        return f"Tests were undecided at the limit of {limits.ROUNDS} rounds. Widen the gap between thresholds."
     planned = study.job.rounds
-    when = f"after {rounds:,} of {count(planned, 'round')}" if planned and study.out_of_time else "with tests open"
+    when = (
+        f"after {rounds:,} of {count(planned, 'round')}"
+        if planned and study.out_of_time
+        else "with some factors undecided"
+    )
     return f"The {endings.limit(study)} ended {when}. {endings.remedy(study)}."
 
 
 class EffectsWording(Wording):
     plots: tuple[str, ...] = ("mu-star-sigma", "mu-sigma", "ranking", "runs")
-    columns: tuple[str, ...] = ("μ*", "95% interval", "μ", "σ", "Effects")
+    columns: tuple[str, ...] = ("μ*", "95% interval", "μ", "σ", "N")
     runs_the_jobs_tests: ClassVar[bool] = False
 
     @property
@@ -60,8 +64,8 @@ class EffectsWording(Wording):
 
     def legend(self, output: str) -> str:
         return (
-            f"An effect is the change in {output} over a factor's whole range. "
-            "μ* is the effects' average size, μ their average and σ their spread."
+            f"An elementary effect is the change in {output} for one step of a factor, scaled to its whole range. "
+            "μ* is their mean absolute value, μ their mean, σ their standard deviation and N their number."
         )
 
     @cached_property
@@ -77,7 +81,7 @@ class EffectsWording(Wording):
     def verdict(self, row: Json) -> str:
         if row["class"] == "undecided" and self.kind(row) is None:
             return "not tested"
-        return super().verdict(row) if self.tests_size else SHAPES.get(row["class"], "still open")
+        return super().verdict(row) if self.tests_size else SHAPES.get(row["class"], "undecided")
 
     def cells(self, row: Json) -> list[str]:
         bounds = interval(row.get("intervals", {}).get("mu_star"))
@@ -101,7 +105,7 @@ class EffectsWording(Wording):
         spec, factors = self.spec, len({row["factor"] for row in self.status["results"]})
         grouped = " (counting each group as one)" if any("group" in factor for factor in spec["factors"]) else ""
         rounds = f"{self.status['rounds']:,} {DESIGNS[spec['design']]}"
-        text = f"Elementary effects of {count(factors, 'factor')}{grouped} were taken from {rounds}"
+        text = f"Elementary effects (Morris 1991) of {count(factors, 'factor')}{grouped} were taken from {rounds}"
         if self.status.get("analysed"):
             return [f"{text}, sampled and run elsewhere"]
         if spec["design"] == "radial":
@@ -111,4 +115,4 @@ class EffectsWording(Wording):
             if any({"levels", "jump", "integer", "choices"} & set(factor) for factor in spec["factors"]):
                 text += " (except where a factor has its own)"
         seeded = "; all runs of a round shared one model seed" if spec["stochastic"] else ""
-        return [f"{text}, with {STARTS[spec['starts']]} and seed {spec['seed']}{seeded}"]
+        return [f"{text}, with {STARTS[spec['starts']]}{seeded}"]

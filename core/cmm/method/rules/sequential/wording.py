@@ -12,7 +12,8 @@ from cmm.method.rules.wording import Line
 from cmm.method.status.document import Joint
 from cmm.method.status.phrases import figure, some
 
-TEST_WORDS = {"main": "average effect |μ|", "interaction": "spread of effects σ", "total": "average size of effects μ*"}
+TEST_WORDS = {"main": "mean effect |μ|", "interaction": "standard deviation σ", "total": "mean absolute effect μ*"}
+SYMBOLS = {"main": "|μ|", "interaction": "σ", "total": "μ*"}
 UNITS = {"sd": "standard deviations of the output", "output": "output units"}
 NOTABLE_JOINT_INDEX = 0.1  # of all negligible factors, from which a job warns
 UNMEASURED = "The joint effect of the negligible factors was not measured, so do not fix them all at once."
@@ -34,10 +35,10 @@ def thresholds(status: Json, output: str) -> dict[str, tuple[float, float]]:
 
 def thresholds_legend(status: Json, output: str) -> str:
     limits = [
-        f"the {TEST_WORDS[name]} is negligible up to {figure(low)} and important from {figure(high)}"
+        f"{SYMBOLS[name]} is negligible up to {figure(low)} and important from {figure(high)}"
         for name, (low, high) in thresholds(status, output).items()
     ]
-    return f" Here {'; '.join(limits)}. Between the two, either verdict is right." if limits else ""
+    return f" Here {'; '.join(limits)}. Between the two, either verdict may be given." if limits else ""
 
 
 def findings_on_grid(words: EffectsWording, remedy: str) -> list[Line]:
@@ -47,9 +48,11 @@ def findings_on_grid(words: EffectsWording, remedy: str) -> list[Line]:
     lines, joint = words.classes(), words.status["joint"]
     if joint and (share := certificate.estimate(joint)):
         where = "" if joint.get("on_grid") is False else "on the grid, "
-        lines.append(("Together", f"{where}the negligible factors make up {share}"))
+        lines.append(("Together", f"{where}the negligible factors account for {share}"))
     if words.negligible() and words.status["state"] == "done":
-        lines.append(("Not certified", f"These verdicts speak for the grid's levels alone. {remedy}"))
+        lines.append(
+            ("Not certified", f"The verdicts hold only at the grid's levels, and for one factor at a time. {remedy}")
+        )
     return lines
 
 
@@ -57,11 +60,11 @@ def assurance(status: Json, promise: str) -> Line:
     sentences = [promise]
     if unseen := [row["unseen_share"] for row in status["results"] if row["class"] == "negligible"]:
         sentences.append(
-            f"An effect confined to less than {max(unseen):.0%} of the input space could have gone unseen."
+            f"These tests could have missed an effect confined to less than {max(unseen):.0%} of the grid."
         )
     if any("heavy-tailed" in warning for warning in status["warnings"]):
         sentences.append("But see the warning on heavy tails.")
-    return "How sure", " ".join(sentences)
+    return "Error rates", " ".join(sentences)
 
 
 def methods(spec: Json, statistic: str) -> list[str]:
@@ -74,7 +77,7 @@ def methods(spec: Json, statistic: str) -> list[str]:
     return [
         f"Following the Controlled Morris Method (Shi and Chen 2017), each factor was sampled "
         f"until sequential tests decided {' and '.join(tests)}",
-        f"They used {statistic}, a pilot of {spec['pilot']}, and "
+        f"They used {statistic}, at least {spec['pilot']} effects for a verdict of negligible, and "
         f"familywise error rates α = {spec['alpha']:g} and β = {spec['beta']:g}",
     ]
 
@@ -90,14 +93,14 @@ def about_job(job: Job) -> Iterator[str]:
         )
     if job.pilot < tuning.CALIBRATED_PILOT:
         yield (
-            f"A pilot of {job.pilot} says little about tails. "
-            f"The error rates were measured with {tuning.CALIBRATED_PILOT}."
+            f"With pilot: {job.pilot}, a verdict may rest on too few elementary effects to show rare large ones. "
+            f"The error rates were measured with pilot: {tuning.CALIBRATED_PILOT}."
         )
 
 
 def no_scale(base_points: int) -> str:
     return (
-        f"the output was the same at all {base_points} opening base points, so thresholds in sd "
+        f"the output was the same at all {base_points} random points at the start, so thresholds in sd "
         "have no scale; give the tests thresholds in output units, or check that the model reads its inputs. "
         "Rule variance also looks between the levels"
     )
@@ -106,7 +109,7 @@ def no_scale(base_points: int) -> str:
 def about_constants(outputs: list[str]) -> Iterator[str]:
     if outputs:
         yield (
-            f"Constant at the opening base points, so not tested: {some(outputs)}. "
+            f"These outputs were the same at all the first random points, so they were not tested: {some(outputs)}. "
             "Thresholds in sd have no scale there; give them in output units."
         )
 
@@ -117,14 +120,14 @@ def about_tails(stage: SequentialStage) -> Iterator[str]:
         heavy = some(stage.space.names(kurtosis > tuning.HEAVY_KURTOSIS))
         seen = f"Effects are heavy-tailed for {heavy} (kurtosis up to {kurtosis.max():.0f})"
         severe = kurtosis.max() > tuning.SEVERE_KURTOSIS
-        doubt = "the error rates may not hold" if severe else "a rarer region may have gone unseen"
-        yield f"{seen}: small regions dominate, and {doubt}. Raise pilot, or screen the output's logarithm."
+        doubt = "the error rates may not hold" if severe else "rarer ones may have been missed"
+        yield f"{seen}. A few large effects dominate, so {doubt}. Raise pilot, or screen the output's logarithm."
 
 
 def about_joint(joint: Joint) -> Iterator[str]:
     for output, share in joint["share"].items():
         if share is not None and share > NOTABLE_JOINT_INDEX:
             yield (
-                f"Negligible one by one is not negligible together: jointly they make up {share:.0%} of the "
+                f"Each negligible factor is small, but together they account for {share:.0%} of the "
                 f"variance of {output}. Do not fix them all; screen again with lower thresholds."
             )

@@ -45,7 +45,7 @@ def why_kept(
     whose = f"the total index of {some(linked)} together" if linked else "its total index"
     reasons = [f"{whose} is estimated at {percent(totals[output])}"] if known else ["the surrogate finds an effect"]
     if search.required[factor]:
-        reasons.append("a large change was traced to it" + " or to a linked factor" * bool(linked))
+        reasons.append("a large difference between two runs was traced to it" + " or to a linked factor" * bool(linked))
     return outputs[output], f"kept for {outputs[output]}: {', and '.join(reasons)}"
 
 
@@ -58,7 +58,8 @@ def about_later_runs(joint: Joint, rows: list[ResultRow], share: float) -> Itera
     if doubted := [name for name, (low, _) in intervals.items() if bounds[name] and (low > share or name in large)]:
         yield (
             f"Do not rely on the certificate: all runs together suggest that the fixed factors account for more than "
-            f"{exact_percent(share)} of the variance of {some(doubted)}. Its test may have missed that. Raise pilot."
+            f"{exact_percent(share)} of the variance of {some(doubted)}. Its test may have missed that. "
+            "Run the job again with a higher pilot."
         )
     if untested := [name for name in intervals if bounds[name] is None]:
         yield f"The certificate does not cover {some(untested)}, which varied only after its test. Raise pilot."
@@ -96,7 +97,7 @@ def about_earlier_runs(study: Study) -> Iterator[str]:
             f"left out: {why_outside(earlier, space)}." + " To keep the whole distributions, set tails to 0." * cut
         )
     only_train = (
-        "The rows of earlier_runs only train the surrogate, and the certificate and the intervals rest on new runs"
+        "The rows of earlier_runs only help to fit the surrogate, so the certificate and the intervals need new runs"
     )
     if earlier.doubts:
         yield (
@@ -116,7 +117,7 @@ def why_exhausted(study: Study, rounds: int, *, search_ended: bool) -> str:
         return f"The {limit} ended before {wide} {remedy}."
     if rounds >= limits.ROUNDS:
         return f"The best set was still not certified at the limit of {limits.ROUNDS} rounds. Raise share."
-    return f"The {limit} ended before a certificate, so whatever it has found is not certified. {remedy}."
+    return f"The {limit} ended before any set of factors was certified as safe to fix. {remedy}."
 
 
 def about_cost(job: Job, runs: float, for_precision: float, *, search_ended: bool) -> Iterator[str]:
@@ -124,9 +125,9 @@ def about_cost(job: Job, runs: float, for_precision: float, *, search_ended: boo
     if runs <= FAR_ABOVE_BUDGET * job.max_runs:
         return
     if search_ended or 2 * for_precision > runs:
-        remedy = "Most of those to come are for the intervals. A precision twice as wide takes about a third as many."
+        remedy = "Most of them are for the intervals. Doubling precision would cut those to about a third."
     elif runs - for_precision < PILOT_RUNS * job.pilot + SEARCH_RUNS:
         remedy = "A lower pilot needs fewer runs, but the certificate could then miss a larger region."
     else:
-        remedy = "A higher share needs fewer, and so may the logarithm of a skewed output."
+        remedy = "To need fewer, raise share, or screen the logarithm of a skewed output."
     yield f"This job looks set to take about {rough(runs)} runs, far above its budget of {job.max_runs}. {remedy}"

@@ -10,29 +10,15 @@ from cmm.method.json_values import Json
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
 from cmm.method.sobol import tuning
-from cmm.method.status.phrases import percent, percent_interval, rough, some, tails_cut
+from cmm.method.status.phrases import count, percent, percent_interval, rough, some, tails_cut
 
 LOSSES_SHOWN = 3
 SMALL_INDEX = 0.4  # of `share`, up to which a row says what else its factor is kept for
 GIVEN_SAMPLE = (
-    "A sample that had been run elsewhere was tested for agreement with the factors' distributions and for dependence "
-    "between them, and was taken in a random order, with one point for each set of rows that share values"
+    "An existing sample of runs was tested for agreement with the factors' distributions and for dependence between "
+    "them, and its independent points were taken in a random order"
 )
-HIGH_PEAK = 0.25  # of an entry's variance, from which a fixed factor is named
 WIDE_INTERVAL = 0.1  # above which the answer says how to narrow it
-
-
-def about_fixed_peaks(status: Json) -> Iterator[str]:
-    fixed = set((status["joint"] or {}).get("fixed") or ())
-    peaks = [
-        (peak["total_index"], f"{factor} ({percent(peak['total_index'])} of {series['entries'][peak['entry']]})")
-        for series in status.get("series", ())
-        for factor, peak in series["peaks"].items()
-        if factor in fixed and peak["total_index"] >= HIGH_PEAK
-    ]
-    if peaks:
-        named = some([text for _, text in sorted(peaks, reverse=True)])
-        yield f"These fixed factors are estimated to account for much of the variance of a single entry: {named}."
 
 
 class VarianceWording(Wording):
@@ -56,13 +42,13 @@ class VarianceWording(Wording):
         if scale.get("fitted") is None:
             return ""
         parts = [
-            "An index is a share of the variance. The total one includes the factor's interactions.",
-            f"The surrogate explains about {percent(scale['fitted'])} of the variance"
+            "An index is a share of the variance. The total index includes the factor's interactions.",
+            f"They come from a surrogate model that explains about {percent(scale['fitted'])} of the variance"
             + (", and the intervals allow for the rest." if self.status.get("sobol") else "."),
         ]
         if scale.get("noise") is not None:
             parts.append(
-                f"What it leaves includes the model's own randomness, which {tuning.NOISE_RUNS['reseeds']} repeated "
+                f"The rest includes the model's own randomness, which {tuning.NOISE_RUNS['reseeds']} repeated "
                 f"runs put very roughly at {percent(scale['noise'])} of the variance."
             )
         if any(row.get("linked") for row in self.status["results"]):
@@ -80,7 +66,7 @@ class VarianceWording(Wording):
             return "can be fixed"
         if row["class"] != "undecided":
             return "keep" + self._why_despite_its_index(row)
-        return "still open" + ("; kept so far" if self._candidates and row["factor"] not in self._candidates else "")
+        return "undecided" + ("; kept so far" if self._candidates and row["factor"] not in self._candidates else "")
 
     def _why_despite_its_index(self, row: Json) -> str:
         if self.size(row) > SMALL_INDEX * self.spec["share"]:
@@ -104,12 +90,13 @@ class VarianceWording(Wording):
     def answer(self) -> list[Line]:
         joint, indices = self.status["joint"], [*self._series(), *self._indices(), *self._interactions()]
         if joint and joint["fixed"]:
-            lines = [*self.sorting.lines("Keep", "Fix"), ("Together", certificate.together(self.status))]
-            return [*lines, *([("How sure", rarer)] if (rarer := certificate.rarer(self.status)) else []), *indices]
+            return [*self.sorting.lines("Keep", "Fix"), ("Certificate", certificate.together(self.status)), *indices]
         if self.sorting.strong:
             noisy = joint["fixed"] is None
-            why = "Not certified, because of noise." if noisy else "No factor was found that can be fixed."
-            return [*self.sorting.lines("Keep", "Fix"), ("How sure", why), *indices]
+            why = (
+                "There is none, because the model is too noisy." if noisy else "No factor was found that can be fixed."
+            )
+            return [*self.sorting.lines("Keep", "Fix"), ("Certificate", why), *indices]
         return [*self._best_set(), *self._losses(), *indices]
 
     def _aggregated(self) -> str:
@@ -118,8 +105,8 @@ class VarianceWording(Wording):
     def _series(self) -> Iterator[Line]:
         if names := self._aggregated():
             caveat = "So a factor with a small index may still matter where the series varies little."
-            meaning = f"{names}: a series' variance is the sum of the variances of its entries. {caveat}"
-            yield "Series", " ".join([meaning, *about_fixed_peaks(self.status)])
+            meaning = f"Judged as one output, by the sum of the entries' variances: {names}. {caveat}"
+            yield "Series", " ".join([meaning, *certificate.about_fixed_peaks(self.status)])
 
     def _best_set(self) -> list[Line]:
         more = [("More runs", self._more_runs())] if self.status.get("analysed") else []
@@ -127,7 +114,7 @@ class VarianceWording(Wording):
             return [("Not certified", "no set of factors to keep has been found yet"), *more]
         names, measured = self.sorting.open, certificate.estimate(self.status["joint"])
         kept, others = ([name for name in names if (name in self._candidates) == side] for side in (False, True))
-        seen = f" So far they look like {measured}." if measured else ""
+        seen = f" So far they are estimated to account for {measured}." if measured else ""
         return [
             *Sorting(kept, others, []).lines("Best set to keep", "The others"),
             ("Not certified", f"Do not fix the others on this evidence.{seen}"),
@@ -151,13 +138,13 @@ class VarianceWording(Wording):
             if (share := max(share or 0 for share in loss["share"].values())) <= below / 2 and loss["kept"] < len(
                 self.sorting.open
             ):
-                shown.append(f"the leading {loss['kept']} leaves out {certificate.estimate(loss)}")
+                shown.append(f"only the leading {loss['kept']} leaves out {certificate.estimate(loss)}")
                 below = share
             if share <= self.spec["share"] / 2:
                 break
         if shown:
-            advice = "cmm reduce --keep N, or reduced(keep=N), acts on that. It is no certificate."
-            yield "Loss", f"To keep {'; to keep '.join(shown[-LOSSES_SHOWN:])}. {advice}"
+            advice = "These are estimates. To fix all but the leading N, use cmm reduce --keep N or reduced(keep=N)."
+            yield "Fewer factors", f"Keeping {'; keeping '.join(shown[-LOSSES_SHOWN:])}. {advice}"
 
     def _indices(self) -> Iterator[Line]:
         if not (sobol := self.status.get("sobol")):
@@ -165,28 +152,32 @@ class VarianceWording(Wording):
         intervals = [bounds for row in self.status["results"] if (bounds := row["intervals"]["total_index"])]
         widest = max(high - low for low, high in intervals)
         parts = [
-            f"Each interval holds with 95% confidence, unless much of the variance comes from a region smaller than "
+            "Each interval has 95% confidence, unless much of the variance comes from less than "
             f"{percent(sobol['unseen_share'], up=True)} of the input space."
             if sobol["promised"]
             else "So many runs failed that the intervals may not hold.",
-            f"The widest for a total index spans {percent(widest, up=True)} of the variance.",
+            f"The least certain total index is known to ±{percent(widest / 2, up=True)} of the variance.",
         ]
         if self.status["state"] == "done" and not self.spec.get("precision") and widest > WIDE_INTERVAL:
-            half = WIDE_INTERVAL / 2
-            how = "repeat cmm run, or give this job as reuse" if "id" in self.status else "pass this result as reuse="
-            how = f"add precision: {half:g} and {how}"
+            half = WIDE_INTERVAL / (2 if widest > 1.5 * WIDE_INTERVAL else 4)
+            how = (
+                "repeat cmm run (on a service, also set reuse to this job's id)"
+                if "id" in self.status
+                else "pass this result as reuse="
+            )
+            how = f"add precision: {half:g} to the job and {how}"
             if self.status.get("analysed"):
                 how = f"run a job under rule variance with precision: {half:g}, and this table as earlier_runs"
-            parts.append(f"More runs would narrow them. For ±{percent(half)}, {how}.")
+            parts.append(f"To narrow that to ±{percent(half)}, {how}.")
         if any("sample" in factor for factor in self.spec["factors"]) and self.status.get("analysed"):
             parts.append(
-                "They are for factors that are distributed as in the sample, and allow for what it leaves unknown of "
-                "that. With a factor table they would be narrower."
+                "The factors' distributions were estimated from the sample, and the intervals allow for that. "
+                "With a factor table they would be narrower."
             )
         if self._tails_are_cut:
             parts.append(
-                f"They are for the distributions with their unbounded {tails_cut(tails_of(self.spec))}, "
-                "and may differ from those of the whole ones, which tails: 0 gives."
+                f"The indices are for the distributions with their unbounded {tails_cut(tails_of(self.spec))}. "
+                "For the whole distributions, set tails: 0."
             )
         yield "Indices", " ".join(parts)
 
@@ -206,7 +197,7 @@ class VarianceWording(Wording):
             for names, (largest, *others) in by_pair.items()
         ]
         if named:
-            yield "Interactions", f"as the surrogate estimates them: {some(named)}"
+            yield "Interactions", f"The largest second-order indices, as estimates: {some(named)}"
 
     def progress(self) -> Progress:
         joint = self.status["joint"] or {}
@@ -223,7 +214,7 @@ class VarianceWording(Wording):
         spec, joint = self.spec, self.status["joint"]
         seeded = "; the runs of a pair shared one model seed" if spec["stochastic"] else ""
         cut = f", with unbounded {tails_cut(tails_of(spec))}" if self.status["covered"] else ""
-        drawn = f"Points were drawn at random from the factors' distributions{cut}, with seed {spec['seed']}"
+        drawn = f"Points were drawn at random from the factors' distributions{cut}"
         if self.status.get("analysed"):
             sentences = [
                 GIVEN_SAMPLE,
@@ -237,9 +228,9 @@ class VarianceWording(Wording):
             ]
         else:
             sentences = [
-                f"{drawn}, and some were paired with points at which a subset of the factors was resampled{seeded}",
-                "Factors to keep were chosen with a Gaussian process surrogate and by bisecting pairs with large "
-                "differences",
+                f"{drawn}, and some were run again with a subset of the factors resampled (pick-freeze){seeded}",
+                "The factors to keep were chosen by their total indices in a surrogate model, and by tracing large "
+                "differences between such pairs of runs to single factors",
                 certificate.index_method(self.status),
             ]
             if earlier := sobol.get("earlier_points"):
@@ -251,4 +242,11 @@ class VarianceWording(Wording):
                 f"Each series, namely {names}, was treated as one output whose variance is the sum of its entries' "
                 "variances, which gives aggregated Sobol' indices (Lamboni et al. 2011; Gamboa et al. 2014)"
             )
-        return [*sentences, certificate.method(self.status) if joint and joint["fixed"] else "Nothing was certified"]
+        varied = count(len({row["factor"] for row in self.status["results"]}), "factor")
+        sentences.insert(0, f"A variance-based sensitivity analysis was made of {varied}")
+        return [
+            *sentences,
+            certificate.method(self.status)
+            if joint and joint["fixed"]
+            else "No set of factors was certified as safe to fix",
+        ]
