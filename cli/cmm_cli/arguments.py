@@ -47,7 +47,11 @@ def _cores() -> int:
 
 
 BY_ID_OR_FILE = "the job's id, enough of its start, or a job file that cmm run has begun"
-READ_JOB_FILES = ("run", "try", "reduce", "design")
+READ_JOB_FILES = ("run", "try", "reduce", "design", "plot")
+KINDS = (
+    "indices, main-effects, loss, shares, certificate; for elementary effects mu-star-sigma, mu-sigma, ranking, runs; "
+    "or series (default: the report's first)"
+)
 OPTIONS: dict[str, dict[str, Any]] = {
     "job": {"type": Path, "help": "a job file: JSON, TOML or YAML"},
     "id": {"help": "the job's id, or enough of its start"},
@@ -112,10 +116,15 @@ def parser() -> argparse.ArgumentParser:
     command("pause", "start no more runs of a job", "id", "--url", "--data")
     resume = command("resume", "carry on a paused or exhausted job", "id", "--url", "--data")
     resume.add_argument("--max-runs", type=_between(1, 10**8), metavar="N", help="a higher budget")
-    command("cancel", "stop a job and its simulators", "id", "--url", "--data")
-    report = command("report", "save a job's report", "--url", "--data")
+    command("cancel", "stop a job and its simulators", "--url", "--data").add_argument("id", help=BY_ID_OR_FILE)
+    report = command("report", "save a job's report, as HTML", "--url", "--data")
     report.add_argument("id", help=BY_ID_OR_FILE)
     report.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: ID-report.html")
+    plot = command("plot", "save a figure, at the width of a journal's column", "--url", "--data", "--models")
+    plot.add_argument("id", help=BY_ID_OR_FILE)
+    plot.add_argument("-o", dest="file", type=Path, required=True, metavar="FILE", help="ending in .pdf, .svg or .png")
+    plot.add_argument("--kind", metavar="K", help=KINDS)
+    plot.add_argument("--output", metavar="NAME", help="the model's output or series to draw (default: the first)")
     summary = "write the job for the next study, with the fixed factors as constants"
     reduce = command("reduce", summary, "--url", "--models", "--data")
     reduce.add_argument("job", type=Path, help="a job file that cmm run has finished, or a job's id")

@@ -1,13 +1,14 @@
-"""`cmm init`, `cmm jobs`, and ids by their start."""
+"""`cmm init`, the commands that read a data folder, and ids by their start."""
 
 import json
+import shutil
 
 import pytest
 
 from cmm_cli.main import main
-from tests.support.cluster import Cluster, run_cmm
+from tests.support.cluster import MODELS, Cluster, run_cmm
 from tests.support.jobs import unit
-from tests.support.servers import free_port
+from tests.support.servers import free_port, until
 
 
 @pytest.fixture
@@ -26,6 +27,13 @@ def test_from_an_empty_folder_to_a_reduced_job(command, tmp_path, monkeypatch):
     assert "Keep" in run_cmm("run", "job.yaml", cwd=tmp_path).stdout
     (job,) = json.loads(command("jobs", "--json")[1])
     assert command("jobs")[1].splitlines()[1].split()[:2] == [job["id"], "done"]
+    assert command("jobs")[1].splitlines()[1].split()[-2:] == ["variance", "job.yaml"]
+    assert command("plot", "job.yaml", "-o", "indices.svg")[:2] == (0, "indices.svg\n")
+    assert "share of the variance of sag_mm" in (tmp_path / "indices.svg").read_text()
+    for wrong, remedy in (("a.jpg", ".pdf, .svg or .png"), ("no/a.pdf", "make it first"), ("a.pdf --kind x", "loss")):
+        code, _, said = command("plot", job["id"], "-o", *wrong.split())
+        assert (code, remedy in said) == (2, True)
+    assert "For a figure, use: cmm plot job.yaml -o fig.pdf" in command("report", "job.yaml", "-o", "fig.pdf")[2]
     status = json.loads(command("status", job["id"][:3], "--json")[1])
     assert set(status["joint"]["fixed"]) == {"width", "modulus", "density", "temperature", "paint"}
     assert command("report", job["id"][:3])[1] == f"{job['id']}-report.html\n"
@@ -42,6 +50,20 @@ def test_from_an_empty_folder_to_a_reduced_job(command, tmp_path, monkeypatch):
     monkeypatch.setenv("CMM_URL", f"http://127.0.0.1:{free_port()}")
     assert job["id"] in command("jobs", "--data", f"{tmp_path.name}/.cmm")[1]
     assert command("status", job["id"][:6], "--data", f"{tmp_path.name}/.cmm")[0] == 0
+
+
+def test_a_job_of_cmm_run_is_cancelled_by_its_file(command, tmp_path):
+    (tmp_path / "job.json").write_text(json.dumps({"model": "logged", "factors": unit(4)}))
+    for name in ("models.toml", "models.py"):
+        shutil.copy(MODELS.with_name(name), tmp_path)
+    with Cluster(tmp_path, tmp_path / "models.toml") as cluster:
+        cluster.allow(3)
+        running = cluster.start("run", "run", "job.json", "--workers", 1)
+        until(lambda: len(cluster.calls()) >= 3)
+        code, said, _ = command("cancel", "job.json")
+        assert (code, said.endswith("is cancelled.\n")) == (0, True)
+        assert running.wait(60) == 1
+    assert json.loads(command("jobs", "--json")[1])[0]["state"] == "cancelled"
 
 
 def test_init_overwrites_nothing(command, tmp_path):

@@ -16,7 +16,8 @@ from cmm.method.json_values import Json
 from cmm.views.labels import Labels
 
 _DRAWING = threading.Lock()  # matplotlib's settings and font cache are shared by all threads
-WIDTH = 5.6  # inches
+WIDTH, COLUMN_WIDTH = 5.6, 3.5  # inches: on a page, and in a journal
+SMALLEST_TEXT = 7.0  # points, in a journal
 MOST_BARS = 20
 BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"
 LINE: Json = {"color": "#555555", "linewidth": 0.8, "zorder": 1}
@@ -34,7 +35,7 @@ LOOKS = {
     "nonlinear": Look("nonlinear or interacting", ORANGE, "^", "//"),
     "linear": Look("linear", BLUE, "o", ""),
     "influential": Look("matters", GREEN, "s", "xx"),
-    "undecided": Look("still open", "#CC79A7", "D", ".."),
+    "undecided": Look("undecided", "#CC79A7", "D", ".."),
     "negligible": Look("negligible", "#8A8F98", "x", "\\\\"),
 }
 UNTESTED = Look("", BLUE, "o", "")
@@ -64,15 +65,19 @@ def notice(text: str) -> Figure:
     return figure
 
 
-def legend(figure: Figure, handles: Sequence[Artist], title: str | None = None, columns: int = 3) -> None:
+def legend(
+    figure: Figure, handles: Sequence[Artist], title: str | None = None, columns: int = 3, size: float = 8.5
+) -> None:
     if handles:
-        style: Json = {"frameon": False, "fontsize": 8.5, "title_fontsize": 8.5, "columnspacing": 1}
+        style: Json = {"frameon": False, "fontsize": size, "title_fontsize": size, "columnspacing": 1}
         figure.legend(handles=handles, title=title, loc="outside lower center", ncols=columns, **style)
 
 
-def literal(name: str, longest: int = 24) -> str:
-    """A name that matplotlib will not take for a formula."""
-    return (name if len(name) <= longest else name[: longest - 1] + "…").replace("$", r"\$")
+def literal(name: str, longest: int = 26) -> str:
+    """A name that matplotlib will not take for a formula. A long one loses its middle, which tells least."""
+    if len(name) > longest:
+        name = f"{name[: longest - 1 - longest // 3]}…{name[-(longest // 3) :]}"
+    return name.replace("$", r"\$")
 
 
 def with_unit(name: str, labels: Labels) -> str:

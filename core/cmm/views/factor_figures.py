@@ -21,12 +21,12 @@ def density(row: Json) -> Figure:
             color="#D5D9DF",
             label="effects",
         )
-        axes.plot(kde["x"], kde["density"], color=BLUE, label="online KDE")
+        axes.plot(kde["x"], kde["density"], color=BLUE, label="kernel density estimate")
         axes.legend(frameon=False, fontsize=8.5)
     else:
         axes.set_title("All effects are equal, so there is no density", fontsize=10)
     axes.plot(effects[:1000], np.zeros(len(effects[:1000])), "|", color="black", markersize=12, clip_on=False)
-    axes.set(xlabel=f"effect on {literal(row['output'])}", yticks=[], ylim=(0, None))
+    axes.set(xlabel=f"elementary effect on {literal(row['output'])}", yticks=[], ylim=(0, None))
     return figure
 
 
@@ -50,5 +50,10 @@ def evidence(test: Json) -> Figure:
         axes.text(0.5, sign * (boundary[0] + 0.1 * reach), f" {side}", color=colour, fontsize=9, va="center")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
-    axes.set(xlabel="effects seen", ylabel="evidence", xlim=(0, n[-1] * 1.05 + 1), ylim=(-reach, reach))
+    axes.set(
+        xlabel="elementary effects so far",
+        ylabel="log-likelihood ratio",
+        xlim=(0, n[-1] * 1.05 + 1),
+        ylim=(-reach, reach),
+    )
     return figure

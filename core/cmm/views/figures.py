@@ -21,8 +21,8 @@ from cmm.views.series import Outputs
 from cmm.views.series_figure import series_figure
 
 TITLES = {
-    "mu-star-sigma": "Size and spread of each factor's effects",
-    "mu-sigma": "Direction and spread",
+    "mu-star-sigma": "Morris plot: σ against μ*",
+    "mu-sigma": "Morris plot: σ against μ, which shows the direction",
     "ranking": "Largest effects, with 95% intervals",
     "runs": "Runs spent on each factor",
     "shares": "Estimated shares of the variance",
@@ -30,7 +30,7 @@ TITLES = {
     "main-effects": "Which way each factor pushes: estimated main effects",
     "loss": "Variance left out, by the number of factors kept",
     "series": "Each factor's effect along the series: estimates",
-    "certificate": "The certificate's progress",
+    "certificate": "Evidence for the certificate, point by point",
 }
 OF_INDICES = {
     "indices": index_figures.indices,
@@ -78,6 +78,12 @@ def _chosen(wording: Wording, outputs: Outputs, kind: str | None, output: str | 
         if name not in names:
             raise InputError(f"cannot plot {name!r}; {nearest(name, names)}")
     return kind, output
+
+
+def main_kind(status: Json, output: str | None) -> str:
+    """The figure that a page shows first."""
+    wording, outputs = wording_of(status), Outputs(status)
+    return next(iter(for_a_page(wording, outputs, output or outputs.names[0])), "")
 
 
 def draw(status: Json, kind: str | None, output: str | None = None) -> Figure:
@@ -137,8 +143,12 @@ def _plane(
             lines[0].set_label(word)
     width = 1.15 * max([*(abs(x) for x, _, _ in points), *sizes], default=0) or 1
     height = 1.12 * max([*(y for _, y, _ in points), *limits.get("interaction", ()), width / 20])
-    axes.set(xlim=(-width if across == "mu" else 0, width), ylim=(0, height), ylabel="σ, spread of effects")
-    axes.set_xlabel(f"{'μ, average effect' if across == 'mu' else 'μ*, average size of effects'} on {literal(output)}")
+    axes.set(
+        xlim=(-width if across == "mu" else 0, width),
+        ylim=(0, height),
+        ylabel="σ, standard deviation of elementary effects",
+    )
+    axes.set_xlabel(f"{'μ, mean effect' if across == 'mu' else 'μ*, mean absolute effect'} on {literal(output)}")
     if across == "mu" and (counts := [row["n"] for _, _, row in points if row["n"] > 2]):
         n = statistics.median_low(counts)
         edge = 2 * height / np.sqrt(n)
@@ -164,7 +174,7 @@ def _label(axes: Axes, points: list[tuple[float, float, Json]], labels: Labels) 
         if row["class"] == "negligible":
             continue
         name = with_unit(row["factor"], labels)
-        wide, high = 0.0155 * len(name) + 0.005, 0.045
+        wide, high = 0.021 * len(name) + 0.005, 0.05  # as they are at the width of a column
         for dx, dy in (
             (0.016, -0.015),
             (-0.016 - wide, -0.015),
@@ -213,7 +223,7 @@ def _bars(rows: list[Json], kind: str, output: str, labels: Labels) -> Figure:
     if kind == "runs":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     label = (
-        f"μ*, average size of effects on {literal(output)}" if kind == "ranking" else "runs that moved the factor alone"
+        f"μ*, mean absolute effect on {literal(output)}" if kind == "ranking" else "runs that moved the factor alone"
     )
     axes.set_xlabel(
         label + (f"\n(top {len(shown)} of {len(rows)} factors)" if len(shown) < len(rows) else ""), fontsize=9

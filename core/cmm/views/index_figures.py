@@ -77,13 +77,13 @@ def loss(wording: Wording, output: str) -> Figure:
     axes.plot(kept, shares, color=BLUE, marker=marker, markersize=3.5, clip_on=False, label="estimate")
     axes.fill_between(kept, low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% interval")
     share = status["spec"]["share"]
-    axes.axhline(share, linestyle="--", label=f"the job's share, {exact_percent(share)}", **LINE)
+    axes.axhline(share, linestyle="--", label=f"limit for fixing, {exact_percent(share)}", **LINE)
     _mark_certified(axes, status, output, factors)
     axes.set(xlim=(0, None), ylim=(0, 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    order = ", by their largest index for any output" if len(status["outputs"]) > 1 else ""
-    axes.set_xlabel(f"leading factors kept, of {factors:,}{order}", fontsize=9)
+    order = ", ranked over all outputs" if len(status["outputs"]) > 1 else ""
+    axes.set_xlabel(f"number of factors kept, of {factors:,}{order}", fontsize=9)
     axes.set_ylabel(f"variance of {literal(output)} left out", fontsize=9)
     doubt = None if status["sobol"]["promised"] else NOT_PROMISED
     legend(figure, axes.get_legend_handles_labels()[0], doubt, columns=2)

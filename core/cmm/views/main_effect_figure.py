@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
@@ -40,7 +41,6 @@ def main_effects(wording: Wording, output: str) -> Figure:
             axes.sharey(figure.axes[0])
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8, labelleft=place % columns == 0)
-        axes.xaxis.get_offset_text().set_fontsize(8)
         axes.yaxis.get_offset_text().set(fontsize=8, visible=place % columns == 0)
         axes.grid(axis="y", color="#E2E5E9", linewidth=0.6)
         if "choices" in factor:
@@ -79,4 +79,10 @@ def _curve(axes: Axes, effect: Json, factor: Json) -> None:
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=whole))
-        axes.ticklabel_format(axis="x", scilimits=(-3, 5))
+        axes.xaxis.set_major_formatter(lambda value, _: _tick(value))
+
+
+def _tick(value: float) -> str:
+    """Each tick has its own exponent, since one for the whole axis would collide with the factor's name."""
+    plain, scientific = f"{value:.12g}", np.format_float_scientific(value, 11, trim="-", exp_digits=1)
+    return plain if len(plain) <= len(scientific) + 1 else scientific
