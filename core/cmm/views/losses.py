@@ -100,7 +100,7 @@ def about_keeping(status: Json, keep: int) -> Iterator[str]:
     )
     yield (
         f"Keeping the leading {keep:,} of {factors:,} factors ({some(kept)}) leaves out "
-        f"{estimate(loss_of_keeping(status, keep))}. That is an estimate, and no certificate. {trust}"
+        f"{estimate(loss_of_keeping(status, keep))}. That is an estimate, not a certificate. {trust}"
     )
     # Only a factor that the search has kept has a note, and it is kept for no output unless its index is the reason.
     staying = set(kept)

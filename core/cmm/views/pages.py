@@ -12,6 +12,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cmm.method.job.errors import InputError, nearest
+from cmm.method.job.spec import tails_of
 from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.rules.sequential.wording import TEST_WORDS
@@ -21,7 +22,9 @@ from cmm.method.status.results import FactorHistory
 from cmm.version import __version__
 from cmm.views import factor_figures, figures, losses, words
 from cmm.views.canvas import data_url
+from cmm.views.factors import understood
 from cmm.views.labels import Labels
+from cmm.views.references import cited_in
 from cmm.views.series import Outputs
 from cmm.views.tables import overview_of, table_of
 
@@ -83,7 +86,9 @@ def factor_part(detail: FactorHistory, status: Json, output: str | None) -> str:
         )
     row = rows[output]
     pictures = (
-        [("Effects and their online KDE", data_url(partial(factor_figures.density, row)))] if row["effects"] else []
+        [("Elementary effects and their kernel density estimate", data_url(partial(factor_figures.density, row)))]
+        if row["effects"]
+        else []
     )
     for name, test in row["tests"].items():
         if test["path"] and name in TEST_WORDS and not row["pooled"]:
@@ -137,6 +142,8 @@ def report(status: Json) -> str:
         overview=overview_of(wording, outputs),
         left_out=len(outputs.names) - len(listed),
         live=False,
-        methods=words.methods(status),
+        methods=(methods := words.methods(status)),
+        references=cited_in(methods),
+        factors=understood(status["spec"]["factors"], tails_of(status["spec"])),
         versions=versions | {name: version(name) for name in ("numpy", "scipy")},
     )

@@ -82,7 +82,7 @@ def _by_entry(wording: Wording, outputs: Outputs, series: Series) -> Table:
     else:
         measure = "μ*"
         meaning = (
-            f"μ* is the average size of the change in {series.name} over a factor's whole range, and the overall μ* is "
+            f"μ* is the mean absolute elementary effect on {series.name}, and the overall μ* is "
             "its root mean square over the series."
         )
     legend = (

@@ -45,7 +45,7 @@ def render(status: Json) -> RenderableType:
     lines = [("State", status["state"]), *([("Error", status["error"])] if status["error"] else [])]
     lines += [*(wording.answer() if outputs or leaning else ()), *words.constraints(status), *words.spending(status)]
     covered = list(status["covered"].items())[:10]
-    lines += [("Covered", f"{name}{labels.unit(name)}: {interval(ends)}") for name, ends in covered]
+    lines += [("Range used", f"{name}{labels.unit(name)}: {interval(ends)}") for name, ends in covered]
     lines += [("Failed", text) for text in _failures(status)]
     for label, text in [*lines, *(("Warning", warning) for warning in status["warnings"])]:
         summary.add_row(label, Text(text, {"Warning": "yellow", "Error": "red"}.get(label, "")))

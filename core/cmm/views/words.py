@@ -20,6 +20,12 @@ EFFECTS_IF_CORRELATED = (
     "the model reads only them."
 )
 INDICES_IF_CORRELATED = " Correlated factors are kept or fixed together, and a Sobol' index is that of the whole set."
+INCOMPLETE = {
+    "exhausted": "it reached its limit of runs or time",
+    "failed": "it ended with an error",
+    "cancelled": "it was cancelled",
+    "paused": "it was paused",
+}
 
 
 def output_names(status: Json) -> list[str]:
@@ -115,9 +121,16 @@ def methods(status: Json) -> str:
     sentences.append(f"The results rest on {count(runs['done'] + runs['failed'], 'model run')}")
     if status["reused_runs"]:
         source = "made earlier" if "earlier_runs" in status["spec"] else "from an earlier screening"
-        sentences[-1] += f" and {status['reused_runs']:,} {source}"
+        sentences[-1] += f" and {status['reused_runs']:,} more {source}"
     if failed := _failed(status):
-        sentences[-1] += f"; {failed:,} failed, and whatever needed them was dropped"
+        sentences[-1] += f"; {failed:,} failed, and were left out"
     if status["state"] != "done":
-        sentences.append(f"The screening is incomplete: its state is {status['state']}")
+        sentences.append(f"The screening is incomplete: {INCOMPLETE.get(status['state'], 'it was still under way')}")
+    version = status.get("version") or "(a version before 0.3.0)"
+    seed = "" if status.get("analysed") else f" and the random seed {status['spec']['seed']}"
+    sentences.append(f"The analysis used controlled-morris {version}, with its rule {status['spec']['rule']}{seed}")
     return ". ".join(sentences) + "."
+
+
+def assumed_in_reading(status: Json) -> list[str]:
+    return list(status["spec"].get("reading_warnings") or ())
