@@ -73,7 +73,7 @@ def test_a_job_from_the_form_to_its_report(cluster, page, errors):
     page.get_by_role("button", name="Start screening").click()
     expect(page.locator("#job-state")).to_have_text("done")
     expect(page.locator("#job-body .answer")).to_contain_text("1 of 4: x4")
-    expect(page.locator("#job-body figure")).to_have_count(4)
+    expect(page.locator("#job-body figure")).to_have_count(6)
     expect(page.locator(".results tbody")).to_contain_text("x1 [<i>m]")
     expect(page.locator("#job-body .notice")).to_contain_text("The table: the nominal value is no number within")
 
@@ -107,6 +107,7 @@ def test_a_job_from_the_form_to_its_report(cluster, page, errors):
 def check_long_table(page):
     names = page.locator(".results tbody th")
     expect(page.locator(".answer")).to_contain_text("297 of 300: ")
+    assert page.locator(".scroll").evaluate_all("boxes => boxes.every((box) => box.scrollHeight <= box.clientHeight)")
     expect(page.get_by_role("listitem").filter(has_text="x299")).to_be_hidden()
     page.get_by_text("All 297").click()
     expect(page.get_by_role("listitem").filter(has_text="x299")).to_be_visible()
@@ -184,6 +185,28 @@ def test_earlier_runs_from_the_form(cluster, page, errors, tmp_path):
     expect(page.locator("#job-state")).to_have_text("done")
     expect(page.locator("#job-body")).to_contain_text("149 more reused")
     assert cluster.client.status(page.url.rpartition("/")[2])["joint"]["fixed"] == ["x4"]
+
+
+def test_the_form_chooses_outputs_and_sets_the_other_keys_and_the_list_shows_the_rule(cluster, page, errors):
+    page.locator("[name=model]").select_option("stuck")
+    page.locator("[name=factors]").fill('name,low,high\nx1,0,1\n"a, b",0,1')
+    page.locator("[name=rule]").select_option("variance")
+    page.get_by_label("Outputs to screen").fill('flow, "depth, mean"')
+    page.get_by_label("Judge each series as one output").check()
+    page.get_by_text("Correlations, tails").click()
+    page.get_by_label("Rank correlations").fill('x1, "a, b", 0.7')
+    page.get_by_label("Probability cut").fill("0.01")
+    page.get_by_label("Most seconds").fill("600")
+    page.get_by_role("button", name="Start screening").click()
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#job-state")).to_have_text("cancelled")
+    spec = cluster.client.status(page.url.rpartition("/")[2])["spec"]
+    wanted = {"outputs": ["flow", "depth, mean"], "aggregate": True, "tails": 0.01, "max_seconds": 600}
+    wanted["correlations"] = [{"between": ["x1", "a, b"], "spearman": 0.7}]
+    assert {key: spec[key] for key in wanted} == wanted
+    page.get_by_role("link", name="controlled-morris").click()
+    expect(page.get_by_role("row").filter(has_text="stuck").first).to_contain_text("variance")
+    assert errors == []
 
 
 def test_a_job_that_time_ended_is_resumed_without_a_budget(cluster, page, errors):

@@ -23,10 +23,17 @@ function adapt() {
   $("#tested-only").hidden = ["fixed", "variance"].includes(field("rule").value);
 }
 
-function number(name) {
-  const text = field(name).value.trim();
-  // What is no number goes as it is, so that the server can say so.
-  return text === "" ? undefined : Number.isFinite(Number(text)) ? Number(text) : text;
+// What is no number goes as it is, so that the server can say so.
+const asNumber = (text) => (text === "" ? undefined : Number.isFinite(Number(text)) ? Number(text) : text);
+const number = (name) => asNumber(field(name).value.trim());
+// A name with a comma in it is quoted, as in CSV.
+const cells = (line) =>
+  [...line.matchAll(/\s*(?:"((?:[^"]|"")*)"|([^,]+))/g)].map(([, quoted, plain]) => quoted?.replaceAll('""', '"') ?? plain.trim()).filter(Boolean);
+const unlessEmpty = (list) => (list.length ? list : undefined);
+
+function correlations() {
+  const lines = field("correlations").value.split("\n").map(cells).filter((line) => line.length);
+  return unlessEmpty(lines.map((line) => ({ between: line.slice(0, -1), spearman: asNumber(line.at(-1)) })));
 }
 
 function describe({ factors, warnings }) {
@@ -34,8 +41,13 @@ function describe({ factors, warnings }) {
   const job = { model: field("model").value, name: field("name").value.trim() || undefined, factors, rule };
   if (warnings?.length) job.reading_warnings = warnings;
   Object.assign(job, { max_runs: number("max_runs"), seed: number("seed"), stochastic: field("stochastic").checked });
+  Object.assign(job, { outputs: unlessEmpty(cells(field("outputs").value)), correlations: correlations() });
+  Object.assign(job, { tails: number("tails"), max_seconds: number("max_seconds"), reuse: field("reuse").value.trim() || undefined });
   if (rule === "fixed") return { ...job, rounds: number("rounds") };
-  if (rule === "variance") return { ...job, share: number("share"), beta: number("risk"), precision: number("precision") };
+  if (rule === "variance") {
+    const aggregate = field("aggregate").checked || undefined;
+    return { ...job, share: number("share"), beta: number("risk"), precision: number("precision"), aggregate };
+  }
   const thresholds = { negligible: number("negligible"), important: number("important"), unit: field("unit").value };
   const tests = { [rule === "published" ? "main" : "total"]: thresholds, interaction: thresholds };
   return { ...job, tests, alpha: number("alpha"), beta: number("beta") };
@@ -52,6 +64,7 @@ function complain(name, message) {
   const input = field(name);
   if (!input) return form.append(element("span", { className: "problem", role: "alert" }, message));
   if (input.ariaInvalid) return;
+  input.closest("details")?.setAttribute("open", "");
   input.after(element("span", { className: "problem", id: `problem-${name}`, role: "alert" }, message));
   input.setAttribute("aria-describedby", `problem-${name}`);
   input.ariaInvalid = "true";

@@ -10,6 +10,7 @@ function jobRow(job) {
   return element(
     "tr", {},
     element("th", { scope: "row" }, element("a", { href: `#jobs/${job.id}` }, job.name ?? job.model)),
+    element("td", {}, job.rule ?? ""),
     element("td", {}, job.state),
     element("td", { className: "number" }, (job.runs.done + job.runs.failed).toLocaleString()),
     element("td", {}, new Date(job.created_at).toLocaleString([], { dateStyle: "short", timeStyle: "short" })),
@@ -30,7 +31,7 @@ async function refresh() {
   if (fresh === shown) return;
   shown = fresh;
   const focused = document.activeElement.closest("#jobs a")?.hash;
-  const none = element("tr", {}, element("td", { colSpan: 4 }, "None yet."));
+  const none = element("tr", {}, element("td", { colSpan: 5 }, "None yet."));
   $("#jobs").replaceChildren(...(jobs.items.length ? jobs.items.map(jobRow) : [none]));
   if (focused) $(`#jobs a[href="${focused}"]`)?.focus();
   $("#more-jobs").hidden = jobs.next === null || listed >= 1000;

@@ -15,12 +15,12 @@ let id, path, drawn;
 function replaceBody(html) {
   const focused = document.activeElement;
   const caret = [focused.selectionStart, focused.selectionEnd];
-  const { scrollTop, scrollLeft } = body.querySelector(".scroll.long") ?? {};
+  const { scrollLeft } = body.querySelector(".scroll.long") ?? {};
   const open = [...body.querySelectorAll("details[open]")].map((details) => details.id);
   body.innerHTML = html;
   for (const name of open) document.getElementById(name)?.setAttribute("open", "");
   enhanceTables(body);
-  Object.assign(body.querySelector(".scroll.long"), { scrollTop, scrollLeft });
+  Object.assign(body.querySelector(".scroll.long"), { scrollLeft });
   if (focused.isConnected) return;
   const successor = buttonOf(focused.dataset.factor) ?? document.getElementById(focused.id);
   successor?.focus({ preventScroll: true });
