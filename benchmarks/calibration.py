@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from scipy.stats import binom
 
+from benchmarks.error_rates import SIGNIFICANCE, Row, record, rows_of
 from benchmarks.functions import NOISES, function
-from benchmarks.harness import in_parallel, publish, rate, table
+from benchmarks.harness import in_parallel
 from benchmarks.trials import Case, Tally, trial
 
 ALL = ("main", "interaction", "total")
 PAPERS = ("main", "interaction")
 SIDES = ("negligible", "important")
 RATES = (0.1, 0.05)
-SIGNIFICANCE = 0.01
 Cell = tuple[str, tuple[str, ...], int]  # a function, its tests, and the factor that is on the thresholds
 
 DISTRIBUTIONS: list[Cell] = [
@@ -84,33 +84,26 @@ def worst_thresholds(name: str, rule: str, screenings: int) -> list[Case]:
     return [max((case for case in found if case.on == on), key=badness) for on in SIDES]
 
 
-def report(pairs: list[list[Case]], screenings: int) -> tuple[str, list[Case]]:
-    """A line for each pair of cases (on t₀, on t₁) and error rate, and the cases that erred too often."""
+def report(pairs: list[list[Case]], screenings: int) -> tuple[list[Row], list[Case]]:
+    """The rows of each pair of cases (on t₀, on t₁) and error rate, and the cases that erred too often."""
     lines = [[replace(case, rate=level) for case in pair] for pair in pairs for level in RATES]
     # False alarms lie far below α, so they get half as many screenings.
     found = measure([low for low, _ in lines], screenings // 2) | measure([high for _, high in lines], screenings)
     rows = []
     for low, high in lines:
-        both = found[low] + found[high]
-        errors = [
-            rate(wrong(case, found[case]), found[case].screenings) + " **!**" * too_often(case, found[case])
-            for case in (low, high)
-        ]
-        tests = "all" if low.tests == ALL else ", ".join(low.tests)
-        warned = f"{found[high].warned / screenings:.2f} / {found[high].doubted / screenings:.2f}"
-        silent = f"{found[high].missed_silently / screenings:.3f}"
-        rows.append([low.function, tests, low.rate, *errors, round(both.runs / both.screenings), warned, silent])
-    header = [
-        "Model",
-        "Tests",
-        "α = β",
-        "False important",
-        "False negligible",
-        "Runs",
-        "Warns / doubts",
-        "Silent misses",
-    ]
-    return table(header, rows), [case for case, tally in found.items() if too_often(case, tally)]
+        both, misses = found[low] + found[high], found[high]
+        tests = f"tests: {'all' if low.tests == ALL else ', '.join(low.tests)}; α = β = {low.rate}"
+        false_alarms = {"false important": wrong(low, found[low]) / found[low].screenings}
+        rates = {"false negligible": wrong(high, misses), "false negligible with no warning": misses.missed_silently}
+        others = {
+            "warns of heavy tails": misses.warned / screenings,
+            "doubts its error rates": misses.doubted / screenings,
+            "runs": round(both.runs / both.screenings),
+        }
+        rows += rows_of(low.function, tests, found[low].screenings, low.rate, false_alarms, {})
+        rates = {measure: count / screenings for measure, count in rates.items()}
+        rows += rows_of(low.function, tests, screenings, low.rate, rates, others)
+    return rows, [case for case, tally in found.items() if too_often(case, tally)]
 
 
 def pairs_of(cells: list[Cell], rule: str) -> list[list[Case]]:
@@ -129,7 +122,7 @@ def main() -> None:
     )
     parser.add_argument("--only", nargs="+", choices=[*sections, "simulators"], default=[*sections, "simulators"])
     parser.add_argument("--rules", nargs="+", default=["calibrated", "published"])
-    parser.add_argument("--write", action="store_true", help="update docs/calibration.md")
+    parser.add_argument("--write", action="store_true", help="update docs/calibration.csv")
     options, broken = parser.parse_args(), []
     for rule in options.rules:
         screenings = options.screenings if rule == "calibrated" else options.screenings // 2
@@ -140,8 +133,8 @@ def main() -> None:
                 pairs = pairs_of(sections[section], rule)
             else:
                 continue
-            text, failing = report(pairs, screenings)
-            publish("calibration.md", f"{rule} {section}", text, options.write)
+            rows, failing = report(pairs, screenings)
+            record(f"{rule} {section}", rows, options.write)
             broken += failing if rule == "calibrated" and section != "beyond" else []
     if broken:
         raise SystemExit(f"Significantly above their error rates: {broken}")

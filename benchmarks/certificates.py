@@ -6,11 +6,20 @@ from statistics import mean, median
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import binom
 
 import cmm
 from benchmarks import shares
-from benchmarks.harness import drive, in_parallel, publish_parts, rate, remembered, table, unit_factors, version_of
+from benchmarks.error_rates import MISSED_INTERVALS, Row, record, rows_of, worst_miss
+from benchmarks.harness import (
+    drive,
+    in_parallel,
+    publish_parts,
+    remembered,
+    table,
+    to_benchmarks,
+    unit_factors,
+    version_of,
+)
 
 SHARE = 0.05
 SCREENINGS, SCREENINGS_WITH_PRECISION = 300, 100
@@ -86,62 +95,42 @@ def _many(cases: list[tuple[str, dict[str, Any]]], seeds: range, *, with_indices
     return [[trial for _ in starts for trial in next(found)] for _ in cases]
 
 
-def _wrong(found: list[Trial]) -> str:
-    return rate(sum(trial.left_out > SHARE for trial in found), len(found))
-
-
 def _runs(found: list[Trial]) -> str:
     return f"{mean(trial.runs for trial in found):,.0f}"
 
 
-def held_least_often(held: list[Any]) -> str:
-    """How often the worst of these intervals holds, marked if that is significantly under 95% (one-sided, 1%)."""
-    least = int(np.sum(held, axis=0).min())
-    return f"{least / len(held):.1%}" + " **!**" * int(binom.cdf(least, len(held), 0.95) < 0.01)
-
-
-def _coverage(name: str, found: list[Trial]) -> list[str]:
-    held, large = (
-        np.array([trial.held for trial in found]),
-        np.concatenate(shares.indices(name), axis=1).T.ravel() > 0.01,
-    )
-    widest = median(trial.widest for trial in found)
+def _rows(name: str, keys: dict[str, Any], found: list[Trial]) -> list[Row]:
+    held = np.array([trial.held for trial in found])
+    large = np.concatenate(shares.indices(name), axis=1).T.ravel() > 0.01
+    rates = {
+        "wrong certificate": mean(trial.left_out > SHARE for trial in found),
+        "joint interval misses": worst_miss([trial.covered for trial in found]),
+        "worst index misses": worst_miss(held),
+        "indices over 1% miss": 1 - held[:, large].mean(),
+    }
     # Where runs fail, a set's true share is measured where the model works, which a loss does not claim to be.
-    losses = "–" if shares.FUNCTIONS[name].fails else held_least_often([trial.losses_held for trial in found])
-    return [held_least_often(held), f"{held[:, large].mean():.1%}", losses, f"{widest:.2f}"]
+    if not shares.FUNCTIONS[name].fails:
+        rates["worst loss misses"] = worst_miss([trial.losses_held for trial in found])
+    others = {"runs": round(mean(trial.runs for trial in found)), "widest": median(trial.widest for trial in found)}
+    setting = ", ".join(f"{key}: {value}" for key, value in keys.items())
+    return rows_of(name, setting, len(found), MISSED_INTERVALS, rates, others)
 
 
-COVERAGE = ["Worst index holds", "Those over 1%", "Worst loss holds", "Widest"]
+def _study(cases: list[tuple[str, dict[str, Any]]], seeds: range) -> list[Row]:
+    return [row for case, found in zip(cases, _many(cases, seeds), strict=True) for row in _rows(*case, found)]
 
 
-def errors() -> str:
-    rows = [
-        [
-            *(name, shares.FUNCTIONS[name].factors, _runs(found), _wrong(found)),
-            *(held_least_often([trial.covered for trial in found]), *_coverage(name, found)),
-        ]
-        for name, found in zip(CALIBRATED, _many([(name, {}) for name in CALIBRATED], range(SCREENINGS)), strict=True)
-    ]
-    return table(["Function", "Factors", "Runs", "Wrong certificates", "`joint.interval` holds", *COVERAGE], rows)
+def errors() -> list[Row]:
+    return _study([(name, {}) for name in CALIBRATED], range(SCREENINGS))
 
 
-def precision() -> str:
+def precision() -> list[Row]:
     seeds = range(SCREENINGS, SCREENINGS + SCREENINGS_WITH_PRECISION)
-    by_function = zip(
-        WITH_PRECISION, _many([(name, {"precision": PRECISION}) for name in WITH_PRECISION], seeds), strict=True
-    )
-    return table(
-        ["Function", "Runs", *COVERAGE], [[name, _runs(found), *_coverage(name, found)] for name, found in by_function]
-    )
+    return _study([(name, {"precision": PRECISION}) for name in WITH_PRECISION], seeds)
 
 
-def rare() -> str:
-    cases = [(name, {"pilot": pilot}) for name in shares.RARE for pilot in PILOTS]
-    rows = [
-        [name, keys["pilot"], _runs(found), _wrong(found), held_least_often([trial.held for trial in found])]
-        for (name, keys), found in zip(cases, _many(cases, range(SCREENINGS // 2)), strict=True)
-    ]
-    return table(["Function", "`pilot`", "Runs", "Wrong certificates", "Worst index holds"], rows)
+def rare() -> list[Row]:
+    return _study([(name, {"pilot": pilot}) for name in shares.RARE for pilot in PILOTS], range(SCREENINGS // 2))
 
 
 def runs() -> str:
@@ -181,18 +170,21 @@ def _remembered_closing(*case: Any) -> dict[str, Any] | None:
     return remembered("closing", (version_of("calibrated"), *case), lambda: closing_trial(*case))
 
 
-def closing() -> str:
+def closing() -> list[Row]:
     rows = []
     for name, budget in [*((name, 100_000) for name in shares.OFF_GRID), *SHORT_BUDGETS]:
         trials = in_parallel(_remembered_closing, [(name, seed, budget) for seed in range(SCREENINGS_OF_DEFAULT)])
         found = [one for one in trials if one]
         wrong, idle, joint, held, runs = ([one[key] for one in found] for key in found[0])
-        title = name + f", in {budget:,} runs" * ((name, budget) in SHORT_BUDGETS)
-        rates = rate(sum(wrong), len(trials)), sum(idle), held_least_often(joint), held_least_often(held)
-        rows.append([title, shares.FUNCTIONS[name].factors, len(found), *rates, f"{mean(runs):,.0f}"])
-        print(rows[-1], flush=True)
-    header = ["Function", "Factors", "Certified", "Wrongly", "Idle factor called influential", "`joint.interval` holds"]
-    return table([*header, "Worst total index holds", "Runs"], rows)
+        rates = {
+            "wrong certificate": sum(wrong) / len(trials),
+            "joint interval misses": worst_miss(joint),
+            "worst index misses": worst_miss(held),
+        }
+        others = {"certified": len(found), "idle factor called influential": sum(idle), "runs": round(mean(runs))}
+        setting = f"max_runs: {budget}" * ((name, budget) in SHORT_BUDGETS)
+        rows += rows_of(name, setting, len(trials), MISSED_INTERVALS, rates, others)
+    return rows
 
 
 def _own_work(name: str) -> list[str]:
@@ -214,12 +206,12 @@ def work() -> str:
 
 
 PARTS = {
-    "work": ("benchmarks.md", work),
-    "runs": ("benchmarks.md", runs),
-    "errors": ("calibration.md", errors),
-    "precision": ("calibration.md", precision),
-    "closing": ("calibration.md", closing),
-    "rare": ("calibration.md", rare),
+    "work": (to_benchmarks, work),
+    "runs": (to_benchmarks, runs),
+    "errors": (record, errors),
+    "precision": (record, precision),
+    "closing": (record, closing),
+    "rare": (record, rare),
 }
 
 

@@ -4,8 +4,9 @@ import argparse
 
 import numpy as np
 
+from benchmarks.error_rates import MISSED_INTERVALS, record, rows_of
 from benchmarks.functions import function
-from benchmarks.harness import drive, in_parallel, publish, table
+from benchmarks.harness import drive, in_parallel
 from benchmarks.trials import Case
 
 ALL = ("main", "interaction", "total")
@@ -30,12 +31,13 @@ def covered(name: str, seed: int) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--screenings", type=int, default=200)
-    parser.add_argument("--write", action="store_true", help="update docs/calibration.md")
+    parser.add_argument("--write", action="store_true", help="update docs/calibration.csv")
     options, rows = parser.parse_args(), []
     for name in MODELS:
         shares = np.mean(in_parallel(covered, [(name, seed) for seed in range(options.screenings)]), axis=0)
-        rows.append([name, *(f"{share:.3f}" for share in shares)])
-    publish("calibration.md", "coverage", table(["Model", "μ", "μ*", "σ"], rows), options.write)
+        rates = {f"{measure} misses": 1 - share for measure, share in zip(("μ", "μ*", "σ"), shares, strict=True)}
+        rows += rows_of(name, "", options.screenings, MISSED_INTERVALS, rates, {})
+    record("coverage", rows, options.write)
 
 
 if __name__ == "__main__":

@@ -13,8 +13,9 @@ from scipy.stats import qmc
 
 import cmm
 from benchmarks import shares
-from benchmarks.certificates import SHARE, held_least_often, is_within
-from benchmarks.harness import in_parallel, publish_parts, rate, remembered, table, unit_factors, version_of
+from benchmarks.certificates import SHARE, is_within
+from benchmarks.error_rates import MISSED_INTERVALS, Row, record, rows_of, worst_miss
+from benchmarks.harness import in_parallel, publish_parts, remembered, table, to_benchmarks, unit_factors, version_of
 from benchmarks.simulators import NAMES, ROUGH, SET_ASIDE, load
 from benchmarks.simulators.truth import job_of, simulator, truth
 from cmm.method.arrays import Floats
@@ -100,15 +101,22 @@ def _trials(kind: str, name: str, start: int) -> list[dict[str, Any] | None]:
     )
 
 
-def errors() -> str:
+def errors() -> list[Row]:
     starts, rows = range(0, TRIALS, CHUNK), []
     chunks = iter(in_parallel(_trials, [(*case, start) for case in CASES for start in starts]))
     for kind, name in CASES:
         found = [one for _ in starts for one in next(chunks) if one]
-        counts = [TRIALS - len(found), sum(one["certified"] for one in found)]
-        held, widest = held_least_often([one["held"] for one in found]), median(one["widest"] for one in found)
-        rows.append([kind, name, *counts, rate(sum(one["wrong"] for one in found), len(found)), held, f"{widest:.2f}"])
-    return table(["Runs", "Function", "Refused", "Certified", "Wrongly", "Worst index holds", "Widest"], rows)
+        rates = {
+            "wrong certificate": mean(one["wrong"] for one in found),
+            "worst index misses": worst_miss([one["held"] for one in found]),
+        }
+        others = {
+            "refused": TRIALS - len(found),
+            "certified": sum(one["certified"] for one in found),
+            "widest": median(one["widest"] for one in found),
+        }
+        rows += rows_of(name, kind, len(found), MISSED_INTERVALS, rates, others)
+    return rows
 
 
 def _widths(name: str, points: int, seed: int) -> list[float]:
@@ -187,10 +195,10 @@ def work() -> str:
 
 
 PARTS = {
-    "work": ("benchmarks.md", work),
-    "runs": ("benchmarks.md", runs),
-    "saltelli": ("benchmarks.md", saltelli),
-    "errors": ("calibration.md", errors),
+    "work": (to_benchmarks, work),
+    "runs": (to_benchmarks, runs),
+    "saltelli": (to_benchmarks, saltelli),
+    "errors": (record, errors),
 }
 
 

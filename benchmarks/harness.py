@@ -117,12 +117,19 @@ def publish(page: str, name: str, text: str, write: bool) -> None:
         path.write_text(updated)
 
 
-def publish_parts(description: str, prefix: str, parts: dict[str, tuple[str, Callable[[], str]]]) -> None:
-    """The command of a benchmark with several parts, each with its page."""
+def to_benchmarks(name: str, text: str, write: bool) -> None:
+    publish("benchmarks.md", name, text, write)
+
+
+Publisher = Callable[[str, Any, bool], None]
+
+
+def publish_parts(description: str, prefix: str, parts: dict[str, tuple[Publisher, Callable[[], Any]]]) -> None:
+    """The command of a benchmark with several parts, each with what publishes it."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--write", action="store_true")
     parser.add_argument("--only", choices=parts, action="append")
     options = parser.parse_args()
     for name in options.only or parts:
-        page, measure = parts[name]
-        publish(page, f"{prefix}-{name}", measure(), options.write)
+        publisher, measure = parts[name]
+        publisher(f"{prefix}-{name}", measure(), options.write)

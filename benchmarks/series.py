@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 import cmm
-from benchmarks.certificates import PRECISION, SCREENINGS, SCREENINGS_WITH_PRECISION, SHARE, held_least_often, is_within
-from benchmarks.harness import in_parallel, publish_parts, rate, remembered, table, unit_factors, version_of
+from benchmarks.certificates import PRECISION, SCREENINGS, SCREENINGS_WITH_PRECISION, SHARE, is_within
+from benchmarks.error_rates import MISSED_INTERVALS, Row, record, rows_of, worst_miss
+from benchmarks.harness import in_parallel, publish_parts, remembered, table, to_benchmarks, unit_factors, version_of
 from benchmarks.products import PRODUCTS
 from benchmarks.simulators import AS_SERIES, WITH_SERIES, load
 from benchmarks.simulators.truth import job_of, simulator, truth
@@ -47,7 +48,7 @@ def _remembered_trial(*case: Any) -> dict[str, Any]:
     return remembered("products", (version_of("variance"), *case), lambda: trial(*case))
 
 
-def errors() -> str:
+def errors() -> list[Row]:
     rows, later = [], range(SCREENINGS, SCREENINGS + SCREENINGS_WITH_PRECISION)
     cases = [(name, None, range(SCREENINGS)) for name in PRODUCTS] + [
         (name, PRECISION, later) for name in WITH_PRECISION
@@ -55,11 +56,16 @@ def errors() -> str:
     for name, precision, seeds in cases:
         found = in_parallel(_remembered_trial, [(name, seed, precision) for seed in seeds])
         runs, wrong, joint, held, widest = ([one[key] for one in found] for key in found[0])
-        rates = rate(sum(wrong), len(wrong)), held_least_often(joint), held_least_often(held)
-        rows.append([name, precision or "", f"{mean(runs):,.0f}", *rates, f"{median(widest):.2f}"])
-        print(rows[-1], flush=True)
-    header = ["Function", "`precision`", "Runs", "Wrong certificates", "`joint.interval` holds", "Worst index holds"]
-    return table([*header, "Widest"], rows)
+        rates = {
+            "wrong certificate": mean(wrong),
+            "joint interval misses": worst_miss(joint),
+            "worst index misses": worst_miss(held),
+        }
+        others = {"runs": round(mean(runs)), "widest": median(widest)}
+        rows += rows_of(
+            name, f"precision: {precision}" if precision else "", len(found), MISSED_INTERVALS, rates, others
+        )
+    return rows
 
 
 def _screen(name: str, seed: int, keys: dict[str, Any]) -> tuple[int, list[str]]:
@@ -119,7 +125,7 @@ def work() -> str:
     return table(["Factors kept, of 50", "Time a run", "Peak memory", "Status", "Report"], rows)
 
 
-PARTS = {"work": ("benchmarks.md", work), "runs": ("benchmarks.md", runs), "errors": ("calibration.md", errors)}
+PARTS = {"work": (to_benchmarks, work), "runs": (to_benchmarks, runs), "errors": (record, errors)}
 
 
 if __name__ == "__main__":
