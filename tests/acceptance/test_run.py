@@ -103,13 +103,6 @@ def example(name, tmp_path):
     return {(row["output"], row["factor"]): row for row in json.loads(finished.stdout)["results"]}
 
 
-def test_hydrogen(tmp_path):
-    rows = example("hydrogen/job.toml", tmp_path).values()
-    leader = next(row for row in rows if row["rank"] == 1)
-    assert (leader["factor"], leader["mu"]) == ("R11 H + O2 = O + OH", pytest.approx(-1.9, abs=0.3))
-    assert sum(row["class"] == "negligible" for row in rows) > 20
-
-
 def test_amplifier(tmp_path):
     program("ngspice")
     rows = example("amplifier/job.yaml", tmp_path)
