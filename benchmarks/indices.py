@@ -1,18 +1,17 @@
 """Sobol' indices of real simulators, beside SALib's pick-freeze intervals and OpenTURNS' sparse polynomial chaos."""
 
 import argparse
-from statistics import mean
+from statistics import mean, median
 from typing import Any
 
 import numpy as np
 
 import cmm
-from benchmarks import polynomial_chaos
+from benchmarks import polynomial_chaos, suite
 from benchmarks.harness import in_parallel, publish, remembered, table, version_of
 from benchmarks.simulators import NAMES, ROUGH, SET_ASIDE, load
 from benchmarks.simulators.reference_indices import salib_runs, total_indices
 from benchmarks.simulators.truth import job_of, simulator, truth
-from benchmarks.suite import SEEDS
 from cmm.method.arrays import Floats
 from cmm.method.engine.accept import resolve
 from cmm.method.sampling.draws import Draws
@@ -62,16 +61,29 @@ def _held(name: str, trials: list[tuple[int, Floats, Floats]]) -> str:
     return f"{((low <= reference + 2 * error) & (reference - 2 * error <= high))[:, reference > 0.01].mean():.0%}"
 
 
+def _headline(names: list[str], compared: list[tuple[float, float, float]]) -> str:
+    """The certificate's table, with each simulator's precision, our runs for it and SALib's."""
+    lines = suite.certificate_table(in_parallel(suite.measure, [(name,) for name in names]))
+    more = [[f"{ours:,.0f} (±{precision})", f"{round(theirs, -2):,.0f}"] for precision, ours, theirs in compared]
+    _, ours, theirs = map(median, zip(*compared, strict=True))
+    more.append([f"**{ours:,.0f}**", f"**{round(theirs, -2):,.0f}**"])
+    header = [*suite.CERTIFICATE, "Indices: runs", "SALib's Sobol': runs"]
+    return table(header, [left + right for left, right in zip(lines, more, strict=True)])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true")
     parser.add_argument("--only", choices=NAMES, nargs="+", default=NAMES)
-    options, costs, errors = parser.parse_args(), [], []
+    options, costs, errors, compared = parser.parse_args(), [], [], []
     in_parallel(total_indices, [(name,) for name in options.only])
     for name in options.only:
         title, precision = load(name).title + " †" * (name in SET_ASIDE), precision_of(name)
-        certified, precise = (in_parallel(trial, [(name, seed, key) for seed in SEEDS]) for key in (None, precision))
+        certified, precise = (
+            in_parallel(trial, [(name, seed, key) for seed in suite.SEEDS]) for key in (None, precision)
+        )
         runs, theirs = mean(runs for runs, _, _ in precise), salib_runs(name, precision)
+        compared.append((precision, runs, theirs))
         costs.append([title, precision, f"{runs:,.0f}", _held(name, precise), f"{round(theirs, -2):,.0f}"])
         costs[-1].append(f"{theirs / runs:,.1f}" if theirs < 10 * runs else f"{theirs / runs:,.0f}")
         errors.append(
@@ -79,8 +91,8 @@ def main() -> None:
         )
         print(costs[-1], errors[-1], flush=True)
     header = ["Simulator", "`precision`", "Runs", "Intervals hold", "SALib: runs", "Times as many"]
-    for page in ("benchmarks.md", "../README.md"):
-        publish(page, "indices", table(header, costs), options.write)
+    publish("benchmarks.md", "indices", table(header, costs), options.write)
+    publish("../README.md", "headline", _headline(options.only, compared), options.write)
     header = [
         "Simulator",
         "At the certificate: ours",

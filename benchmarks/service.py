@@ -90,7 +90,7 @@ def overhead(broker: Redis, postgres: Postgres) -> Iterator[list]:
                 rates.append((status["runs"]["done"] / seconds / bare, bare))
         part, bare = sorted(rates)[1]
         found = f"{part * bare:,.0f} runs/s, {part:.0%} of bare Celery's {bare:,.0f}"
-        yield [f"No-op model on {name}, 2 slots", found, "at least 60%"]
+        yield [f"No-op model on {name}, 2 slots", found]
 
 
 def utilisation(broker: Redis, postgres: Postgres) -> Iterator[list]:
@@ -106,7 +106,7 @@ def utilisation(broker: Redis, postgres: Postgres) -> Iterator[list]:
                 busy = (np.minimum(ends, starts.max()) - starts).sum() / 32 / np.ptp(starts)
                 found.append((busy, status["runs"]["done"] / needed - 1))
             said = "{:.0%} busy, {:.0%} more runs".format(*np.mean(found, axis=0))
-            yield [f"32 slots, a job of {needed:,} runs", said, "at least 90%; at most 10%"]
+            yield [f"32 slots, a job of {needed:,} runs", said]
 
 
 def speed_up(broker: Redis, postgres: Postgres) -> Iterator[list]:
@@ -119,7 +119,7 @@ def speed_up(broker: Redis, postgres: Postgres) -> Iterator[list]:
     needed = [cmm.screen(morris20.minus, job)["runs"]["done"] for job in jobs]
     sooner = statistics.mean(0.5 * runs / seconds for runs, (_, seconds) in zip(needed, timed, strict=True))
     extra = sum(status["runs"]["done"] for status, _ in timed) / sum(needed) - 1
-    yield ["32 slots, `rule: variance`", f"{sooner:.1f} times sooner than one, {extra:.0%} more runs", "at least 8"]
+    yield ["32 slots, `rule: variance`", f"{sooner:.1f} times sooner than one, {extra:.0%} more runs"]
 
 
 def scaling(broker: Redis, _: Postgres) -> Iterator[list]:
@@ -132,8 +132,8 @@ def scaling(broker: Redis, _: Postgres) -> Iterator[list]:
             costs.append(np.array([1000 * seconds, stored_bytes(cluster) - before]) / status["runs"]["done"])
             peak = int(Path(f"/proc/{cluster.parts['api'].pid}/status").read_text().split("VmHWM:")[1].split()[0])
     for name, unit, small, large in zip(("Time", "Database"), ("ms", "bytes"), *costs, strict=True):
-        yield [f"{name} a run, 200 → 2,000 factors", f"{small:.1f} → {large:.1f} {unit}", "grows by under half"]
-    yield ["Peak memory of API and controller, 2,000 factors", f"{peak / 1024:.0f} MB", "under 500 MB"]
+        yield [f"{name} a run, 200 → 2,000 factors", f"{small:.1f} → {large:.1f} {unit}"]
+    yield ["Peak memory of API and controller, 2,000 factors", f"{peak / 1024:.0f} MB"]
 
 
 def status_cost(broker: Redis, _: Postgres) -> Iterator[list]:
@@ -149,7 +149,6 @@ def status_cost(broker: Redis, _: Postgres) -> Iterator[list]:
         yield [
             "Status, 1,000 → 100,000 stored runs",
             f"{small:.1f} → {status_time(cluster, status):.1f} ms",
-            "no growth",
         ]
 
 
@@ -164,7 +163,7 @@ def main() -> None:
     finally:
         broker.kill()
         postgres.remove()
-    publish("benchmarks.md", "service", table(["Measure", "Result", "Target"], rows), options.write)
+    publish("benchmarks.md", "service", table(["Measure", "Result"], rows), options.write)
 
 
 if __name__ == "__main__":

@@ -45,13 +45,13 @@ def measure(cluster: Cluster, postgres: Postgres, workers: int, each: int, pause
     starts, ends = np.array([line.split() for line in cluster.calls()], dtype=float).T.clip(began, ended)
     finished = int(((began < ends) & (ends < ended)).sum())
     return [
-        [f"Busy, of {slots:,} slots", f"{(ends - starts).sum() / slots / (ended - began):.1%}", "at least 90%"],
-        ["Leases lost", str(lost), "none"],
-        ["Status, idle → loaded", f"{idle:.1f} → {loaded:.1f} ms", "at most 3 times"],
-        [f"Connections, with {workers} workers", str(connections), "at most 3 a worker"],
-        ["Finished runs", f"{finished / (ended - began):.0f} a second", ""],
-        ["API and controller", f"{cpu / (ended - began):.0%} of a core", ""],
-        ["Memory of a slot; of a worker", f"{slot / slots:.1f} MB; {worker / workers:.0f} MB", ""],
+        [f"Busy, of {slots:,} slots", f"{(ends - starts).sum() / slots / (ended - began):.1%}"],
+        ["Leases lost", str(lost)],
+        ["Status, idle → loaded", f"{idle:.1f} → {loaded:.1f} ms"],
+        [f"Connections, with {workers} workers", str(connections)],
+        ["Finished runs", f"{finished / (ended - began):.0f} a second"],
+        ["API and controller", f"{cpu / (ended - began):.0%} of a core"],
+        ["Memory of a slot; of a worker", f"{slot / slots:.1f} MB; {worker / workers:.0f} MB"],
     ]
 
 
@@ -69,7 +69,7 @@ def main() -> None:
     finally:
         broker.kill()
         postgres.remove()
-    publish("benchmarks.md", "slots", table(["Measure", "Result", "Target"], rows), options.write)
+    publish("benchmarks.md", "slots", table(["Measure", "Result"], rows), options.write)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""`rule: variance` on real simulators, beside SALib's ten trajectories and the default rule."""
+"""`rule: variance` on real simulators, beside SALib's ten trajectories."""
 
 import argparse
-from statistics import geometric_mean, mean
+from statistics import mean, median
 from typing import Any
 
 import numpy as np
@@ -69,14 +69,11 @@ def salib(name: str, seed: int) -> list[bool]:
 
 def baselines(name: str) -> dict[str, Any]:
     known, kept = truth(name), [np.array(salib(name, seed)) for seed in SEEDS]
-    default = [screened(name, "calibrated", seed) for seed in SEEDS]
     return {
         "fewest": known.fewest(SHARE / 2),
         "salib_runs": TRAJECTORIES * (known.factors + 1),
         "salib_kept": mean(int(one.sum()) for one in kept),
         "salib_left": [known.left_out(one) for one in kept],
-        "default_runs": mean(one["runs"] for one in default),
-        "default_unfinished": sum(one["state"] != "done" for one in default),
     }
 
 
@@ -98,28 +95,29 @@ def _shares(shares: list[float]) -> str:
     return f"{mean(shares):.1%} ({max(shares):.1%})"
 
 
-def _default(row: dict[str, Any]) -> str:
-    return f"{'over ' * bool(row['default_unfinished'])}{row['default_runs']:,.0f}"
+CERTIFICATE = ["Simulator", "Factors", "Certificate: runs", "left out", "SALib's Morris: runs", "left out"]
+
+
+def certificate_table(rows: list[dict[str, Any]]) -> list[list[Any]]:
+    """The last line has medians, which no one simulator can sway."""
+    lines = [
+        [
+            *(row["title"], row["factors"], f"{mean(row['runs']):,.0f}", _shares(row["left"])),
+            *(f"{row['salib_runs']:,}", _shares(row["salib_left"])),
+        ]
+        for row in rows
+    ]
+    ours, theirs = median(mean(row["runs"]) for row in rows), median(row["salib_runs"] for row in rows)
+    return [*lines, ["**Median**", "", f"**{ours:,.0f}**", "", f"**{theirs:,.0f}**", ""]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true")
-    write, rows = parser.parse_args().write, in_parallel(measure, [(name,) for name in NAMES])
-    ours = geometric_mean(mean(row["runs"]) for row in rows)
-    theirs, default = (geometric_mean(row[key] for row in rows) for key in ("salib_runs", "default_runs"))
-    means = [f"**{runs:,.0f}**" for runs in (ours, theirs, default)]
-    header = ["Simulator", "Factors", "`variance`: runs", "left out", "SALib: runs", "left out", "`calibrated`: runs"]
-    headline = [
-        [
-            *(row["title"], row["factors"], f"{mean(row['runs']):,.0f}", _shares(row["left"])),
-            *(f"{row['salib_runs']:,}", _shares(row["salib_left"]), _default(row)),
-        ]
-        for row in rows
-    ]
-    headline.append(["**Geometric mean**", "", means[0], "", means[1], "", means[2]])
-    for page in ("benchmarks.md", "../README.md"):
-        publish(page, "suite", table(header, headline), write)
+    parser.add_argument("--only", choices=NAMES, nargs="+", default=NAMES)
+    options = parser.parse_args()
+    write, rows = options.write, in_parallel(measure, [(name,) for name in options.only])
+    publish("benchmarks.md", "suite", table(CERTIFICATE, certificate_table(rows)), write)
     header = ["Simulator", "Package", "Most runs", "Kept", "Fewest", "Over 5%", "SALib: kept", "over 5%"]
     detail = [
         [
