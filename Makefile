@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint suite benchmarks
+.PHONY: install demo test lint docs suite benchmarks
 
 install: .venv/.has-examples
 
@@ -22,6 +22,9 @@ lint: .venv/.has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.has-test
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs site
 
 # The real simulators need an older pandas, so they have an environment of their own.
 .venv-simulators/.installed: pyproject.toml constraints.txt benchmarks/simulators/requirements.txt

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import httpx
 import pytest
+import yaml
 
+import cmm
 from tests.support.cluster import CLEAN_ENV, Cluster
 from tests.support.jobs import program
 from tests.support.servers import Redis, listening, until
@@ -34,7 +36,7 @@ def call(*command, **options):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout_it_screens_the_starter_study(tmp_path, source):
     copy, pip = tmp_path / "copy", [sys.executable, "-m", "pip"]
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests", "docs"))
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests", "docs", "site"))
     if source == "wheel":
         call(sys.executable, "-m", "build", "--wheel", "--no-isolation", cwd=copy)
         (package,) = (copy / "dist").glob("*.whl")
@@ -56,6 +58,10 @@ def test_installed_outside_the_checkout_it_screens_the_starter_study(tmp_path, s
     assert status["state"] == "done"
     assert "paint" in status["joint"]["fixed"] and "load" not in status["joint"]["fixed"]
     assert (packages / "cmm_api/static/index.html").is_file()
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == cmm.__version__
 
 
 def compose(*files, secrets=SECRETS):
