@@ -128,7 +128,7 @@ def parser() -> argparse.ArgumentParser:
     summary = "write the job for the next study, with the fixed factors as constants"
     reduce = command("reduce", summary, "--url", "--models", "--data")
     reduce.add_argument("job", type=Path, help="a job file that cmm run has finished, or a job's id")
-    leading = "keep the N leading factors, and say what that loses, with its interval; it is no certificate"
+    leading = "keep the N leading factors, and say what that loses, with its interval; it is not a certificate"
     reduce.add_argument("--keep", type=_between(1, FACTORS), metavar="N", help=leading)
     reduce.add_argument("-o", "--output", type=Path, metavar="FILE", help="YAML or JSON (default: print JSON)")
 

@@ -135,6 +135,6 @@ class Settings:
 def start_logging(file: Path | None = None) -> None:
     level = os.environ.get("CMM_LOG_LEVEL", "INFO").upper()
     if level not in logging.getLevelNamesMapping():
-        raise InputError(f"{level!r} is no level; use DEBUG, INFO, WARNING or ERROR", "CMM_LOG_LEVEL")
+        raise InputError(f"{level!r} is not a level; use DEBUG, INFO, WARNING or ERROR", "CMM_LOG_LEVEL")
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s %(message)s", level=logging.WARNING, filename=file)
     log.setLevel(level)

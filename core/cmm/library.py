@@ -169,7 +169,7 @@ def _check(simulate: object, workers: object, executor: object) -> None:
         raise InputError("it has its own workers; give only one of executor and workers", "executor")
     if executor is not None and (hasattr(executor, "get_executor") or not hasattr(executor, "submit")):
         message = (
-            f"a {type(executor).__name__} is no concurrent.futures executor; with Dask, pass client.get_executor()"
+            f"a {type(executor).__name__} is not a concurrent.futures executor; with Dask, pass client.get_executor()"
         )
         raise InputError(message, "executor")
 

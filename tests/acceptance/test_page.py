@@ -75,7 +75,7 @@ def test_a_job_from_the_form_to_its_report(cluster, page, errors):
     expect(page.locator("#job-body .answer")).to_contain_text("1 of 4: x4")
     expect(page.locator("#job-body figure")).to_have_count(6)
     expect(page.locator(".results tbody")).to_contain_text("x1 [<i>m]")
-    expect(page.locator("#job-body .notice")).to_contain_text("The table: the nominal value is no number within")
+    expect(page.locator("#job-body .notice")).to_contain_text("The table: the nominal value is not a number within")
 
     page.get_by_role("button", name=MARKUP).press("Enter")
     expect(page.locator("#factor-title")).to_have_text(MARKUP)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 BLOCKS = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
-# Counts of runs depend on the cores, and estimates on the machine's rounding. A name such as R11 is no number.
+# Counts of runs depend on the cores, and estimates on the machine's rounding. A name such as R11 is not a number.
 NUMBER = r"(?<![\w.])-?\d[\d.,]*(?<![.,])(?: m?s\b)?"
 
 

@@ -54,7 +54,7 @@ def test_a_fixed_width_deck_and_a_column(study, capsys, reduce, expected):
     [
         ("${a:6.3f}${b}", 100, "100.000 is wider than its 6"),
         ("${a:6.1f}${b}", 0.05, "that step is lost"),
-        ("${a:6d}${b}", 100, "no format for 33.3"),
+        ("${a:6d}${b}", 100, "not a format for 33.3"),
         ("${a:99999999f}${b}", 100, "above 999"),
     ],
 )

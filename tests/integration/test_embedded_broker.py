@@ -70,7 +70,7 @@ def test_messages_come_in_order_and_bad_files_are_skipped(in_files, caplog):
     for file, text in zip(files, ["", '{"body": "cut sh', "[]", '{"properties": {}}'], strict=False):
         file.write_text(text)
     assert received(url, 26) == [[run] for run in range(4, 30)]
-    assert caplog.text.count("which is no message") == 4
+    assert caplog.text.count("which is not a message") == 4
     assert list(folder.iterdir()) == files[-1:]
 
 

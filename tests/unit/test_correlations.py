@@ -90,7 +90,7 @@ def test_an_impossible_matrix_is_refused_with_the_nearest_values_that_are_accept
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"correlations": pairs(az=0.5)}, "'z' is no factor"),
+        ({"correlations": pairs(az=0.5)}, "'z' is not a factor"),
         ({"correlations": pairs(aa=0.5)}, "named twice"),
         ({"correlations": pairs(ab=0.5, ba=0.5)}, "listed twice"),
         ({"correlations": pairs(ab=1)}, "above -1 and below 1"),

@@ -209,7 +209,7 @@ def test_linear_constraints_are_named_and_no_correlation_is_no_fault():
         (f"{UNIFORM} descripters 'a'", "did you mean 'descriptors'"),
         (f"{UNIFORM} descriptors 'a", "a quote is not closed"),
         (f"{UNIFORM} descriptors 3", "takes text in quotes"),
-        (f"{UNIFORM} initial_point {{x}}", "'{x}' is no keyword"),
+        (f"{UNIFORM} initial_point {{x}}", "'{x}' is not a keyword"),
         (f"{UNIFORM} initial_point 3:1", "never reaches its end"),
         (f"{UNIFORM} initial_point 999999999*0", "more than the limit"),
         (f"{UNIFORM} initial_point 0:1e-9:1", "more than the limit"),

@@ -235,7 +235,7 @@ def test_a_further_column_is_named_and_changes_no_range(more):
     heading, first, second = more.split(",")
     factors, notices = read(f"{heading},name,low,high / {first},a,0,1 / {second},b,0,2")
     assert factors == [ranged("a", 0, 1), ranged("b", 0, 2)]
-    assert repr(heading) in notices or "nominal value is no number within" in notices
+    assert repr(heading) in notices or "nominal value is not a number within" in notices
 
 
 @pytest.mark.parametrize(

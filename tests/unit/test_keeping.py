@@ -88,9 +88,9 @@ def test_linked_factors_stay_together_and_a_group_counts_as_one():
         (0, "0 would leave no factor"),
         (-2, "-2 would leave no factor"),
         (7, "7 is more than the 6 factors"),
-        (1.5, "1.5 is no number of factors"),
-        (True, "True is no number of factors"),
-        ("2", "'2' is no number of factors"),
+        (1.5, "1.5 is not a number of factors"),
+        (True, "True is not a number of factors"),
+        ("2", "'2' is not a number of factors"),
     ],
 )
 def test_a_bad_number_is_refused_with_the_good_ones(done, keep, words):

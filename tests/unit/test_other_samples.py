@@ -1,4 +1,4 @@
-"""Tables that are no Morris design are analysed as samples, or refused for what they are."""
+"""Tables that are not a Morris design are analysed as samples, or refused for what they are."""
 
 from itertools import product
 

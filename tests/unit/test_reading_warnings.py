@@ -15,7 +15,7 @@ from cmm.views import pages
 from cmm_cli.main import main
 
 TABLE = "name,low,high,nominal\na,0,1,7\nb,0,1,\n"
-ASSUMED = "f.csv: the nominal value is no number within the range, so the centre stands for it (a: 7)"
+ASSUMED = "f.csv: the nominal value is not a number within the range, so the centre stands for it (a: 7)"
 
 
 @pytest.fixture

@@ -79,7 +79,7 @@ class Channel(filesystem.Channel):
             try:
                 self.Message(message := json.loads(data), channel=self)
             except Exception as error:
-                log.warning("skipped %s, which is no message (%r)", path, error)
+                log.warning("skipped %s, which is not a message (%r)", path, error)
             else:
                 return message
         return None

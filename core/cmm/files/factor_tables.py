@@ -29,7 +29,7 @@ def read_table(given: Mapping[str, object], folder: Path) -> list[Json]:
         raise InputError(f"unknown key {shown(key)}; a table has table, columns and sheet", "factors")
     path, sheet = given["table"], given.get("sheet")
     if not isinstance(path, str | Path) or "\0" in str(path):
-        raise InputError(f"{shown(path)} is no path; name the table's file", "factors", "table")
+        raise InputError(f"{shown(path)} is not a path; name the table's file", "factors", "table")
     return read_factors(
         folder / path, header.check_columns(given.get("columns") or {}), None if sheet is None else str(sheet)
     )
@@ -42,7 +42,7 @@ def read_factors(path: Path, columns: Columns | None = None, sheet: str | None =
     if tables := petab.parameter_files(document, path.name):
         return petab.joined((_read_file(path.parent / table, columns, sheet) for table in tables), path.name)
     if columns or sheet:
-        raise InputError(f"{path.name} is no table, so it has no columns or sheets; remove those")
+        raise InputError(f"{path.name} is not a table, so it has no columns or sheets; remove those")
     if isinstance(document, Mapping) and "factors" in document:
         document = document["factors"]
         table = {"table": document} if isinstance(document, str) else document

@@ -34,7 +34,7 @@ def formatted(value: Value, spec: str) -> str:
     try:
         text = format(int(value) if whole else value, spec)
     except (ValueError, OverflowError):
-        raise ValueError(f"that is no format for {value!r}; use Python's, such as 8.3f, 12.5e, 4d or <10s") from None
+        raise ValueError(f"that is not a format for {value!r}; use Python's, such as 8.3f, 12.5e, 4d or <10s") from None
     if layout[1] and len(text) > int(layout[1]):
         raise ValueError(
             f"{text} is wider than its {int(layout[1])} characters; use fewer decimals, or narrow the range"
@@ -51,7 +51,7 @@ def fill(text: str, values: Mapping[str, Value], where: str) -> str:
         name, spec = parts(match[2], values)
         if name not in values:
             remedy = nearest(name, values)
-            raise InputError(f"{where} has {match[0]}, which is no factor; {remedy} (write ${match[0]} to keep it)")
+            raise InputError(f"{where} has {match[0]}, which is not a factor; {remedy} (write ${match[0]} to keep it)")
         try:
             return formatted(values[name], spec)
         except ValueError as error:

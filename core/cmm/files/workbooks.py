@@ -67,7 +67,9 @@ def on_sheet(ways: list[Reading], sheet: str | None, label: str) -> list[Reading
         return ways
     if not (chosen := [way for way in ways if (way.sheet or "").casefold() == sheet.casefold()]):
         names = [way.sheet for way in ways if way.sheet]
-        raise InputError(f"{label} has no sheet {sheet!r}; {nearest(sheet, names) if names else 'it is no workbook'}")
+        raise InputError(
+            f"{label} has no sheet {sheet!r}; {nearest(sheet, names) if names else 'it is not a workbook'}"
+        )
     return chosen
 
 

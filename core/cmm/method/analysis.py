@@ -23,11 +23,11 @@ from cmm.method.status.phrases import count, some
 
 
 class NoDesign(InputError):
-    """The inputs are no Morris design. The message says what they appear to be."""
+    """The inputs are not a Morris design. The message says what they appear to be."""
 
 
 class MayBeSample(Exception):
-    """The inputs are no Morris design, but may be a sample of the kind that `sample_analysis` takes."""
+    """The inputs are not a Morris design, but may be a sample of the kind that `sample_analysis` takes."""
 
 
 class Steps(NamedTuple):

@@ -74,10 +74,10 @@ def _refusal(doubts: Doubts, space: Space, runs: FinishedRuns) -> str:
         return f"the {count(len(runs), 'run')} are too few for Sobol' indices: {found}; make more runs"
     if correlated := [*_correlations_in(runs, space, doubts)]:
         remedy = "Correct the factors or their correlations"
-        return f"the runs are no sample of the factors: {found}. In the runs, {some(correlated)}. {remedy}"
+        return f"the runs are not a sample of the factors: {found}. In the runs, {some(correlated)}. {remedy}"
     if Kind.DEPENDENCE in kinds:
         return (
-            f"the runs are no sample of independent factors, which Sobol' indices need: {found}. Leave out a column "
+            f"the runs are not a sample of independent factors, which Sobol' indices need: {found}. Leave out a column "
             "that follows from others, or state their correlations in a job file that is given as the factors. If "
             "they were drawn independently, this is a rare "
             f"false alarm; {AS_EARLIER_RUNS}"
@@ -85,7 +85,7 @@ def _refusal(doubts: Doubts, space: Space, runs: FinishedRuns) -> str:
     cut = any(space.axes[fault.columns[0]].factor.unbounded for fault in doubts.faults)
     numbers = np.array([runs.inputs[name] for name in space.axis_names if runs.inputs[name].dtype != object])
     return (
-        f"the runs are no sample of the factors' distributions: {found}. Correct the factors"
+        f"the runs are not a sample of the factors' distributions: {found}. Correct the factors"
         + (", give the tails at which the sample was cut (tails)" * cut)
         + ", or take them as the sample has them, with their names in place of a factor table (--factor-columns)"
         + (f". {recognise.UNIT_SCALE_HINT}" if numbers.size and recognise.within_unit_cube(numbers) else "")

@@ -67,7 +67,7 @@ def loss_of_keeping(status: Json, keep: object) -> Json:
     losses = {loss["kept"]: loss for loss in status["sobol"]["loss"]}
     remedy = f"give an integer from 1 to {len(leading)}"
     if not isinstance(keep, Integral) or isinstance(keep, bool):
-        raise InputError(f"{shown(keep)} is no number of factors; {remedy}", "keep")
+        raise InputError(f"{shown(keep)} is not a number of factors; {remedy}", "keep")
     if (number := int(keep)) < 1:
         raise InputError(f"{number} would leave no factor to study; {remedy}", "keep")
     if number > factors:

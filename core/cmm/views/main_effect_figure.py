@@ -1,6 +1,7 @@
 """The figure of the main effects: which way each leading factor pushes an output."""
 
 import math
+from textwrap import fill
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,9 +48,8 @@ def main_effects(wording: Wording, output: str) -> Figure:
             _points(axes, effect, longest)
         else:
             _curve(axes, effect, factor)
-        name, unit = factor["name"], labels.unit(factor["name"])
-        between = "\n" if unit and len(name + unit) > longest else ""
-        axes.set_xlabel(literal(name, longest) + between + literal(unit, longest), fontsize=8.5)
+        name = literal(factor["name"], 2 * longest - 4) + literal(labels.unit(factor["name"]), longest)
+        axes.set_xlabel(fill(name, longest - 3, break_on_hyphens=False), fontsize=8.5)
     of = "of series " if any(series["name"] == output for series in status.get("series", ())) else "of "
     figure.supylabel(f"estimated mean {of}{literal(output, 8 + 12 * rows)}", fontsize=9)
     fitted = next(scale["fitted"] for scale in status["outputs"] if scale["name"] == output)

@@ -180,7 +180,7 @@ def _with_prior(record: Record, factors: FactorList) -> Json:
         scale_base = _base(record)
         kind, base = kind.replace("parameterscale", "log" if scale_base else ""), scale_base or math.e
     if kind not in PRIORS:
-        raise ValueError(f"{shown(word)} is no prior of PEtab's; {nearest(kind, PRIORS)}")
+        raise ValueError(f"{shown(word)} is not a prior of PEtab's; {nearest(kind, PRIORS)}")
     if kind.endswith("uniform") and not record.has("parameters"):
         return _range(record, log=kind == "loguniform")
     parts = record.text("parameters").split(";")

@@ -18,7 +18,9 @@ def listed(missing: object) -> list[Cell]:
     """From one marker or several, as a user gives them."""
     given = np.atleast_1d(np.array(missing, dtype=object)).tolist()
     if wrong := [marker for marker in given if not isinstance(marker, str | Real | None)]:
-        raise InputError(f"{shown(wrong[0])} is no number or text; list the values that mark a failed run", "missing")
+        raise InputError(
+            f"{shown(wrong[0])} is not a number or text; list the values that mark a failed run", "missing"
+        )
     return [marker if isinstance(marker, str) else float(marker) for marker in given if marker is not None]
 
 

@@ -50,7 +50,7 @@ class Matcher:
                 "check that both are of one design, or rename the column if it is an output"
             )
         for factor in strangers:
-            notify(f"{table.label}: {table.name(named.pop(factor))} is no copy of that factor, so it is an output")
+            notify(f"{table.label}: {table.name(named.pop(factor))} is not a copy of that factor, so it is an output")
         self._copies, self.taken = (
             {f: column for f, column in copies.items() if column is not None},
             set(named.values()),

@@ -51,7 +51,7 @@ def distribution(word: str, given: Given, bounds: tuple[float, float] | None) ->
     name = SCIPY.get(word, word)
     if name not in READERS and not given.has("parameters") and not _in_scipy(name):
         remedy = nearest(word, USUAL).replace("use one of:", "use any of scipy.stats, or one of:")
-        raise ValueError(f"{given.text('distribution')!r} is no distribution known here; {remedy} {NONE}")
+        raise ValueError(f"{given.text('distribution')!r} is not a distribution known here; {remedy} {NONE}")
     if given.has("parameters"):
         found: Parametrised | None = name, _named(given)
     else:

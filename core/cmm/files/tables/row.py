@@ -232,7 +232,7 @@ def _with_nominal(factor: Json, given: Given) -> Json:
         return Factor.parse(factor | {"nominal": nominal}).to_dict()
     with suppress(InputError):
         Factor.parse(factor)  # if the fault lies elsewhere in the row, that is reported instead
-        unfit = "no number within the range, so the centre"
+        unfit = "not a number within the range, so the centre"
         unfit = "not among the choices, so the middle one" if "choices" in factor else unfit
         given.note(f"the nominal value is {unfit} stands for it", value=given.text("nominal"))
     return factor

@@ -95,7 +95,7 @@ def _check_tails(job: Job) -> None:
         low, high = factor.quantiles([0.0, 1.0], job.tails)
         if not (math.isfinite(high - low) and low < high):
             message = (
-                f"with tails {job.tails:g}, {factor.name!r} runs from {low:g} to {high:g}, which is no finite range"
+                f"with tails {job.tails:g}, {factor.name!r} runs from {low:g} to {high:g}, which is not a finite range"
             )
             raise InputError(f"{message}; set tails nearer to {DEFAULT_TAILS:g}", "factors", index)
 

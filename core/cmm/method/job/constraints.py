@@ -68,7 +68,7 @@ def check_constraints(constraints: list[Constraint], listed: list[Factor], tails
     for index, constraint in enumerate(constraints):
         for name in constraint.names:
             if name not in factors:
-                raise InputError(f"{name!r} is no factor; {nearest(name, factors)}", "constraints", index)
+                raise InputError(f"{name!r} is not a factor; {nearest(name, factors)}", "constraints", index)
             if factors[name].choices:
                 raise InputError(f"{name!r} has choices, which have no size; give it a range", "constraints", index)
             if not tails and factors[name].unbounded:

@@ -75,7 +75,7 @@ def check_correlations(correlations: list[Correlation], listed: list[Factor], co
     for index, correlation in enumerate(correlations):
         for name in correlation.between:
             if name not in factors:
-                raise InputError(f"{name!r} is no factor; {nearest(name, factors)}", KEY, index)
+                raise InputError(f"{name!r} is not a factor; {nearest(name, factors)}", KEY, index)
             if problem := _factor_problem(factors[name], constrained):
                 raise InputError(f"{name!r} {problem}", KEY, index)
         if (pair := frozenset(correlation.between)) in seen:

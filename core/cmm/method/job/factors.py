@@ -178,7 +178,7 @@ class Factor(Described):
                 return f"{self.distribution!r} is discrete; use an integer factor or choices"
             known = [name for name, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
             remedy = nearest(str(self.distribution), known)
-            return f"{self.distribution!r} is no continuous distribution of scipy.stats; {remedy}"
+            return f"{self.distribution!r} is not a continuous distribution of scipy.stats; {remedy}"
         try:
             low, high = self.quantiles([0.0, 1.0], DEFAULT_TAILS)
         except (TypeError, ValueError, ArithmeticError, RuntimeError):

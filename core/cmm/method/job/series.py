@@ -94,7 +94,7 @@ def shown_as_series(names: Sequence[str]) -> dict[str, list[str]]:
 
 
 def to_aggregate(names: Sequence[str], aggregate: bool | Sequence[str]) -> dict[str, list[str]]:
-    """The entries of each series that the job's `aggregate` means. Raises ValueError for a name that is no series.
+    """The entries of each series that the job's `aggregate` means. Raises ValueError for a name that is not a series.
 
     Numbered names, as in the columns `day_1` and `day_2`, may also be unrelated outputs. So they count only if they are
     asked for, or if there is no other series.
@@ -109,7 +109,7 @@ def to_aggregate(names: Sequence[str], aggregate: bool | Sequence[str]) -> dict[
         if not found[series]:
             known = [*indexed_series(names), *numbered]
             remedy = nearest(series, known) if known else "there is none, so remove aggregate"
-            raise ValueError(f"aggregate names {series!r}, which is no series among the outputs; {remedy}")
+            raise ValueError(f"aggregate names {series!r}, which is not a series among the outputs; {remedy}")
         if taken & {*found[series]}:
             raise ValueError(f"aggregate names {series!r}, whose entries are part of another series; name only one")
         taken.update(found[series])

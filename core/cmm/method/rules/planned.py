@@ -23,7 +23,7 @@ MIN_CANDIDATES, CANDIDATES_PER_ROUND = 100, 10  # from which spread rounds are c
 
 
 def assurance(rule: str) -> Line:
-    return "Error rates", f"Rule {rule} controls none. The intervals show how far each estimate may be off."
+    return "Error rates", f"Rule {rule} does not control them. The intervals show how far each estimate may be off."
 
 
 class PlannedRule(Rule):

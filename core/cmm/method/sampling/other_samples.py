@@ -14,7 +14,7 @@ NO_DESIGN = "the inputs are not a one-at-a-time design"
 NEW_DESIGN = "or write a Morris design with cmm design and run that"
 REORDER = "put the rows back in the order in which they were sampled, or name the column that numbers them as id (--id)"
 SWEEP = (
-    "the inputs are no Morris design but a sweep, which varies each factor along a single line. "
+    "the inputs are not a Morris design but a sweep, which varies each factor along a single line. "
     f"Plot the outputs against each factor, {NEW_DESIGN}"
 )
 SHORT_MOVE = 0.15  # of a factor's ranks, from run to run. In a random sample the average is a third

@@ -14,7 +14,7 @@ assumes:
 - that factors are independent, apart from those that are kept or fixed together;
 - that the output's mean is known. Q allows for the error of its estimate, but only on average.
 
-A failed base point or plain pair is no observation, so the certificate is about where the model works.
+A failed base point or plain pair is not an observation, so the certificate is about where the model works.
 """
 
 import math

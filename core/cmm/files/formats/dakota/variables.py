@@ -133,7 +133,7 @@ def _place_stray(keyword: Keyword, groups: list[Group]) -> None:
     else:
         remedy = nearest(keyword.word, [*(name for known in names for name in known), *BLOCK_KEYWORDS])
         remedy = remedy if remedy.endswith("?") else "check its spelling, and put text in quotes"
-        raise ValueError(f"{shown(keyword.word)} is no keyword of Dakota's for these variables; {remedy}")
+        raise ValueError(f"{shown(keyword.word)} is not a keyword of Dakota's for these variables; {remedy}")
 
 
 def _variables(group: Group, most: int) -> list[Variable]:
