@@ -120,6 +120,7 @@ def fill(url, folder):
     """Store the jobs. Returns what each reads as now, and how it ends."""
     carried = cmm_run("own-factors.toml", folder, url)
     store, listed = Store(url, STUDY / "models.toml", slots=4), {}
+    store.commands.note_file(carried, "own-factors.toml")  # in place of a path on the recording machine
     for name in FINISHED:
         job_id = store.commands.submit(JOBS[name])
         listed[f"finished {name}"] = store.finish(job_id, model=model_of(JOBS[name]))["id"]
