@@ -50,7 +50,7 @@ BY_ID_OR_FILE = "the job's id, enough of its start, or a job file that cmm run h
 READ_JOB_FILES = ("run", "try", "reduce", "design", "plot")
 KINDS = (
     "indices, main-effects, loss, shares, certificate; for elementary effects mu-star-sigma, mu-sigma, ranking, runs; "
-    "or series (default: the report's first)"
+    "or series (default: series for a series, else indices or mu-star-sigma)"
 )
 OPTIONS: dict[str, dict[str, Any]] = {
     "job": {"type": Path, "help": "a job file: JSON, TOML or YAML"},
@@ -124,6 +124,8 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("id", help=BY_ID_OR_FILE)
     plot.add_argument("-o", dest="file", type=Path, required=True, metavar="FILE", help="ending in .pdf, .svg or .png")
     plot.add_argument("--kind", metavar="K", help=KINDS)
+    relabel = "show an output, a series' axis or a factor as TEXT, such as 'T=temperature [K]'; may be repeated"
+    plot.add_argument("--label", action="append", metavar="NAME=TEXT", help=relabel)
     plot.add_argument("--output", metavar="NAME", help="the model's output or series to draw (default: the first)")
     summary = "write the job for the next study, with the fixed factors as constants"
     reduce = command("reduce", summary, "--url", "--models", "--data")

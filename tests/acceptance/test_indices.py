@@ -28,7 +28,7 @@ def test_a_certified_job_that_is_exhausted_before_its_precision_is_reduced_and_c
 
     smaller = cmm("reduce", "--keep", 2)
     assert (smaller.returncode, varied(smaller)) == (0, ["x2", "x3"])
-    assert "Held at their nominal values: 3 factors." in smaller.stderr
+    assert "holds 3 factors constant, at the nominal values: x1, x4, x5." in smaller.stderr
     # x1 has a variance of 1/12, and 2·x2·x3 one of 7/36.
     low, high = map(float, re.search(r"interval: (\S+)% to (\S+)%\).* not a certificate", smaller.stderr).groups())
     assert low < 30 < high

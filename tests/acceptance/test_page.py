@@ -151,7 +151,7 @@ def test_a_precision_from_the_form_and_the_indices_on_the_page(cluster, page, er
     expect(page.locator("#job-state")).to_have_text("done")
     assert cluster.client.status(page.url.rpartition("/")[2])["spec"]["precision"] == 0.04
     expect(page.locator("#job-body figcaption")).to_contain_text(["indices", "main effects", "left out", "certificate"])
-    expect(page.locator(".results tbody tr").first).to_contain_text("kept for y: its total index is estimated at")
+    expect(page.locator(".results tbody tr").first).to_contain_text("kept for y, where its total index is estimated at")
     expect(page.locator(".losses tbody td").first).to_have_text(MARKUP)
     page.get_by_role("button", name="x2").click()
     expect(page.locator("#factor")).to_contain_text("First-order index")

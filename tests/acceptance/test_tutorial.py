@@ -32,7 +32,7 @@ def test_the_tutorial_runs_and_shows_real_files_and_output(tmp_path):
         elif kind != "sh":
             assert text in files
     assert {path.name for path in study.glob("*.svg")} == {p.name for p in (ROOT / "docs/images/tutorial").iterdir()}
-    assert "with its rule variance and the random seed 1" in (study / "screening.html").read_text()
+    assert "(rule “variance”, random seed 1)" in (study / "screening.html").read_text()
 
     # Pick-freeze sampling of the full model gives the leading reaction a total index of 80%.
     low, high = re.search(r"R11 H \+ O2 = O \+ OH +keep +\d+% +(\d+)% to (\d+)%", ended.stdout).groups()

@@ -13,7 +13,7 @@ from tests.support.store import Store
 FORMATS = sorted(folder.name for folder in HERE.glob("format-*") if folder.is_dir())
 FOUND = ("state", "warnings", "rounds", "tests", "outputs", "joint", "failures", "results")
 # One base point is run twice on purpose, in the opening and before a certificate, to see that the model repeats itself.
-BEFORE_A_CERTIFICATE = ("pools open", "control variates", "stochastic")
+BEFORE_A_CERTIFICATE = ("pools open", "control variates", "stochastic", "after an early certificate")
 
 
 @pytest.fixture(params=FORMATS)

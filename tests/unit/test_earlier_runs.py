@@ -8,6 +8,7 @@ import pytest
 
 import cmm
 from cmm.method.job import limits
+from cmm.views.words import methods
 from tests.support.jobs import recording, screened, unit, warns
 from tests.unit.test_given_samples import FIRST, NAMES, TOTAL, frame, holds, intervals
 from tests.unit.test_given_samples import model as formula
@@ -35,6 +36,8 @@ def test_enough_earlier_runs_certify_after_two_repeats():
         150,
     )
     assert "earlier_runs" not in result.reduced()
+    assert "No run has tried the fixed factors at their nominal values" in " ".join(str(result).split())
+    assert not any(words in methods(result.to_dict()) for words in ("pick-freeze", "other new runs", "random point"))
 
 
 def test_every_form_of_the_table_gives_the_same_result(tmp_path):

@@ -121,7 +121,7 @@ def test_the_default_is_shares_and_the_certificate_counts_observations(plain):
     default = cmm.Result(plain, None).plot().axes[0]
     assert [bar.get_width() for bar in default.patches] == pytest.approx([9 / 14, 4 / 14, 1 / 14, 0], abs=0.02)
     axes = drawn(plain, "certificate").axes[0]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("random points tested", "evidence (log e-value)")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("random points tested", "evidence for fixing (log e-value)")
 
 
 @pytest.mark.parametrize("kind", ["indices", "main-effects", "loss"])
@@ -140,7 +140,7 @@ def test_pages_lead_with_the_indices_and_keep_text_as_text(mixed):
     report = pages.report(mixed)
     assert captions(report) == ["indices", "main-effects", "loss", "certificate", "indices"]
     assert captions(pages.notebook_cell(mixed)) == ["indices", "indices"]
-    assert "kept for y: the total index of p, q together is estimated at" in report
+    assert "kept for y, where the total index of p, q together is estimated at" in report
     assert report.count('class="losses"') == 1  # the constant output has none
     assert "<td>=&lt;b&gt;$\\x$</td>" in report
     assert "<b>" not in report
@@ -150,7 +150,7 @@ def test_a_factors_own_part_has_its_indices_and_why_it_is_kept():
     result = cmm.screen(linear, {"factors": unit(4), "rule": "variance", "seed": 1})
     html = " ".join(pages.factor_part(result.factor("x3"), result.to_dict(), None).split())
     assert re.search(r"Total index</dt> <dd>6[345]% of the variance of y \(95%: \d+% to \d+%\)", html)
-    assert "<dt>Why</dt><dd>kept for y: its total index" in html
+    assert "<dt>Why</dt><dd>kept for y, where its total index" in html
 
 
 def test_the_table_of_losses_is_short_and_names_every_factor_that_it_adds(plain):

@@ -61,7 +61,7 @@ def test_every_job_ends_with_indices_losses_main_effects_and_reasons():
     assert (rising["factor"], falling["factor"], falling["values"][::16]) == ("x1", "x2", [0, 1])
     assert rising["means"] == pytest.approx([3 * value - 1 for value in rising["values"]], abs=0.02)
     assert falling["means"] == pytest.approx([1.5 - 2 * value for value in falling["values"]], abs=0.02)
-    assert column(status, "note")[1::2] == ["kept for y: its total index is estimated at 25%", None]
+    assert column(status, "note")[1::2] == ["kept for y, where its total index is estimated at 25%", None]
     assert column(status, "linked") == [None] * 5
 
 
@@ -185,7 +185,7 @@ def test_each_output_has_its_indices_and_a_factor_says_which_it_is_kept_for():
     assert_indices(status, [1, 0, 0], output="a")
     assert_indices(status, [0.2, 0.8, 0], output="b")
     assert column(status, "kept_for")[:3] == ["a", "b", None]
-    assert "x2 keep (for b)" in words(result)
+    assert "x2 keep (mainly for b)" in words(result)
     assert [(row["total_index"], row["intervals"]["total_index"]) for row in status["results"][6:]] == [
         (None, None)
     ] * 3

@@ -245,12 +245,23 @@ def test_a_saltelli_sample_without_a_factor_table_is_aggregated():
     assert result.fixed == ["x3"]
 
 
-def test_a_table_starts_an_aggregated_job(sample):
+BY_TIME = [f"y_{time:g}" for time in TIMES]
+
+
+@pytest.mark.parametrize(
+    ("columns", "keys"), [([f"y[{entry}]" for entry in range(41)], {}), (BY_TIME, {}), (BY_TIME, {"outputs": ["y"]})]
+)
+def test_a_table_starts_an_aggregated_job(sample, columns, keys):
     inputs, outputs = sample
-    table = inputs.join(pd.DataFrame(outputs, columns=[f"y[{entry}]" for entry in range(41)]))
-    result = cmm.screen(two_spells, JOB | {"aggregate": True, "earlier_runs": table})
+    table = inputs.join(pd.DataFrame(outputs, columns=columns)[sorted(columns)])
+    result = cmm.screen(two_spells, JOB | {"aggregate": True, "earlier_runs": table} | keys)
     assert_exact(result)
     assert result["runs"]["done"] < 20
+
+
+def test_numbered_columns_that_are_fewer_than_the_entries_are_not_taken_for_them(sample):
+    table = sample[0].join(pd.DataFrame(sample[1], columns=BY_TIME).iloc[:, 1:])
+    assert "has no such column" in cmm.screen(two_spells, JOB | {"aggregate": True, "earlier_runs": table})["error"]
 
 
 def test_an_entry_that_one_run_alone_has_is_named(sample):

@@ -9,7 +9,7 @@ import yaml
 
 from cmm.method.job.errors import InputError
 from cmm.method.rules.certificate.wording import about_fixed_peaks
-from cmm.method.status.phrases import count
+from cmm.method.status.phrases import count, some
 from cmm.service.commands import JOB_ID
 from cmm.views.losses import about_keeping
 from cmm.views.reduced import reduced_job, to_fix
@@ -35,7 +35,12 @@ def main(options: Namespace) -> int:
         target.write_text(text, encoding="utf-8")
     else:
         print(text, end="")
-    note(f"Held at their nominal values: {count(len(to_fix(status, options.keep)), 'factor')}.")
+    fixed = to_fix(status, options.keep)
+    names = [*dict.fromkeys(row["factor"] for row in status["results"] if row["factor"] in fixed)]
+    held = f"{count(len(names), 'factor')} constant, at the nominal values: {some(names)}"
+    note(f"{target or 'This job'} holds {held}.")
+    if "earlier_runs" in status["spec"]:
+        note("It leaves out earlier_runs, since those rows vary the factors that are now constant.")
     for sentence in about_keeping(status, options.keep) if options.keep else about_fixed_peaks(status):
         note(sentence)
     for warning in not_yet_shown(status["warnings"]):

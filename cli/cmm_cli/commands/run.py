@@ -40,7 +40,7 @@ def main(options: Namespace) -> int:
     result.save_report(report)
     if result.state == "paused":
         note("Finished runs are kept. Once the cause is mended, the same command carries on.")
-    note(f"Job {status['id']}. Report: {report}")
+    note(f"Job {status['id']}. Report, with figures and a methods paragraph: {report}")
     return exit_status(status)
 
 

@@ -20,6 +20,7 @@ from cmm.files.runs.samples import about_missing_rows, as_columns, finished_runs
 from cmm.files.runs.table import Column, RunTable, is_gap, read_table
 from cmm.method.job.earlier_runs import EarlierRuns, check_size
 from cmm.method.job.errors import InputError, nearest, shown
+from cmm.method.job.series import columns_for
 from cmm.method.job.spec import Job
 from cmm.method.json_values import Json
 from cmm.method.sampling.finished_runs import FinishedRuns
@@ -96,7 +97,8 @@ def read_earlier_runs(job: Job) -> FinishedRuns | None:
     try:
         with collecting() as notices:
             paired = pair(listed := as_columns(job.factors, table), table, None, None)
-            values = outputs.read(paired, outputs.choose(paired, job.outputs or _possible_outputs(paired)), ())
+            wanted = columns_for(job.outputs, job.earlier_runs.columns) if job.outputs else _possible_outputs(paired)
+            values = outputs.read(paired, outputs.choose(paired, wanted), ())
     except InputError as error:
         raise InputError(_for_a_job(str(error)).removeprefix(KEY).lstrip(":, "), KEY) from None
     if (numbered := int(paired.input_places.max()) + 1) > len(table):

@@ -58,7 +58,7 @@ def _what_is_taken(submission: Submission) -> str | None:
         return "it takes those of that job's runs that it needs"
     earlier = submission.machine.study.earlier
     runs = int((earlier.have_outputs(submission.machine.job.outputs) & ~earlier.of_table).sum())
-    return f"its surrogate learns from {count(runs, 'earlier run')}" if runs else None
+    return f"its surrogate learns from {count(runs, 'run')} that earlier jobs made" if runs else None
 
 
 class CarryingOn:

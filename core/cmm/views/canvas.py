@@ -4,7 +4,9 @@ import base64
 import io
 import threading
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from matplotlib import rc_context
@@ -16,6 +18,7 @@ from cmm.method.json_values import Json
 from cmm.views.labels import Labels
 
 _DRAWING = threading.Lock()  # matplotlib's settings and font cache are shared by all threads
+_LABELS = ContextVar[Mapping[str, str]]("labels")
 WIDTH, COLUMN_WIDTH = 5.6, 3.5  # inches: on a page, and in a journal
 SMALLEST_TEXT = 7.0  # points, in a journal
 MOST_BARS = 20
@@ -73,9 +76,21 @@ def legend(
         figure.legend(handles=handles, title=title, loc="outside lower center", ncols=columns, **style)
 
 
+@contextmanager
+def labelled(labels: Mapping[str, str]) -> Iterator[None]:
+    """Figures that are drawn meanwhile show these texts, in full, in place of the names."""
+    token = _LABELS.set(labels)
+    try:
+        yield
+    finally:
+        _LABELS.reset(token)
+
+
 def literal(name: str, longest: int = 26) -> str:
     """A name that matplotlib will not take for a formula. A long one loses its middle, which tells least."""
-    if len(name) > longest:
+    if name in (labels := _LABELS.get({})):
+        name = labels[name]
+    elif len(name) > longest:
         name = f"{name[: longest - 1 - longest // 3]}…{name[-(longest // 3) :]}"
     return name.replace("$", r"\$")
 

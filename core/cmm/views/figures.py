@@ -130,7 +130,7 @@ def _plane(
             rasterized=len(alike) > 500,
         )
     sizes = limits.get("main" if across == "mu" else "total", ())
-    for index, (style, word) in enumerate(((":", "negligible up to"), ("--", "important from"))):
+    for index, (style, word) in enumerate(((":", "threshold for negligible"), ("--", "threshold for important"))):
         lines = [
             axes.axvline(sign * sizes[index], linestyle=style, **LINE)
             for sign in ((1, -1) if across == "mu" else (1,))
@@ -186,9 +186,8 @@ def _label(axes: Axes, points: list[tuple[float, float, Json]], labels: Labels) 
             inside = box[0] >= 0 and box[2] <= 1.02 and box[1] >= -0.0
             if inside and not any(box[0] < b[2] and b[0] < box[2] and box[1] < b[3] and b[1] < box[3] for b in taken):
                 anchor, align = (box[2], "right") if box[2] < x else (box[0], "left") if box[0] > x else (x, "center")
-                axes.text(
-                    anchor, box[1], name, ha=align, transform=axes.transAxes, fontsize=8, va="bottom", in_layout=False
-                )
+                text = axes.text(anchor, box[1], name, ha=align, va="bottom", transform=axes.transAxes, fontsize=8)
+                text.set(in_layout=False, zorder=1.5, bbox={"color": "white", "pad": 0})  # above a threshold's line
                 taken.append(box)
                 break
 

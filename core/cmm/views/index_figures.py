@@ -17,6 +17,7 @@ MARKS: dict[Index, Json] = {
     "total_index": {"label": "total, with interactions", "color": BLUE, "fmt": "o"},
     "first_index": {"label": "first-order", "color": ORANGE, "fmt": "s", "markerfacecolor": "white"},
 }
+FIXED: Json = {"style": "italic", "color": "#5f666e"}
 APART = 0.17  # of a row's height, from its middle to each of its two marks
 NOT_PROMISED = "so many runs failed that the intervals may not hold"
 MOST_MARKERS = 40
@@ -55,13 +56,17 @@ def indices(wording: Wording, output: str) -> Figure:
         axes.axhspan(place - 0.5, place + 0.5, color="#000000", alpha=0.04, linewidth=0)
     linked = {row["factor"]: len(row["linked"]) - 1 for row in shown if row["linked"]}
     name_bars(axes, [row["factor"] for row in shown], Labels(status), linked=linked)
+    fixed = set(wording.fixed() or ()) & {row["factor"] for row in shown}
+    for row, name in zip(shown, axes.get_yticklabels(), strict=True):
+        name.set(**FIXED if row["factor"] in fixed else {})
     axes.set_xlim(0, min(axes.get_xlim()[1], 1))
     axes.xaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     top = f"top {len(shown) + sum(linked.values()):,} of {len(ranked):,} factors; " if len(shown) < len(rows) else ""
     axes.set_xlabel(f"share of the variance of {literal(output)}", fontsize=9)
     doubt = "" if status["sobol"]["promised"] else f"\n{NOT_PROMISED}"
-    legend(figure, axes.get_legend_handles_labels()[0], f"{top}lines are 95% intervals{doubt}")
+    marked = "\nfactors in italics can be fixed" * bool(fixed)
+    legend(figure, axes.get_legend_handles_labels()[0], f"{top}lines are 95% intervals{marked}{doubt}")
     return figure
 
 
@@ -82,7 +87,7 @@ def loss(wording: Wording, output: str) -> Figure:
     axes.set(xlim=(0, None), ylim=(0, 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    order = ", ranked over all outputs" if len(status["outputs"]) > 1 else ""
+    order = ", in the order of their largest index for any output" if len(status["outputs"]) > 1 else ""
     axes.set_xlabel(f"number of factors kept, of {factors:,}{order}", fontsize=9)
     axes.set_ylabel(f"variance of {literal(output)} left out", fontsize=9)
     doubt = None if status["sobol"]["promised"] else NOT_PROMISED

@@ -47,12 +47,12 @@ def certificate(wording: Wording, output: str) -> Figure:
     if not (bets and bets["path"]):
         return notice("The test for a certificate has no observations")
     figure, axes = blank(3.2)
-    axes.set(xlabel="random points tested", ylabel="evidence (log e-value)")
+    axes.set(xlabel="random points tested", ylabel="evidence for fixing (log e-value)")
     numbers, evidence = np.transpose(bets["path"])
     axes.plot(numbers, evidence, color=BLUE)
-    axes.axhline(bets["boundary"], linestyle="--", label="evidence needed", **LINE)
-    axes.axvline(bets["fewest"], linestyle=":", label="fewest points (pilot)", **LINE)
+    axes.axhline(bets["boundary"], linestyle="--", label="evidence needed for the certificate", **LINE)
+    axes.axvline(bets["fewest"], linestyle=":", label="fewest points that it may rest on", **LINE)
     axes.set_xlim(left=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(figure, axes.get_legend_handles_labels()[0])
+    legend(figure, axes.get_legend_handles_labels()[0], columns=2)
     return figure

@@ -61,11 +61,13 @@ def _peak(series: Series, factor: str) -> list[str]:
 
 def _with_peaks(table: Table, series: Series) -> Table:
     legend = (
-        f"{series.extent()} Its indices are weighted by the variance at each entry. {table.legend} A peak is the "
-        "largest total index at any one entry, and is an estimate with no interval."
+        f"{series.extent()} Its indices are weighted by the variance at each entry. {table.legend} The peak index "
+        "is a factor's largest total index at any one entry, as an estimate with no interval. A dash means a tiny one."
     )
     rows = [row._replace(cells=[*row.cells, *_peak(series, row.factor)]) for row in table.rows]
-    return table._replace(legend=legend, columns=(*table.columns, "Peak", f"At {series.axis_name}"), rows=rows)
+    return table._replace(
+        legend=legend, columns=(*table.columns, "Peak index", f"Peak at {series.axis_name}"), rows=rows
+    )
 
 
 def _by_entry(wording: Wording, outputs: Outputs, series: Series) -> Table:
@@ -89,7 +91,7 @@ def _by_entry(wording: Wording, outputs: Outputs, series: Series) -> Table:
         f"{series.extent()} {meaning} The peak is the largest {measure} at any one entry. Both are estimates; the CSV "
         "and the JSON have every entry's own results."
     )
-    columns = f"Overall {measure}", "Peak", f"At {series.axis_name}"
+    columns = f"Overall {measure}", f"Peak {measure}", f"Peak at {series.axis_name}"
     return Table(series.name, wording.heading(series.name), legend, columns, rows)
 
 
@@ -140,7 +142,7 @@ def overview_of(
         for factor in np.argsort(-known.max(axis=1), kind="stable")[:most_factors].tolist()
     ]
     legend = "Each factor's total index" if of_indices else "Each factor's μ*, in standard deviations of the output"
-    legend += ", overall for a series." if outputs.series else "."
+    legend += ". For a series, that of all its entries together." if outputs.series else "."
     legend += f" These are the leading {len(rows)} of {len(first):,} factors." * (len(rows) < len(first))
     legend += f" These are the first {len(names)} of {len(outputs.names):,} outputs." * (
         len(names) < len(outputs.names)

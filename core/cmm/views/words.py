@@ -1,6 +1,9 @@
 """A status in plain words, for someone who has not read the paper. The job's rule supplies most of them."""
 
+from collections import Counter
+
 from cmm.method.job import limits
+from cmm.method.job.factors import varies
 from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.rules.wording import Line
@@ -114,9 +117,28 @@ def _as_long_again(status: Json) -> str:
     return f"max_seconds ended this job. To give it as long again: {how}"
 
 
+def _distributions(factors: list[Json]) -> str:
+    def kind(factor: Json) -> str:
+        if not varies(factor):
+            return "held constant"
+        if "choices" in factor:
+            return "categorical"
+        if name := factor.get("distribution"):
+            return "distributed as in a sample" if name == "empirical" else f"of SciPy's distribution {name}"
+        return ("log-uniform" if factor.get("scale") == "log" else "uniform") + " over integers" * bool(
+            factor.get("integer")
+        )
+
+    kinds = Counter(map(kind, factors)).most_common()
+    if len(kinds) == 1:
+        return f"Each input was {kinds[0][0]}"
+    return "Of the inputs, " + ", ".join(f"{n:,} {'was' if n == 1 else 'were'} {name}" for name, n in kinds)
+
+
 def methods(status: Json) -> str:
     """A paragraph that is true of this job."""
     sentences, runs = wording_of(status).methods(), status["runs"]
+    sentences.insert(1, _distributions(status["spec"]["factors"]))
     sentences += [text.removesuffix(".") for _, text in constraints(status)]
     sentences.append(f"The results rest on {count(runs['done'] + runs['failed'], 'model run')}")
     if status["reused_runs"]:
@@ -127,8 +149,8 @@ def methods(status: Json) -> str:
     if status["state"] != "done":
         sentences.append(f"The screening is incomplete: {INCOMPLETE.get(status['state'], 'it was still under way')}")
     version = status.get("version") or "(a version before 0.3.0)"
-    seed = "" if status.get("analysed") else f" and the random seed {status['spec']['seed']}"
-    sentences.append(f"The analysis used controlled-morris {version}, with its rule {status['spec']['rule']}{seed}")
+    seed = "" if status.get("analysed") else f", random seed {status['spec']['seed']}"
+    sentences.append(f"The analysis used controlled-morris {version} (rule “{status['spec']['rule']}”{seed})")
     return ". ".join(sentences) + "."
 
 

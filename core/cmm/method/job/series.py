@@ -30,6 +30,23 @@ def indexed_series(names: Sequence[str]) -> dict[str, list[str]]:
     return _grouped(names, _INDEXED)
 
 
+def columns_for(wanted: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """The wanted outputs, with a table's columns `v_0`, `v_10` and so on in place of the name of a series `v`."""
+    numbered = _grouped(columns, _NUMBERED)
+    return [column for name in wanted for column in select([*columns], [name]) or numbered.get(name, [name])]
+
+
+def numbered_columns(entries: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
+    """For each entry of a series `v`, its column in a table that has just as many, named as `v_0`, `v_10` and so on."""
+    numbered = _grouped(columns, _NUMBERED)
+    return {
+        entry: column
+        for series, its_entries in indexed_series(entries).items()
+        if len(numbered.get(series, ())) == len(its_entries)
+        for entry, column in zip(its_entries, numbered[series], strict=True)
+    }
+
+
 def _grouped(names: Sequence[str], pattern: re.Pattern[str]) -> dict[str, list[str]]:
     found, taken = defaultdict(list), set(names)
     for name in names:

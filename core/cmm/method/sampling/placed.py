@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmm.method.arrays import Bools, Floats, Ints
-from cmm.method.job.outputs import select
+from cmm.method.job.series import columns_for, numbered_columns
 from cmm.method.job.spec import Job
 from cmm.method.sampling.finished_runs import FinishedRuns
 from cmm.method.sampling.locating import locate
@@ -78,15 +78,18 @@ class PlacedRuns:
         none = np.zeros(len(self.rounds), dtype=bool)
         if not wanted:
             return np.asarray(np.any([none, *known.values()], axis=0))
-        return np.asarray(
-            np.all([known.get(one, none) for name in wanted for one in select([*known], [name]) or [name]], axis=0)
-        )
+        return np.asarray(np.all([known.get(name, none) for name in columns_for(wanted, [*known])], axis=0))
 
     def choose_outputs(self, names: list[str]) -> None:
         """A row that lacks any of them counts as failed. A table's only output is the model's only one, by any name."""
         lacking, columns = np.full(len(self.rounds), np.nan), self.columns
         if len(names) == len(columns) == 1 and self.of_table.any() and "y" in (*names, *columns):
             columns = dict(zip(names, columns.values(), strict=True))
+        for entry, column in numbered_columns(names, [name for name in columns if name not in names]).items():
+            # The runs of an earlier job have the model's own names.
+            columns = columns | {
+                entry: np.where(np.isnan(columns[column]), columns.get(entry, lacking), columns[column])
+            }
         self.outputs = np.array([columns.get(name, lacking) for name in names]).T.reshape(len(lacking), len(names))
         self.outputs[np.isnan(self.outputs).any(axis=1)] = np.nan
 

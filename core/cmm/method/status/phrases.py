@@ -21,6 +21,11 @@ def percent(share: float, *, up: bool = False) -> str:
     return "under 0.1%" if 0 < value < 0.05 else f"{round(value, digits):g}%"
 
 
+def about(share: float) -> str:
+    """An estimated share, which is never said to be all or nothing."""
+    return "over 99%" if share >= 0.995 else percent(share) if share < 0.0005 else f"about {percent(share)}"
+
+
 def percent_interval(bounds: Sequence[float]) -> str:
     """Rounded outwards, so that it stays true."""
     low, high = bounds
@@ -61,7 +66,7 @@ def count(number: int, noun: str) -> str:
 
 def some(names: Sequence[str]) -> str:
     more = len(names) - MOST_NAMES
-    return ", ".join(names[:MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+    return f"{', '.join(names[:MOST_NAMES])} and {more} more" if more > 1 else ", ".join(names)
 
 
 class Listing(str):

@@ -21,13 +21,16 @@ def _matter_but_are_small(status: Json) -> Iterator[str]:
     least = SMALL_INDEX * status["spec"]["share"]
     large = {row["factor"] for row in status["results"] if (row["total_index"] or 0) >= least}
     fixed = set(status["joint"]["fixed"])
-    why = "The tests compare a factor's effects with their thresholds, while an index grows with their square."
+    why = (
+        "An index grows with the square of a factor's effects. So effects that are large enough for the tests can "
+        "still be a small share of the variance."
+    )
     if names := [name for name in matter if name in fixed]:
-        yield f"Small enough to fix, although the tests say that they matter: {some(names)}. {why}"
+        yield f"Found to matter by the tests, yet small enough to fix: {some(names)}. {why}"
     elif names := [name for name in matter if name not in large]:
         yield (
-            f"The tests say that these matter, although each is estimated at under {percent(least)} of the variance: "
-            f"{some(names)}. {why} They are kept; rule variance would fix those that are small enough."
+            f"Found to matter by the tests, and so kept, yet estimated at under {percent(least)} of the variance: "
+            f"{some(names)}. {why} To fix as much as possible, use rule: variance."
         )
 
 

@@ -98,7 +98,7 @@ class CalibratedWording(EffectsWording):
             f"The chance that any effect is wrongly called important is at most {100 * self.spec['alpha']:g}%, "
             f"and that any important one is missed, at most {100 * self.spec['beta']:g}%."
         )
-        views = [("Why", sentence) for sentence in two_views.differences(self.status)]
+        views = [("Note", sentence) for sentence in two_views.differences(self.status)]
         return [*self._findings(), *views, sequential.assurance(self.status, promise)]
 
     def _findings(self) -> list[Line]:
@@ -116,7 +116,7 @@ class CalibratedWording(EffectsWording):
         fixed = [name for name in (*sorting.strong, *sorting.open, *sorting.weak) if name in self._fixed]
         small = [name for name in sorting.weak if name in self._spared]
         total = len(sorting.strong) + len(sorting.weak) + len(sorting.open)
-        lines = [line for line in sorting.lines("Matter", "") if line[0]] + between
+        lines = [line for line in sorting.lines("Influential", "") if line[0]] + between
         if small:
             of_all = joint["factors"] > len(fixed) and any(row["note"] == SMALL for row in self.status["results"])
             share = certificate.estimate(joint) if of_all else None
@@ -141,7 +141,9 @@ class CalibratedWording(EffectsWording):
         if pooled := len({row["factor"] for row in rows if row.get("pooled")}):
             sentences.append(f"Group screening showed {count(pooled, 'factor')} to be negligible")
         if helped := sum(test.get("control_variates", False) for row in rows for test in row["tests"].values()):
-            sentences.append(f"Control variates were used in {count(helped, 'test')}")
+            sentences.append(
+                f"In {count(helped, 'test')}, a regression on the other factors served as a control variate"
+            )
         if (self.status["joint"] or {}).get("fixed"):
             sentences.append(certificate.method(self.status))
         if self.status.get("sobol"):

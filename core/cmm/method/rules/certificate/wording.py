@@ -10,7 +10,7 @@ from cmm.method.json_values import Json
 from cmm.method.rules import endings
 from cmm.method.sobol.search import Search
 from cmm.method.status.document import Joint
-from cmm.method.status.phrases import count, percent, some
+from cmm.method.status.phrases import MOST_NAMES, about, count, percent, some
 from cmm.method.study import Study
 
 # From which sizes a job warns.
@@ -27,11 +27,10 @@ def estimate(joint: Json) -> str | None:
     if not shares:
         return None
     worst = max(shares, key=shares.__getitem__)
-    text = percent(shares[worst]) if shares[worst] < 0.0005 else f"about {percent(min(shares[worst], 1))}"
-    text += f" of the variance of {worst}" + (", the most of any output" if len(shares) > 1 else "")
+    text = f"{about(shares[worst])} of the variance of {worst}"
     if bounds := (joint.get("interval") or {}).get(worst):
         text += f" (95% interval: {percent(bounds[0])} to {percent(min(bounds[1], 1), up=True)})"
-    return text
+    return text + ", and no more for any other output" * (len(shares) > 1)
 
 
 def together(status: Json) -> str:
@@ -61,7 +60,7 @@ def _to_halve_it(status: Json) -> str:
     pilot = math.ceil(math.log(status["spec"]["beta"]) / math.log1p(-joint["unseen_share"] / 2))
     fewest = pilot - joint["bets"]["count"]
     more = f"{fewest:,} to {2 * fewest:,} more runs" if sobol else f"about {count(2 * fewest, 'more run')}"
-    return f" To halve that, set pilot: {pilot} ({more})." if pilot <= limits.PILOT else ""
+    return f" To halve that region, set pilot: {pilot} ({more})." if pilot <= limits.PILOT else ""
 
 
 def about_fixed_peaks(status: Json) -> Iterator[str]:
@@ -82,17 +81,20 @@ def method(status: Json) -> str:
     number = joint["bets"]["count"]
     fresh = "point" if "earlier_points" in (status.get("sobol") or {}) else "fresh random point"
     observed = count(number, fresh) if status.get("sobol") else f"{count(number, 'pair')} of random runs"
+    names = joint["fixed"]
+    fixed = f"the fixed factor {names[0]}" if len(names) == 1 else f"the {len(names):,} fixed factors as one group"
+    fixed += f" ({some(names)})" * (1 < len(names) <= MOST_NAMES)
     return (
         f"A sequential test (Waudby-Smith and Ramdas 2024) on {observed} showed, with "
-        f"{100 * (1 - spec['beta']):g}% confidence, that the total Sobol' index (Jansen 1999) of the "
-        f"{count(len(joint['fixed']), 'fixed factor')} as one group is at most {spec['share']:g}"
+        f"{100 * (1 - spec['beta']):g}% confidence, that the total Sobol' index (Jansen 1999) of {fixed} "
+        f"is at most {spec['share']:g}"
         f"{' for each output' * (len(joint['bound']) > 1)}, unless an effect is confined to less than "
         f"{percent(joint['unseen_share'], up=True)} of the input space"
     )
 
 
 def index_method(status: Json) -> str:
-    points = count(status["sobol"]["points"], "random point")
+    points = count(status["sobol"]["points"], "point" if "earlier_points" in status["sobol"] else "random point")
     points += " at which the model worked," if status["failures"]["count"] else ""
     return (
         f"First-order and total Sobol' indices (Sobol' 2001) were estimated from {points} with a Gaussian process "

@@ -34,11 +34,18 @@ def thresholds(status: Json, output: str) -> dict[str, tuple[float, float]]:
 
 
 def thresholds_legend(status: Json, output: str) -> str:
+    known = thresholds(status, output)
     limits = [
-        f"{SYMBOLS[name]} is negligible up to {figure(low)} and important from {figure(high)}"
-        for name, (low, high) in thresholds(status, output).items()
+        f"{SYMBOLS[name]} is negligible if it is at most {figure(low)}, and important if at least {figure(high)}"
+        for name, (low, high) in known.items()
     ]
-    return f" Here {'; '.join(limits)}. Between the two, either verdict may be given." if limits else ""
+    if not limits:
+        return ""
+    shape = " Nonlinear or interacting means that σ is above its lower threshold, however large μ* is."
+    return (
+        f" By the job's thresholds, in the units of {output}, {'; '.join(limits)}. The error rates are about values "
+        f"outside that gap, and one inside it may get either verdict.{shape * ('interaction' in known)}"
+    )
 
 
 def findings_on_grid(words: EffectsWording, remedy: str) -> list[Line]:
@@ -70,7 +77,7 @@ def assurance(status: Json, promise: str) -> Line:
 def methods(spec: Json, statistic: str) -> list[str]:
     """`statistic` says what the tests decide by."""
     tests = [
-        f"the {TEST_WORDS[name]} (at most {test['negligible']:g} against "
+        f"the {TEST_WORDS[name]} (negligible if at most {test['negligible']:g}, and important if "
         f"at least {test['important']:g} {UNITS[test['unit']]})"
         for name, test in spec["tests"].items()
     ]

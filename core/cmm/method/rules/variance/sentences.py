@@ -46,7 +46,7 @@ def why_kept(
     reasons = [f"{whose} is estimated at {percent(totals[output])}"] if known else ["the surrogate finds an effect"]
     if search.required[factor]:
         reasons.append("a large difference between two runs was traced to it" + " or to a linked factor" * bool(linked))
-    return outputs[output], f"kept for {outputs[output]}: {', and '.join(reasons)}"
+    return outputs[output], f"kept for {outputs[output]}, where {', and '.join(reasons)}"
 
 
 def about_later_runs(joint: Joint, rows: list[ResultRow], share: float) -> Iterator[str]:

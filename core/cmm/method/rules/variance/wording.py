@@ -10,14 +10,15 @@ from cmm.method.json_values import Json
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
 from cmm.method.sobol import tuning
-from cmm.method.status.phrases import count, percent, percent_interval, rough, some, tails_cut
+from cmm.method.status.phrases import about, count, percent, percent_interval, rough, some, tails_cut
 
 LOSSES_SHOWN = 3
 SMALL_INDEX = 0.4  # of `share`, up to which a row says what else its factor is kept for
 GIVEN_SAMPLE = (
     "An existing sample of runs was tested for agreement with the factors' distributions and for dependence between "
-    "them, and its independent points were taken in a random order"
+    "them, and was then treated as a simple random sample"
 )
+REPEATED_ROWS = 2  # of a table, in a deterministic job
 WIDE_INTERVAL = 0.1  # above which the answer says how to narrow it
 
 
@@ -43,12 +44,13 @@ class VarianceWording(Wording):
             return ""
         parts = [
             "An index is a share of the variance. The total index includes the factor's interactions.",
-            f"They come from a surrogate model that explains about {percent(scale['fitted'])} of the variance"
-            + (", and the intervals allow for the rest." if self.status.get("sobol") else "."),
+            f"The estimates come from a surrogate model that explains {about(scale['fitted'])} of the variance."
+            + " The intervals allow for its error, and for what the runs may have missed."
+            * bool(self.status.get("sobol")),
         ]
         if scale.get("noise") is not None:
             parts.append(
-                f"The rest includes the model's own randomness, which {tuning.NOISE_RUNS['reseeds']} repeated "
+                f"The remainder includes the model's own randomness, which {tuning.NOISE_RUNS['reseeds']} repeated "
                 f"runs put very roughly at {percent(scale['noise'])} of the variance."
             )
         if any(row.get("linked") for row in self.status["results"]):
@@ -72,7 +74,7 @@ class VarianceWording(Wording):
         if self.size(row) > SMALL_INDEX * self.spec["share"]:
             return ""
         if row.get("kept_for") not in (None, row["output"]):
-            return f" (for {row['kept_for']})"
+            return f" (mainly for {row['kept_for']})"
         return " (for failures)" if not row.get("kept_for") and "failures gather" in (row.get("note") or "") else ""
 
     def cells(self, row: Json) -> list[str]:
@@ -88,7 +90,10 @@ class VarianceWording(Wording):
         ]
 
     def answer(self) -> list[Line]:
-        joint, indices = self.status["joint"], [*self._series(), *self._indices(), *self._interactions()]
+        joint, indices = (
+            self.status["joint"],
+            [*self._table(), *self._series(), *self._indices(), *self._interactions()],
+        )
         if joint and joint["fixed"]:
             return [*self.sorting.lines("Keep", "Fix"), ("Certificate", certificate.together(self.status)), *indices]
         if self.sorting.strong:
@@ -98,6 +103,20 @@ class VarianceWording(Wording):
             )
             return [*self.sorting.lines("Keep", "Fix"), ("Certificate", why), *indices]
         return [*self._best_set(), *self._losses(), *indices]
+
+    def _table(self) -> Iterator[Line]:
+        """What the rows of a table of runs were taken for."""
+        if not (rows := (self.status.get("sobol") or {}).get("earlier_points")):
+            return
+        joint = self.status["joint"]
+        parts = [
+            f"The table passed as a random sample of the factors' distributions, and gave {count(rows, 'point')}.",
+            "If it is a Latin hypercube or a Sobol' sequence, the confidence levels have been checked by simulation, "
+            "but have no proof.",
+        ]
+        if joint["fixed"] and not joint["held"]:
+            parts.append("No run has tried the fixed factors at their nominal values.")
+        yield "Earlier runs", " ".join(parts)
 
     def _aggregated(self) -> str:
         return some([f"{one['name']} ({len(one['entries']):,} entries)" for one in self.status.get("series", ())])
@@ -156,7 +175,7 @@ class VarianceWording(Wording):
             f"{percent(sobol['unseen_share'], up=True)} of the input space."
             if sobol["promised"]
             else "So many runs failed that the intervals may not hold.",
-            f"The least certain total index is known to ±{percent(widest / 2, up=True)} of the variance.",
+            f"The widest interval of a total index spans {percent(widest, up=True)} of the variance.",
         ]
         if self.status["state"] == "done" and not self.spec.get("precision") and widest > WIDE_INTERVAL:
             half = WIDE_INTERVAL / (2 if widest > 1.5 * WIDE_INTERVAL else 4)
@@ -168,7 +187,7 @@ class VarianceWording(Wording):
             how = f"add precision: {half:g} to the job and {how}"
             if self.status.get("analysed"):
                 how = f"run a job under rule variance with precision: {half:g}, and this table as earlier_runs"
-            parts.append(f"To narrow that to ±{percent(half)}, {how}.")
+            parts.append(f"To narrow it to {percent(2 * half)}, {how}.")
         if any("sample" in factor for factor in self.spec["factors"]) and self.status.get("analysed"):
             parts.append(
                 "The factors' distributions were estimated from the sample, and the intervals allow for that. "
@@ -191,7 +210,7 @@ class VarianceWording(Wording):
         by_pair: dict[str, list[Json]] = defaultdict(list)
         for pair in sorted(self.status["pairs"], key=lambda pair: -pair["variance_share"]):
             by_pair[" × ".join(pair["factors"])].append(pair)
-        of = " of {output}" if len(self.status["outputs"]) > 1 else ""
+        of = " for {output}" if len(self.status["outputs"]) > 1 else ""
         named = [
             f"{names} ({'up to ' * bool(others)}{percent(largest['variance_share'])}{of.format(**largest)})"
             for names, (largest, *others) in by_pair.items()
@@ -206,9 +225,16 @@ class VarianceWording(Wording):
             return Progress("narrowing the intervals", made, made + (self.status["timing"]["runs_remaining"] or 0))
         kept = len(self.sorting.open) - len(self._candidates) if self._candidates else 0
         if not (bets := joint.get("bets")) or not bets["path"]:
-            return Progress(f"searching, {kept} kept so far", 0, 0)
+            return Progress(f"searching, {count(kept, 'factor')} kept so far", 0, 0)
         done = round(100 * max(0, min(1, bets["count"] / bets["fewest"], bets["path"][-1][1] / bets["boundary"])))
-        return Progress(f"certifying, {kept} kept" if kept else None, done, 100)
+        return Progress(f"certifying, {count(kept, 'factor')} kept" if kept else None, done, 100)
+
+    def _new_runs(self) -> str:
+        """Beside a table's rows."""
+        repeated = "Some of its runs were repeated, to check that the model still gives their outputs"
+        if self.status["runs"]["done"] + self.status["runs"]["failed"] <= REPEATED_ROWS:
+            return repeated
+        return f"{repeated}; other new runs were made where the sample did not suffice"
 
     def methods(self) -> list[str]:
         spec, joint = self.spec, self.status["joint"]
@@ -234,13 +260,15 @@ class VarianceWording(Wording):
                 certificate.index_method(self.status),
             ]
             if earlier := sobol.get("earlier_points"):
-                further = f"Any further points{sentences[0].removeprefix('Points')}"
-                chosen = "Factors to keep were chosen with a Gaussian process surrogate"
-                sentences[:2] = [f"{GIVEN_SAMPLE}, and gave the first {earlier:,} points", further, chosen]
+                sentences[:2] = [
+                    f"{GIVEN_SAMPLE} of {count(earlier, 'point')}",
+                    self._new_runs(),
+                    "The factors to keep were chosen with a surrogate model",
+                ]
         if names := self._aggregated():
             sentences.append(
-                f"Each series, namely {names}, was treated as one output whose variance is the sum of its entries' "
-                "variances, which gives aggregated Sobol' indices (Lamboni et al. 2011; Gamboa et al. 2014)"
+                f"For the series {names}, each index is the mean of those at the single entries, weighted by their "
+                "variances (aggregated Sobol' indices: Lamboni et al. 2011; Gamboa et al. 2014)"
             )
         varied = count(len({row["factor"] for row in self.status["results"]}), "factor")
         sentences.insert(0, f"A variance-based sensitivity analysis was made of {varied}")
