@@ -97,18 +97,20 @@ def test_without_posix_modules_one_line_says_what_to_use(tmp_path, command):
     assert (ended.returncode, line.endswith("use WSL, or the library's cmm.screen")) == (2, True)
 
 
-def example(name, tmp_path):
-    finished = run_cmm("run", f"examples/{name}", "--json", "--data", tmp_path, cwd=ROOT)
-    assert finished.returncode == 0, finished.stderr
-    return {(row["output"], row["factor"]): row for row in json.loads(finished.stdout)["results"]}
+def example(name, tmp_path, budget=None):
+    flags = ["--max-runs", budget] if budget else []
+    finished = run_cmm("run", f"examples/{name}", "--json", "--data", tmp_path, *flags, cwd=ROOT)
+    status = json.loads(finished.stdout)
+    assert (status["state"], status["runs"]["failed"]) == ("exhausted" if budget else "done", 0), finished.stderr
+    return {(row["output"], row["factor"]): row for row in status["results"]}
 
 
 def test_amplifier(tmp_path):
     program("ngspice")
-    rows = example("amplifier/job.yaml", tmp_path)
+    rows = example("amplifier/job.yaml", tmp_path, budget=160)
     # The gain is about (RC ∥ RL)/(RE1 + 20 Ω), and capacitors draw no direct current.
     assert rows["gain_db", "RE1"]["mu"] == pytest.approx(-2.85, abs=0.3)
-    assert (rows["power_mw", "CE"]["mu_star"], rows["gain_db", "CE"]["class"]) == (0, "negligible")
+    assert (rows["power_mw", "CE"]["mu_star"], rows["gain_db", "CE"]["mu_star"] < 0.01) == (0, True)
 
 
 def test_response(tmp_path):

@@ -89,6 +89,9 @@ def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, 
     store.database.close()
 
 
+@pytest.mark.parametrize(
+    ("restored", "database_url"), [*((name, "sqlite") for name in FORMATS), (FORMATS[0], "postgres")], indirect=True
+)
 def test_cmm_run_finds_its_job_and_carries_on(restored, tmp_path, request):
     url, expected = restored
     stored, job = expected["exhausted under cmm run"], tmp_path / "job.toml"

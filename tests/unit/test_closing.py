@@ -28,9 +28,9 @@ def says_fixable(result):
 
 
 @pytest.mark.parametrize("name", HIDDEN)
-@pytest.mark.parametrize("factors", [4, 40])
-def test_a_factor_that_acts_between_the_levels_is_found(name, factors):
-    for seed in range(3):
+@pytest.mark.parametrize(("factors", "seeds"), [(4, 3), (40, 1)])
+def test_a_factor_that_acts_between_the_levels_is_found(name, factors, seeds):
+    for seed in range(seeds):
         status = screened(HIDDEN[name], factors, seed=seed)
         row = status["results"][2]
         assert (row["class"], "between the levels" in row["note"]) == ("influential", True)

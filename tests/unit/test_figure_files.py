@@ -11,6 +11,7 @@ from matplotlib.text import Text
 import cmm
 from cmm.views import figure_files, figures
 
+pytestmark = pytest.mark.xdist_group("figure files")  # which share their screenings
 NAMES = [f"saturated conductivity of layer {number}" for number in range(6)]
 FACTORS = [{"name": name, "low": 1e-5, "high": 3e-5, "unit": "m/s", "description": "From the survey"} for name in NAMES]
 

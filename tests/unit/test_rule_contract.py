@@ -29,6 +29,8 @@ OWN_KEYS = {
     "linearity": {"rounds": 20, "tolerance": 1e-4},
 }
 FOUND = ("state", "warnings", "rounds", "tests", "outputs", "joint", "sobol", "failures", "results")
+UNDISTURBED = {}
+pytestmark = pytest.mark.xdist_group("rule contract")
 
 
 def tricky(x):
@@ -45,6 +47,14 @@ def job(request, monkeypatch):
     return {"factors": unit(12), "rule": request.param, "seed": 3} | OWN_KEYS.get(request.param, {})
 
 
+@pytest.fixture
+def whole(job):
+    """The result of the undisturbed job."""
+    if job["rule"] not in UNDISTURBED:
+        UNDISTURBED[job["rule"]] = cmm.screen(tricky, job)
+    return UNDISTURBED[job["rule"]]
+
+
 def found(result):
     return {key: result[key] for key in FOUND}
 
@@ -55,17 +65,17 @@ def typed(kind, document):
 
 
 @pytest.mark.parametrize("ahead", [1, 7, 60])
-def test_the_order_of_arrival_and_running_ahead_change_no_result(job, ahead):
+def test_the_order_of_arrival_and_running_ahead_change_no_result(job, whole, ahead):
     screening, out, rng = cmm.Screening(job | {"parallelism": ahead}), [], random.Random(ahead)
     while not screening.finished:
         out += screening.ask()
         rng.shuffle(out)
         for run in [out.pop() for _ in range(min(len(out), 15))] * 2:
             screening.tell(run, tricky(run.inputs))
-    assert found(screening.result()) == found(cmm.screen(tricky, job))
+    assert found(screening.result()) == found(whole)
 
 
-def test_it_can_be_saved_and_restored_after_any_batch(job):
+def test_it_can_be_saved_and_restored_after_any_batch(job, whole):
     spec, factors = resolve(job, 0), {}
     machine = Machine(spec)
     inputs = Inputs(machine.space)
@@ -73,7 +83,7 @@ def test_it_can_be_saved_and_restored_after_any_batch(job):
         state, changed = json.loads(json.dumps(checkpoint.save(machine), allow_nan=False))
         factors |= {int(factor): saved for factor, saved in changed.items()}
         machine = checkpoint.restore(spec, state, factors)
-    assert found(summarise(machine, machine.state) | {"state": machine.state}) == found(cmm.screen(tricky, job))
+    assert found(summarise(machine, machine.state) | {"state": machine.state}) == found(whole)
 
 
 def test_failed_runs_are_counted_and_never_become_numbers(job):
@@ -93,8 +103,8 @@ def test_a_model_that_always_fails_is_stopped_soon(job):
 
 
 @pytest.mark.parametrize("part", [0.02, 0.3, 0.6])
-def test_the_budget_holds_and_a_higher_one_carries_on_to_the_same_end(job, part):
-    whole, (model, calls) = cmm.screen(tricky, job), recording(tricky)
+def test_the_budget_holds_and_a_higher_one_carries_on_to_the_same_end(job, whole, part):
+    model, calls = recording(tricky)
     budget = max(1, int(part * whole["runs"]["done"]))
     if job["rule"] == "fixed":
         with pytest.raises(ValueError, match="above max_runs"):
@@ -114,8 +124,8 @@ def test_the_budget_holds_and_a_higher_one_carries_on_to_the_same_end(job, part)
     assert 0 <= extra <= (2 * early["count"] if early else 0)
 
 
-def test_its_status_fits_the_schema_and_can_be_shown_and_submitted_again(job):
-    result = cmm.screen(tricky, job)
+def test_its_status_fits_the_schema_and_can_be_shown_and_submitted_again(whole):
+    result = whole
     assert typed(LocalStatus, result.to_dict()) == result.to_dict()
     assert typed(FactorHistory, result.factor("x2")) == result.factor("x2")
     assert "x1" in repr(result)

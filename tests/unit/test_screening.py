@@ -34,7 +34,7 @@ TRICKY = {
 @settings(max_examples=6)
 @given(seed=st.integers(0, 1000), design=st.sampled_from(["star", "trajectory"]))
 def test_pools_end_the_same_in_any_order_of_arrival(seed, design):
-    job, rng = TRICKY | {"seed": seed, "design": design}, random.Random(seed)
+    job, rng = TRICKY | {"seed": seed, "design": design, "share": None}, random.Random(seed)
     screening, out = cmm.Screening(job | {"parallelism": 40}), []
     while not screening.finished:
         out += screening.ask()
@@ -48,7 +48,7 @@ def test_pools_end_the_same_in_any_order_of_arrival(seed, design):
     ("model", "job"),
     [
         (tricky, TRICKY),
-        (morris20.minus, {"factors": unit(20), "tests": TESTS}),
+        (morris20.minus, {"factors": unit(20), "tests": TESTS, "share": None}),
     ],
 )
 def test_pools_and_control_variates_are_restored_whole(model, job):
@@ -110,7 +110,7 @@ def test_cancelling_and_purely_interacting_members_do_not_slip_through_a_pool(se
             x["x1"] + 9 * (x["x2"] > 0.9) * (x["x50"] - x["x51"]) + 30 * max(x["x90"] - 0.5, 0) * max(x["x91"] - 0.5, 0)
         )
 
-    status = screened(model, 120, seed=seed, tests={"total": {"negligible": 0.3, "important": 0.9}})
+    status = screened(model, 120, seed=seed, share=None, tests={"total": {"negligible": 0.3, "important": 0.9}})
     assert [row["factor"] for row in status["results"] if row["class"] != "negligible"] == [
         "x1",
         "x2",
@@ -122,7 +122,7 @@ def test_cancelling_and_purely_interacting_members_do_not_slip_through_a_pool(se
 
 
 def test_control_variates_save_runs_on_the_papers_function():
-    helped, plain = (screened(morris20.minus, 20, tests=TESTS, control_variates=on) for on in (True, False))
+    helped, plain = (screened(morris20.minus, 20, tests=TESTS, share=None, control_variates=on) for on in (True, False))
     assert helped["runs"]["done"] < plain["runs"]["done"] / 2
     assert any(tests["main"]["control_variates"] for tests in column(helped, "tests"))
 

@@ -13,6 +13,7 @@ from cmm.views.series import Outputs
 from cmm.views.tables import overview_of, table_of
 from tests.support.jobs import unit
 
+pytestmark = pytest.mark.xdist_group("series views")  # which share their screenings
 HOURS = np.arange(0, 60, 2.0)
 EARLY, LATE = np.exp(-HOURS / 10), np.exp(-np.square(HOURS - 40) / 50)
 KEYS = {
