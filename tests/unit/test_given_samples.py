@@ -90,7 +90,7 @@ def test_an_empirical_distribution_is_sampled_by_its_quantiles():
     factor, seen = {"name": "a", "distribution": "empirical", "sample": [0, 1, 1, 9]}, []
     cmm.screen(
         lambda x: seen.append(x["a"]) or x["a"],
-        {"factors": [factor], "rule": "fixed", "rounds": 9, "levels": 7, "jump": 3},
+        {"factors": [factor], "rule": "fixed", "rounds": 9, "levels": 7, "jump": 3, "seed": 1},
     )
     assert sorted(set(np.round(seen, 9))) == [0, 0.5, 1, 5, 9]
     for wrong, words in (({"sample": [2, 1]}, "sort it"), ({"sample": None}, "go together")):
