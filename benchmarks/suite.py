@@ -95,7 +95,8 @@ def _shares(shares: list[float]) -> str:
     return f"{mean(shares):.1%} ({max(shares):.1%})"
 
 
-CERTIFICATE = ["Simulator", "Factors", "Certificate: runs", "left out", "SALib's Morris: runs", "left out"]
+LEFT_OUT = "Variance left out (worst seed)"
+CERTIFICATE = ["Simulator", "Factors", "Certificate: runs", LEFT_OUT, "SALib's Morris: runs", LEFT_OUT]
 
 
 def certificate_table(rows: list[dict[str, Any]]) -> list[list[Any]]:

@@ -126,6 +126,7 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("--kind", metavar="K", help=KINDS)
     relabel = "show an output, a series' axis or a factor as TEXT, such as 'T=temperature [K]'; may be repeated"
     plot.add_argument("--label", action="append", metavar="NAME=TEXT", help=relabel)
+    plot.add_argument("--descriptions", action="store_true", help="show the factors by their descriptions")
     plot.add_argument("--output", metavar="NAME", help="the model's output or series to draw (default: the first)")
     summary = "write the job for the next study, with the fixed factors as constants"
     reduce = command("reduce", summary, "--url", "--models", "--data")

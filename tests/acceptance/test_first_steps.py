@@ -31,7 +31,7 @@ def test_from_an_empty_folder_to_a_reduced_job(command, tmp_path, monkeypatch):
     assert command("plot", "job.yaml", "-o", "indices.svg")[:2] == (0, "indices.svg\n")
     assert "share of the variance of sag_mm" in (tmp_path / "indices.svg").read_text()
     assert command("plot", "job.yaml", "-o", "a.svg", "--label", "sag_mm=sag = $w$ [mm]", "--label", "load=F")[0] == 0
-    assert all(text in (tmp_path / "a.svg").read_text() for text in ("of sag = $w$ [mm]", ">F<", "can be fixed"))
+    assert all(text in (tmp_path / "a.svg").read_text() for text in ("of sag = $w$<", ">F<", "can be fixed"))
     assert "did you mean 'load'" in command("plot", "job.yaml", "-o", "a.svg", "--label", "lod=F")[2]
     for wrong, remedy in (("a.jpg", ".pdf, .svg or .png"), ("no/a.pdf", "make it first"), ("a.pdf --kind x", "loss")):
         code, _, said = command("plot", job["id"], "-o", *wrong.split())

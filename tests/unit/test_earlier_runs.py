@@ -36,7 +36,7 @@ def test_enough_earlier_runs_certify_after_two_repeats():
         150,
     )
     assert "earlier_runs" not in result.reduced()
-    assert "No run has tried the fixed factors at their nominal values" in " ".join(str(result).split())
+    assert "It was not checked how far the output shifts" in " ".join(str(result).split())
     assert not any(words in methods(result.to_dict()) for words in ("pick-freeze", "other new runs", "random point"))
 
 

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 import cmm
-from cmm.views import figure_files, figures
+from cmm.views import canvas, figure_files, figures
 
 pytestmark = pytest.mark.xdist_group("figure files")  # which share their screenings
 NAMES = [f"saturated conductivity of layer {number}" for number in range(6)]
@@ -45,6 +45,17 @@ def test_long_names_fit_the_column_in_type_that_can_be_read(statuses, rule, kind
     assert len({text.get_text() for text in figure.axes[0].get_yticklabels()}) == len(figure.axes[0].get_yticks())
     boxes = [text.get_window_extent() for text in names if text.get_text() and text.get_visible()]
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_a_label_stands_for_the_name_and_the_unit_and_a_share_has_no_unit(statuses):
+    with canvas.labelled({NAMES[0]: "K [mm/h]", "flow": "discharge [m³/s]"}):
+        indices, series = (figures.draw(statuses["variance"].to_dict(), kind, "flow") for kind in ("indices", "series"))
+    assert [text.get_text() for text in indices.axes[0].get_yticklabels()[:2]] == [
+        "K [mm/h]",
+        "saturated conduct… layer 1 [m/s]",
+    ]
+    assert indices.axes[0].get_xlabel().endswith("of discharge")
+    assert series.axes[1].get_ylabel().endswith("deviation [m³/s]")
 
 
 def test_the_ending_chooses_the_format(statuses, tmp_path):

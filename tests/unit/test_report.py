@@ -23,7 +23,10 @@ def test_it_has_the_factors_what_was_assumed_the_failures_and_the_methods(tmp_pa
     factors, _, assumed = text.partition("Factors and their ranges")[2].partition("What was assumed in reading them")
     assert re.search(r"depth .*0\.5 to 2 .* m porosity .*0\.1 to 0\.4", factors)
     assert "percentages go to the model as fractions" in assumed
-    assert "Each input was uniform" in text and "of the fixed factor idle is at most 0.05" in text
+    assert (
+        "The factors were independent and uniform. The output was y." in text
+        and "of the fixed factor idle is at most 0.05" in text
+    )
     assert "None of the runs behind this result failed" in text
     assert f"controlled-morris {cmm.__version__} (rule “variance”, random seed 77)" in text
     assert REFERENCES["Sobol' 2001"] in text and REFERENCES["Morris 1991"] not in text

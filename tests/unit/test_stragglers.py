@@ -120,6 +120,6 @@ def test_the_result_says_why_a_small_factor_matters_and_a_larger_one_does_not():
 
     tests = {"total": {"negligible": 1.2, "important": 3}, "interaction": {"negligible": 0.1, "important": 0.4}}
     text = said(cmm.screen(model, {"factors": unit(5), "tests": tests, "seed": 1}))
-    assert "and so kept, yet estimated at under 1% of the variance: x3, x4." in text
+    assert "although the total index is under 1%: x3, x4." in text
     assert "x2 is negligible and x" in text
     assert "matters because its effects differ much from place to place" in text

@@ -39,7 +39,7 @@ def test_it_keeps_what_matters_and_estimates_shares_and_pairs():
 
 def test_the_pilot_that_the_answer_names_halves_the_unseen_region():
     first = cmm.screen(leaders, {"factors": unit(8), "rule": "variance", "seed": 1})
-    pilot = int(" ".join(repr(first).split()).split("set pilot: ")[1].split()[0])
+    pilot = int(" ".join(repr(first).split()).split("add pilot: ")[1].split()[0])
     assert certified(leaders, pilot=pilot)["joint"]["unseen_share"] <= first["joint"]["unseen_share"] / 2
 
 

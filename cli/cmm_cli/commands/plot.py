@@ -4,8 +4,11 @@ from argparse import Namespace
 
 from cmm.method.job.errors import InputError, nearest
 from cmm.method.json_values import Json
+from cmm.views.labels import Labels
 from cmm.views.series import Outputs
 from cmm_cli.finding_jobs import status_of
+
+LONGEST_LABEL = 36  # letters of a description, which leave a column room for the data
 
 
 def main(options: Namespace) -> int:
@@ -15,11 +18,18 @@ def main(options: Namespace) -> int:
     if not options.file.parent.is_dir():
         raise InputError(f"there is no folder {options.file.parent} for the figure; make it first")
     status, _ = status_of(options, options.id)
-    with canvas.labelled(_labels(status, options.label or [])):
+    with canvas.labelled(
+        (_descriptions(status) if options.descriptions else {}) | _labels(status, options.label or [])
+    ):
         figure = figures.draw(status, options.kind or figures.main_kind(status, options.output), options.output)
     figure_files.save(figure, options.file)
     print(options.file)
     return 0
+
+
+def _descriptions(status: Json) -> dict[str, str]:
+    labels, names = Labels(status), [factor["name"] for factor in status["spec"]["factors"]]
+    return {name: text + labels.unit(name) for name in names if (text := labels.description(name, LONGEST_LABEL))}
 
 
 def _labels(status: Json, given: list[str]) -> dict[str, str]:

@@ -55,7 +55,7 @@ def _taking_over(earlier: Json, changes: list[str]) -> str:
 
 def _what_is_taken(submission: Submission) -> str | None:
     if submission.columns["reuses"]:
-        return "it takes those of that job's runs that it needs"
+        return "it reuses any run of that job that is at a point that it needs"
     earlier = submission.machine.study.earlier
     runs = int((earlier.have_outputs(submission.machine.job.outputs) & ~earlier.of_table).sum())
     return f"its surrogate learns from {count(runs, 'run')} that earlier jobs made" if runs else None

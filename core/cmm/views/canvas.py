@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -95,8 +96,18 @@ def literal(name: str, longest: int = 26) -> str:
     return name.replace("$", r"\$")
 
 
-def with_unit(name: str, labels: Labels) -> str:
-    return literal(name) + literal(labels.unit(name), 16)
+def name_and_unit(name: str, longest: int = 26) -> tuple[str, str]:
+    """Only a label that ends as in " [m/s]" has a unit."""
+    text = literal(name, longest)
+    unit = re.search(r" \[[^][]*\]$", text) if name in _LABELS.get({}) else None
+    return (text[: unit.start()], unit[0]) if unit else (text, "")
+
+
+def with_unit(name: str, labels: Labels, longest: int = 26) -> str:
+    """A label stands for the unit too. No line breaks within a unit."""
+    text, unit = name_and_unit(name, longest)
+    unit = unit if name in _LABELS.get({}) else literal(labels.unit(name), 16)
+    return text + unit[:1] + unit[1:].replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def name_bars(

@@ -30,7 +30,7 @@ TITLES = {
     "main-effects": "Which way each factor pushes: estimated main effects",
     "loss": "Variance left out, by the number of factors kept",
     "series": "Each factor's effect along the series: estimates",
-    "certificate": "Evidence for the certificate, point by point",
+    "certificate": "Progress of the certificate's sequential test",
 }
 OF_INDICES = {
     "indices": index_figures.indices,

@@ -10,7 +10,19 @@ from cmm.method.rules.wording import Wording
 from cmm.method.status.phrases import count, exact_percent
 from cmm.method.status.results import Index
 from cmm.views import losses
-from cmm.views.canvas import BLUE, GREEN, LINE, MOST_BARS, ORANGE, blank, legend, literal, name_bars, notice
+from cmm.views.canvas import (
+    BLUE,
+    GREEN,
+    LINE,
+    MOST_BARS,
+    ORANGE,
+    blank,
+    legend,
+    literal,
+    name_and_unit,
+    name_bars,
+    notice,
+)
 from cmm.views.labels import Labels
 
 MARKS: dict[Index, Json] = {
@@ -63,7 +75,7 @@ def indices(wording: Wording, output: str) -> Figure:
     axes.xaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     top = f"top {len(shown) + sum(linked.values()):,} of {len(ranked):,} factors; " if len(shown) < len(rows) else ""
-    axes.set_xlabel(f"share of the variance of {literal(output)}", fontsize=9)
+    axes.set_xlabel(f"Sobol' index: share of the variance of {name_and_unit(output)[0]}", fontsize=9)
     doubt = "" if status["sobol"]["promised"] else f"\n{NOT_PROMISED}"
     marked = "\nfactors in italics can be fixed" * bool(fixed)
     legend(figure, axes.get_legend_handles_labels()[0], f"{top}lines are 95% intervals{marked}{doubt}")
@@ -89,7 +101,7 @@ def loss(wording: Wording, output: str) -> Figure:
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     order = ", in the order of their largest index for any output" if len(status["outputs"]) > 1 else ""
     axes.set_xlabel(f"number of factors kept, of {factors:,}{order}", fontsize=9)
-    axes.set_ylabel(f"variance of {literal(output)} left out", fontsize=9)
+    axes.set_ylabel(f"variance of {name_and_unit(output)[0]} left out", fontsize=9)
     doubt = None if status["sobol"]["promised"] else NOT_PROMISED
     legend(figure, axes.get_legend_handles_labels()[0], doubt, columns=2)
     return figure

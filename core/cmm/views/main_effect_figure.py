@@ -12,7 +12,7 @@ from cmm.method.job.factors import varies
 from cmm.method.json_values import Json
 from cmm.method.rules.wording import Wording
 from cmm.method.status.phrases import about
-from cmm.views.canvas import BLUE, WIDTH, Picture, literal, notice
+from cmm.views.canvas import BLUE, WIDTH, Picture, literal, notice, with_unit
 from cmm.views.index_figures import why_no_indices
 from cmm.views.labels import Labels
 
@@ -48,13 +48,12 @@ def main_effects(wording: Wording, output: str) -> Figure:
             _points(axes, effect, longest)
         else:
             _curve(axes, effect, factor)
-        unit = literal(labels.unit(factor["name"]), longest)
-        name = literal(factor["name"], 2 * longest - 4) + unit[:1] + unit[1:].replace(" ", "\N{NO-BREAK SPACE}")
+        name = with_unit(factor["name"], labels, 2 * longest - 4)
         axes.set_xlabel(fill(name, longest - 3, break_on_hyphens=False), fontsize=8.5)
     over = ", over all entries" if any(series["name"] == output for series in status.get("series", ())) else ""
     figure.supylabel(f"estimated mean of {literal(output, 8 + 12 * rows)}{over}", fontsize=9)
     fitted = next(scale["fitted"] for scale in status["outputs"] if scale["name"] == output)
-    figure.supxlabel(f"estimates from a surrogate that explains {about(fitted)} of the variance", fontsize=8.5)
+    figure.supxlabel(f"from a surrogate that explains {about(fitted)} of the variance", fontsize=8.5)
     return figure
 
 

@@ -9,6 +9,8 @@ REFERENCES = {
     "sensitivity analysis. A unified approach. Computer Physics Communications 182(4), 978–988.",
     "Gamboa et al. 2014": "Gamboa, F., Janon, A., Klein, T. and Lagnoux, A. (2014). Sensitivity analysis for "
     "multidimensional and functional outputs. Electronic Journal of Statistics 8, 575–603.",
+    "Holm 1979": "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
+    "Statistics 6(2), 65–70.",
     "Jansen 1999": "Jansen, M. J. W. (1999). Analysis of variance designs for model output. Computer Physics "
     "Communications 117(1–2), 35–43.",
     "Lamboni et al. 2011": "Lamboni, M., Monod, H. and Makowski, D. (2011). Multivariate sensitivity analysis to "

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from cmm.method.rules.wording import Wording
-from cmm.views.canvas import BLUE, GREEN, ORANGE, WIDTH, Picture, legend, literal, notice
+from cmm.views.canvas import BLUE, GREEN, ORANGE, WIDTH, Picture, legend, literal, name_and_unit, notice
 from cmm.views.series import Series
 
 COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#000000", "#56B4E9", "#E69F00", "#8A8F98")
@@ -46,12 +46,14 @@ def series_figure(wording: Wording, series: Series) -> Figure:
         axes.margins(x=0.01)
     if series.of_indices:
         above.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    name = literal(series.name, 16)
-    above.set_ylabel("estimated total index" if series.of_indices else f"estimated μ*, on {name}", fontsize=9)
-    below.set_ylabel(f"standard deviation\nof {name}", fontsize=9)
+    name, unit = name_and_unit(series.name)
+    measure = f"estimated total index for {name}" if series.of_indices else f"estimated μ* on {name}{unit}"
+    above.set_ylabel(measure, fontsize=9)
+    below.set_ylabel(f"standard\ndeviation{unit}", fontsize=9)
     below.set_xlabel(literal(series.axis_name, 50), fontsize=9)
     figure.align_ylabels()
-    some = f"the leading {len(shown)} factors" if len(shown) < len(factors) else None
+    every = len({linked.get(row["factor"], [row["factor"]])[0] for row in wording.status["results"]})
+    some = f"{len(shown)} leading factors, of {every:,}" if len(shown) < every else None
     legend(figure, above.get_legend_handles_labels()[0], some, columns=3)
     return figure
 

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cmm.method.rules.wording import Wording
 from cmm.method.status.phrases import count, percent
-from cmm.views.canvas import BLUE, LINE, LOOKS, MOST_BARS, blank, legend, literal, name_bars, notice
+from cmm.views.canvas import BLUE, LINE, LOOKS, MOST_BARS, blank, legend, literal, name_and_unit, name_bars, notice
 from cmm.views.labels import Labels
 
 
@@ -37,7 +37,7 @@ def shares(wording: Wording, output: str) -> Figure:
     axes.set_xlim(0, max(1.12 * axes.get_xlim()[1], 0.1))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     top = f"\n(top {len(shown)} of {count(len(rows), 'kept factor')})" if len(shown) < len(rows) else ""
-    axes.set_xlabel(f"estimated share of the variance of {literal(output)}{top}", fontsize=9)
+    axes.set_xlabel(f"estimated share of the variance of {name_and_unit(output)[0]}{top}", fontsize=9)
     return figure
 
 

@@ -61,8 +61,9 @@ def _peak(series: Series, factor: str) -> list[str]:
 
 def _with_peaks(table: Table, series: Series) -> Table:
     legend = (
-        f"{series.extent()} Its indices are weighted by the variance at each entry. {table.legend} The peak index "
-        "is a factor's largest total index at any one entry, as an estimate with no interval. A dash means a tiny one."
+        f"{series.extent()} Each index is an average over the entries, weighted by the variance at each. "
+        f"{table.legend} The peak index is a factor's largest total index at any one entry, as an estimate with no "
+        f"interval{'; a dash stands for a tiny one' * any(row.factor not in series.peaks for row in table.rows)}."
     )
     rows = [row._replace(cells=[*row.cells, *_peak(series, row.factor)]) for row in table.rows]
     return table._replace(

@@ -82,7 +82,7 @@ def _blank(title: str) -> Table:
 
 
 def _overview(overview: tables.Overview) -> Table:
-    table = _blank("Factors against outputs")
+    table = _blank("Summary by output")
     table.min_width = len(str(table.title))
     for output in overview.outputs:
         table.add_column(Text(output), justify="right", overflow="fold")

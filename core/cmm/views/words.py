@@ -4,6 +4,7 @@ from collections import Counter
 
 from cmm.method.job import limits
 from cmm.method.job.factors import varies
+from cmm.method.job.series import shown_as_series
 from cmm.method.json_values import Json
 from cmm.method.rules.registry import wording_of
 from cmm.method.rules.wording import Line
@@ -117,7 +118,7 @@ def _as_long_again(status: Json) -> str:
     return f"max_seconds ended this job. To give it as long again: {how}"
 
 
-def _distributions(factors: list[Json]) -> str:
+def _distributions(spec: Json) -> str:
     def kind(factor: Json) -> str:
         if not varies(factor):
             return "held constant"
@@ -129,23 +130,30 @@ def _distributions(factors: list[Json]) -> str:
             factor.get("integer")
         )
 
-    kinds = Counter(map(kind, factors)).most_common()
+    kinds = Counter(map(kind, spec["factors"])).most_common()
     if len(kinds) == 1:
-        return f"Each input was {kinds[0][0]}"
-    return "Of the inputs, " + ", ".join(f"{n:,} {'was' if n == 1 else 'were'} {name}" for name, n in kinds)
+        independent = not (spec.get("constraints") or spec.get("correlations"))
+        return f"The factors were {'independent and ' * independent}{kinds[0][0]}"
+    return "Of the factors, " + ", ".join(f"{n:,} {'was' if n == 1 else 'were'} {name}" for name, n in kinds)
+
+
+def _outputs(status: Json) -> list[str]:
+    series = shown_as_series(names := output_names(status))
+    of_entry = {entry: f"each entry of {name}" for name, entries in series.items() for entry in entries}
+    names = [*dict.fromkeys(of_entry.get(name, name) for name in names)]
+    return [f"The output{' was' if len(names) == 1 and not series else 's were'} {some(names)}"] * bool(names)
 
 
 def methods(status: Json) -> str:
     """A paragraph that is true of this job."""
     sentences, runs = wording_of(status).methods(), status["runs"]
-    sentences.insert(1, _distributions(status["spec"]["factors"]))
+    sentences[1:1] = [_distributions(status["spec"]), *_outputs(status)]
     sentences += [text.removesuffix(".") for _, text in constraints(status)]
-    sentences.append(f"The results rest on {count(runs['done'] + runs['failed'], 'model run')}")
-    if status["reused_runs"]:
-        source = "made earlier" if "earlier_runs" in status["spec"] else "from an earlier screening"
-        sentences[-1] += f" and {status['reused_runs']:,} more {source}"
+    sentences.append(f"The study took {count(runs['done'] + runs['failed'], 'model run')}")
     if failed := _failed(status):
-        sentences[-1] += f"; {failed:,} failed, and were left out"
+        sentences[-1] += f" ({failed:,} failed, and were left out)"
+    if status["reused_runs"]:
+        sentences[-1] += f", in addition to {status['reused_runs']:,} that had been made earlier"
     if status["state"] != "done":
         sentences.append(f"The screening is incomplete: {INCOMPLETE.get(status['state'], 'it was still under way')}")
     version = status.get("version") or "(a version before 0.3.0)"

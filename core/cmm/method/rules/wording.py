@@ -126,7 +126,7 @@ class Wording:
 
     def classes(self) -> list[Line]:
         """Which factors matter, which do not, and which way the open ones lean."""
-        return [*self.sorting.lines("Influential", "Negligible"), *self._leanings()]
+        return [*self.sorting.lines("Important", "Negligible"), *self._leanings()]
 
     def _leanings(self) -> Iterator[Line]:
         leans: dict[str, set[str]] = defaultdict(set)

@@ -21,15 +21,12 @@ def _matter_but_are_small(status: Json) -> Iterator[str]:
     least = SMALL_INDEX * status["spec"]["share"]
     large = {row["factor"] for row in status["results"] if (row["total_index"] or 0) >= least}
     fixed = set(status["joint"]["fixed"])
-    why = (
-        "An index grows with the square of a factor's effects. So effects that are large enough for the tests can "
-        "still be a small share of the variance."
-    )
+    why = "The tests judge the size of effects, and an index grows with the square of that size."
     if names := [name for name in matter if name in fixed]:
-        yield f"Found to matter by the tests, yet small enough to fix: {some(names)}. {why}"
+        yield f"These are important by the tests, yet small enough to fix: {some(names)}. {why}"
     elif names := [name for name in matter if name not in large]:
         yield (
-            f"Found to matter by the tests, and so kept, yet estimated at under {percent(least)} of the variance: "
+            f"Kept because the tests find an important effect, although the total index is under {percent(least)}: "
             f"{some(names)}. {why} To fix as much as possible, use rule: variance."
         )
 

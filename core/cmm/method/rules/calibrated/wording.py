@@ -36,7 +36,10 @@ WHY_GIVEN_UP = {
 }
 
 
-STATISTIC = "an empirical likelihood ratio in place of that paper's kernel density ratio, Holm's step-down procedure"
+STATISTIC = (
+    "an empirical likelihood ratio instead of Shi and Chen's kernel density ratio, "
+    "with a step-down procedure for multiple testing (Holm 1979)"
+)
 
 # When a job warns of its cost.
 USUAL_RUNS_PER_FACTOR = 50
@@ -95,8 +98,8 @@ class CalibratedWording(EffectsWording):
 
     def answer(self) -> list[Line]:
         promise = (
-            f"The chance that any effect is wrongly called important is at most {100 * self.spec['alpha']:g}%, "
-            f"and that any important one is missed, at most {100 * self.spec['beta']:g}%."
+            f"There is at most a {100 * self.spec['alpha']:g}% chance that any negligible measure is called important, "
+            f"and at most a {100 * self.spec['beta']:g}% chance that any important one is missed."
         )
         views = [("Note", sentence) for sentence in two_views.differences(self.status)]
         return [*self._findings(), *views, sequential.assurance(self.status, promise)]
@@ -116,7 +119,7 @@ class CalibratedWording(EffectsWording):
         fixed = [name for name in (*sorting.strong, *sorting.open, *sorting.weak) if name in self._fixed]
         small = [name for name in sorting.weak if name in self._spared]
         total = len(sorting.strong) + len(sorting.weak) + len(sorting.open)
-        lines = [line for line in sorting.lines("Influential", "") if line[0]] + between
+        lines = [line for line in sorting.lines("Important", "") if line[0]] + between
         if small:
             of_all = joint["factors"] > len(fixed) and any(row["note"] == SMALL for row in self.status["results"])
             share = certificate.estimate(joint) if of_all else None
@@ -137,17 +140,18 @@ class CalibratedWording(EffectsWording):
         return progress._replace(text=progress.text and progress.text + fixed)
 
     def methods(self) -> list[str]:
-        sentences, rows = [*super().methods(), *sequential.methods(self.spec, STATISTIC)], self.status["results"]
+        sentences, rows = [*super().methods(), *sequential.methods(self.status, STATISTIC)], self.status["results"]
         if pooled := len({row["factor"] for row in rows if row.get("pooled")}):
             sentences.append(f"Group screening showed {count(pooled, 'factor')} to be negligible")
-        if helped := sum(test.get("control_variates", False) for row in rows for test in row["tests"].values()):
-            sentences.append(
-                f"In {count(helped, 'test')}, a regression on the other factors served as a control variate"
-            )
-        if (self.status["joint"] or {}).get("fixed"):
-            sentences.append(certificate.method(self.status))
+        if helped := [
+            row["factor"] for row in rows if any(test.get("control_variates") for test in row["tests"].values())
+        ]:
+            names = some([*dict.fromkeys(helped)])
+            sentences.append(f"For {names}, a regression on the other factors served as a control variate")
         if self.status.get("sobol"):
             sentences.append(certificate.index_method(self.status))
+        if (self.status["joint"] or {}).get("fixed"):
+            sentences.append(certificate.method(self.status))
         return sentences
 
 

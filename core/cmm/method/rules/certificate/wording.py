@@ -30,7 +30,7 @@ def estimate(joint: Json) -> str | None:
     text = f"{about(shares[worst])} of the variance of {worst}"
     if bounds := (joint.get("interval") or {}).get(worst):
         text += f" (95% interval: {percent(bounds[0])} to {percent(min(bounds[1], 1), up=True)})"
-    return text + ", and no more for any other output" * (len(shares) > 1)
+    return text + "; no other output's estimate is higher" * (len(shares) > 1)
 
 
 def together(status: Json) -> str:
@@ -60,7 +60,7 @@ def _to_halve_it(status: Json) -> str:
     pilot = math.ceil(math.log(status["spec"]["beta"]) / math.log1p(-joint["unseen_share"] / 2))
     fewest = pilot - joint["bets"]["count"]
     more = f"{fewest:,} to {2 * fewest:,} more runs" if sobol else f"about {count(2 * fewest, 'more run')}"
-    return f" To halve that region, set pilot: {pilot} ({more})." if pilot <= limits.PILOT else ""
+    return f" To halve that region, add pilot: {pilot} to the job, which takes {more}." if pilot <= limits.PILOT else ""
 
 
 def about_fixed_peaks(status: Json) -> Iterator[str]:
@@ -79,8 +79,8 @@ def about_fixed_peaks(status: Json) -> Iterator[str]:
 def method(status: Json) -> str:
     joint, spec = status["joint"], status["spec"]
     number = joint["bets"]["count"]
-    fresh = "point" if "earlier_points" in (status.get("sobol") or {}) else "fresh random point"
-    observed = count(number, fresh) if status.get("sobol") else f"{count(number, 'pair')} of random runs"
+    unseen = f"{number:,} of these points, each judged by a surrogate that had not been fitted to it,"
+    observed = unseen if status.get("sobol") else f"{count(number, 'pair')} of random runs"
     names = joint["fixed"]
     fixed = f"the fixed factor {names[0]}" if len(names) == 1 else f"the {len(names):,} fixed factors as one group"
     fixed += f" ({some(names)})" * (1 < len(names) <= MOST_NAMES)

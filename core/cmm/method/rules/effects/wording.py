@@ -104,7 +104,7 @@ class EffectsWording(Wording):
     def methods(self) -> list[str]:
         spec, factors = self.spec, len({row["factor"] for row in self.status["results"]})
         grouped = " (counting each group as one)" if any("group" in factor for factor in spec["factors"]) else ""
-        rounds = f"{self.status['rounds']:,} {DESIGNS[spec['design']]}"
+        rounds = f"{'up to ' * (spec['rule'] != 'fixed')}{self.status['rounds']:,} {DESIGNS[spec['design']]}"
         text = f"Elementary effects (Morris 1991) of {count(factors, 'factor')}{grouped} were taken from {rounds}"
         if self.status.get("analysed"):
             return [f"{text}, sampled and run elsewhere"]

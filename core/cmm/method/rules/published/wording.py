@@ -23,4 +23,4 @@ class PublishedWording(EffectsWording):
         return [*findings, sequential.assurance(self.status, PROMISE)]
 
     def methods(self) -> list[str]:
-        return [*super().methods(), *sequential.methods(self.spec, STATISTIC)]
+        return [*super().methods(), *sequential.methods(self.status, STATISTIC)]

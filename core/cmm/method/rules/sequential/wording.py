@@ -1,5 +1,6 @@
 """Sequential tests in words: the parts of an answer, and warnings that say what to do."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from cmm.method.job.spec import Job
@@ -14,7 +15,7 @@ from cmm.method.status.phrases import figure, some
 
 TEST_WORDS = {"main": "mean effect |μ|", "interaction": "standard deviation σ", "total": "mean absolute effect μ*"}
 SYMBOLS = {"main": "|μ|", "interaction": "σ", "total": "μ*"}
-UNITS = {"sd": "standard deviations of the output", "output": "output units"}
+UNITS = {"sd": "standard deviations of the output over the grid", "output": "output units"}
 NOTABLE_JOINT_INDEX = 0.1  # of all negligible factors, from which a job warns
 UNMEASURED = "The joint effect of the negligible factors was not measured, so do not fix them all at once."
 
@@ -41,10 +42,10 @@ def thresholds_legend(status: Json, output: str) -> str:
     ]
     if not limits:
         return ""
-    shape = " Nonlinear or interacting means that σ is above its lower threshold, however large μ* is."
+    shape = " Linear means that σ was found negligible, and nonlinear or interacting that it was found important."
     return (
-        f" By the job's thresholds, in the units of {output}, {'; '.join(limits)}. The error rates are about values "
-        f"outside that gap, and one inside it may get either verdict.{shape * ('interaction' in known)}"
+        f" By the job's thresholds, in the units of {output}, {'; '.join(limits)}. A value between its two thresholds "
+        f"may get either verdict.{shape * ('interaction' in known)}"
     )
 
 
@@ -69,24 +70,38 @@ def assurance(status: Json, promise: str) -> Line:
         sentences.append(
             f"These tests could have missed an effect confined to less than {max(unseen):.0%} of the grid."
         )
-    if any("heavy-tailed" in warning for warning in status["warnings"]):
+    if _has_heavy_tails(status):
         sentences.append("But see the warning on heavy tails.")
     return "Error rates", " ".join(sentences)
 
 
-def methods(spec: Json, statistic: str) -> list[str]:
+def methods(status: Json, statistic: str) -> list[str]:
     """`statistic` says what the tests decide by."""
-    tests = [
-        f"the {TEST_WORDS[name]} (negligible if at most {test['negligible']:g}, and important if "
-        f"at least {test['important']:g} {UNITS[test['unit']]})"
-        for name, test in spec["tests"].items()
+    spec, sizes = status["spec"], [row["n"] for row in status["results"]] or [0]
+    by_thresholds = defaultdict(list)
+    for name, test in spec["tests"].items():
+        limits = f"negligible (at most {test['negligible']:g}) or important (at least {test['important']:g})"
+        by_thresholds[f"{limits}, in {UNITS[test['unit']]}"].append(f"the {TEST_WORDS[name]}")
+    tests = "; and ".join(f"{' and '.join(names)} as {limits}" for limits, names in by_thresholds.items())
+    sentences = [
+        "Following the Controlled Morris Method (Shi and Chen 2017), effects were sampled for each factor "
+        f"({min(sizes):,} to {max(sizes):,} of them) until sequential tests classed {tests}"
     ]
-    return [
-        f"Following the Controlled Morris Method (Shi and Chen 2017), each factor was sampled "
-        f"until sequential tests decided {' and '.join(tests)}",
-        f"They used {statistic}, at least {spec['pilot']} effects for a verdict of negligible, and "
-        f"familywise error rates α = {spec['alpha']:g} and β = {spec['beta']:g}",
+    scales = [f"{figure(output['sd'])} for {output['name']}" for output in status["outputs"] if output["sd"]]
+    if scales and any(test["unit"] == "sd" for test in spec["tests"].values()):
+        sentences.append(f"The output's standard deviation over the grid was {some(scales)}")
+    sentences += [
+        f"The tests used {statistic}",
+        f"The familywise error rates were set to α = {spec['alpha']:g} and β = {spec['beta']:g}, and a verdict of "
+        f"negligible required at least {spec['pilot']} effects",
     ]
+    if _has_heavy_tails(status):
+        sentences.append("Some factors' effects were heavy-tailed, so the true error rates may be higher")
+    return sentences
+
+
+def _has_heavy_tails(status: Json) -> bool:
+    return any("heavy-tailed" in warning for warning in status["warnings"])
 
 
 # Warnings and errors
@@ -128,7 +143,8 @@ def about_tails(stage: SequentialStage) -> Iterator[str]:
         seen = f"Effects are heavy-tailed for {heavy} (kurtosis up to {kurtosis.max():.0f})"
         severe = kurtosis.max() > tuning.SEVERE_KURTOSIS
         doubt = "the error rates may not hold" if severe else "rarer ones may have been missed"
-        yield f"{seen}. A few large effects dominate, so {doubt}. Raise pilot, or screen the output's logarithm."
+        remedy = "Set a higher pilot in the job, or have the model return the output's logarithm"
+        yield f"{seen}. A few large effects dominate, so {doubt}. {remedy}."
 
 
 def about_joint(joint: Joint) -> Iterator[str]:

@@ -110,12 +110,18 @@ class VarianceWording(Wording):
             return
         joint = self.status["joint"]
         parts = [
-            f"The table passed as a random sample of the factors' distributions, and gave {count(rows, 'point')}.",
+            "The table passed the checks for a random sample of the factors' distributions, and gave "
+            f"{count(rows, 'independent point')}.",
             "If it is a Latin hypercube or a Sobol' sequence, the confidence levels have been checked by simulation, "
             "but have no proof.",
         ]
+        if rows < (self.spec.get("earlier_runs") or {}).get("count", 0):
+            parts.insert(1, "Rows that share a value count as one point, and rows that could not be used as none.")
         if joint["fixed"] and not joint["held"]:
-            parts.append("No run has tried the fixed factors at their nominal values.")
+            parts.append(
+                "It was not checked how far the output shifts when the fixed factors are held at their nominal values; "
+                "to see that, run a few of the table's rows with those values."
+            )
         yield "Earlier runs", " ".join(parts)
 
     def _aggregated(self) -> str:
@@ -171,8 +177,8 @@ class VarianceWording(Wording):
         intervals = [bounds for row in self.status["results"] if (bounds := row["intervals"]["total_index"])]
         widest = max(high - low for low, high in intervals)
         parts = [
-            "Each interval has 95% confidence, unless much of the variance comes from less than "
-            f"{percent(sobol['unseen_share'], up=True)} of the input space."
+            f"Each interval has 95% confidence. They rest on {count(sobol['points'], 'point')}, which could have "
+            f"missed a region smaller than {percent(sobol['unseen_share'], up=True)} of the input space."
             if sobol["promised"]
             else "So many runs failed that the intervals may not hold.",
             f"The widest interval of a total index spans {percent(widest, up=True)} of the variance.",
@@ -231,7 +237,7 @@ class VarianceWording(Wording):
 
     def _new_runs(self) -> str:
         """Beside a table's rows."""
-        repeated = "Some of its runs were repeated, to check that the model still gives their outputs"
+        repeated = "Two of its runs were repeated, to check that the model still gives their outputs"
         if self.status["runs"]["done"] + self.status["runs"]["failed"] <= REPEATED_ROWS:
             return repeated
         return f"{repeated}; other new runs were made where the sample did not suffice"
@@ -261,7 +267,7 @@ class VarianceWording(Wording):
             ]
             if earlier := sobol.get("earlier_points"):
                 sentences[:2] = [
-                    f"{GIVEN_SAMPLE} of {count(earlier, 'point')}",
+                    f"{GIVEN_SAMPLE} of {count(earlier, 'independent point')}",
                     self._new_runs(),
                     "The factors to keep were chosen with a surrogate model",
                 ]
