@@ -54,10 +54,12 @@ def test_installed_outside_the_checkout_it_screens_the_starter_study(tmp_path, s
     assert str(packages) in call(python, "-c", "import cmm; print(cmm.__file__)", cwd=tmp_path)
     command = [python, packages / "bin/cmm"]
     call(*command, "init", "study", cwd=tmp_path, env=CLEAN_ENV)
+    assert (packages / "cmm_api/static/index.html").is_file()
+    if source == "git":  # from which pip builds the same wheel
+        return
     status = json.loads(call(*command, "run", "job.yaml", "--json", cwd=tmp_path / "study", env=CLEAN_ENV))
     assert status["state"] == "done"
     assert "paint" in status["joint"]["fixed"] and "load" not in status["joint"]["fixed"]
-    assert (packages / "cmm_api/static/index.html").is_file()
 
 
 def test_the_citation_names_this_version():

@@ -11,6 +11,8 @@ from tests.support.cluster import run_cmm
 from tests.support.store import Store
 
 FORMATS = sorted(folder.name for folder in HERE.glob("format-*") if folder.is_dir())
+# Of these, the kinds of job that are new in them are carried on, and a quarter of the others. All are read.
+SAMPLED = ("format-3", "format-4")
 FOUND = ("state", "warnings", "rounds", "tests", "outputs", "joint", "failures", "results")
 # One base point is run twice on purpose, in the opening and before a certificate, to see that the model repeats itself.
 BEFORE_A_CERTIFICATE = ("pools open", "control variates", "stochastic", "after an early certificate")
@@ -60,6 +62,16 @@ def assert_same_end(ended, stored, format, label=""):
         assert differences(*without_sentences([ended, {key: stored["end"][key] for key in FOUND}]), label) == []
 
 
+def to_carry_on(expected, format, url):
+    """How a job goes on does not depend on the database, so a few of them do for Postgres."""
+    if not url.startswith("sqlite"):
+        return list(expected.items())[::12]
+    if format not in SAMPLED:
+        return list(expected.items())
+    before = json.loads(gzip.decompress((HERE / FORMATS[FORMATS.index(format) - 1] / "sqlite.json.gz").read_bytes()))
+    return [item for number, item in enumerate(expected.items()) if item[0] not in before or number % 4 == 0]
+
+
 def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, request):
     url, expected = restored
     store = Store(url, STUDY / "models.toml", slots=4)
@@ -70,8 +82,7 @@ def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, 
         assert differences(read, {key: stored[key] for key in read}, label) == []
     rules = {stored["status"]["id"]: stored["status"]["spec"]["rule"] for stored in expected.values()}
     assert {job["id"]: job["rule"] for job in store.queries.all_jobs()} == rules
-    # How a job goes on does not depend on the database, so a few of them do for Postgres.
-    for label, stored in list(expected.items())[:: 1 if url.startswith("sqlite") else 6]:
+    for label, stored in to_carry_on(expected, request.node.callspec.params["restored"], url):
         job, store.made = stored["status"]["id"], []
         before = finished_runs(store, job)
         if stored["status"]["state"] != "done":

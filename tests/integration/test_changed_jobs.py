@@ -91,8 +91,8 @@ def test_other_outputs_cost_no_run_and_failed_runs_are_not_made_again(run):
     _, first = run(outputs=["a"])
     said, second = run(outputs=["b"])
     assert said == (
-        f"Since job {first['id']}, outputs has changed. This is a new job, and it takes those of that job's runs "
-        "that it needs; --fresh takes none."
+        f"Since job {first['id']}, outputs has changed. This is a new job, and it reuses any run of that job "
+        "that is at a point that it needs; --fresh takes none."
     )
     assert (first["runs"]["failed"] > 0, made(second), second["reused_runs"]) == (True, 0, made(first))
     assert (second["failures"], second["results"][0]["mu"]) == (first["failures"], pytest.approx(2))

@@ -40,7 +40,7 @@ def run(tmp_path, capsys):
     ("changed", "words"),
     [
         ({"m.py": CODE + "  # edited"}, "as the model's entry or files have changed"),
-        ({"job.yaml": JOB + "calibrated"}, "rule has changed. This is a new job, and it takes"),
+        ({"job.yaml": JOB + "calibrated"}, "rule has changed. This is a new job, and it reuses"),
         (
             {"f.csv": "name,low,high\na,0,2\nb,0,2"},
             "a was uniform, 0 to 1, and is now uniform, 0 to 2 (also changed: b). This is a new job, and",
@@ -92,7 +92,7 @@ def test_new_units_and_warnings_are_shown_by_the_same_job(run):
 
 def test_other_tails_are_named_if_they_cut_something(run):
     run(STUDY)
-    assert "tails has changed. This is a new job, and it takes" in run({"job.yaml": JOB + "variance\ntails: 0.1"})[0]
+    assert "tails has changed. This is a new job, and it reuses" in run({"job.yaml": JOB + "variance\ntails: 0.1"})[0]
     first = run({"f.csv": "name,mean,sd,distribution\na,0,1,normal\nb,0,1,normal"})[1]
     assert "tails was 0.1" in run({"job.yaml": JOB + "fixed\nrounds: 2\ntails: 0.2"})[0]
     said, second = run({"job.yaml": JOB + "variance\ntails: 0"})

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import httpx
 import psutil
 
 import cmm
+from tests.support import forked
 from tests.support.servers import alive, free_port, listening, until
 
 CMM = [sys.executable, "-m", "cmm_cli"]
@@ -18,8 +18,8 @@ CLEAN_ENV = {name: value for name, value in os.environ.items() if not name.start
 
 
 def run_cmm(*arguments, cwd=None, env=None):
-    command = [*CMM, *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, env=CLEAN_ENV | (env or {}), capture_output=True, text=True, timeout=400)
+    """The tutorial's and the packaging's tests start the command from nothing instead."""
+    return forked.run([*map(str, arguments)], cwd, CLEAN_ENV | (env or {}), timeout=400)
 
 
 class Cluster:

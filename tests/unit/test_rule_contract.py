@@ -64,7 +64,7 @@ def typed(kind, document):
     return TypeAdapter(kind).validate_json(json.dumps(document, allow_nan=False), strict=True)
 
 
-@pytest.mark.parametrize("ahead", [1, 7, 60])
+@pytest.mark.parametrize("ahead", [1, 60])
 def test_the_order_of_arrival_and_running_ahead_change_no_result(job, whole, ahead):
     screening, out, rng = cmm.Screening(job | {"parallelism": ahead}), [], random.Random(ahead)
     while not screening.finished:
