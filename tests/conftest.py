@@ -1,3 +1,4 @@
+import gc
 import os
 import random
 from types import SimpleNamespace
@@ -6,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(20_000)  # a worker holds many modules, which each collection walks
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.support")

@@ -17,7 +17,7 @@ from tests.support.jobs import column, unit, warns
 from tests.support.servers import until
 
 pytestmark = pytest.mark.xdist_group("service")
-JOB = {"model": "logged", "factors": unit(9), "seed": 2}
+JOB = {"model": "logged", "factors": unit(9), "seed": 2, "share": None}
 
 
 @pytest.fixture(scope="module")

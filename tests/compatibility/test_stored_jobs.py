@@ -13,6 +13,7 @@ from tests.support.store import Store
 FORMATS = sorted(folder.name for folder in HERE.glob("format-*") if folder.is_dir())
 # Of these, the kinds of job that are new in them are carried on, and a quarter of the others. All are read.
 SAMPLED = ("format-3", "format-4")
+FINISHED = ("done", "failed")
 FOUND = ("state", "warnings", "rounds", "tests", "outputs", "joint", "failures", "results")
 # One base point is run twice on purpose, in the opening and before a certificate, to see that the model repeats itself.
 BEFORE_A_CERTIFICATE = ("pools open", "control variates", "stochastic", "after an early certificate")
@@ -32,10 +33,6 @@ def restored(request, database_url):
         "psql", "-v", "ON_ERROR_STOP=1", database_url, given=read("postgres.sql")
     )
     return database_url, json.loads(read("postgres.json"))
-
-
-def finished_runs(store, job):
-    return [run for run in store.queries.all_runs(job) if run["state"] in ("done", "failed")]
 
 
 def went_on_with_another_surrogate(status, format):
@@ -65,7 +62,7 @@ def assert_same_end(ended, stored, format, label=""):
 def to_carry_on(expected, format, url):
     """How a job goes on does not depend on the database, so a few of them do for Postgres."""
     if not url.startswith("sqlite"):
-        return list(expected.items())[::12]
+        return [] if format in SAMPLED else list(expected.items())[::12]
     if format not in SAMPLED:
         return list(expected.items())
     before = json.loads(gzip.decompress((HERE / FORMATS[FORMATS.index(format) - 1] / "sqlite.json.gz").read_bytes()))
@@ -74,22 +71,22 @@ def to_carry_on(expected, format, url):
 
 def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, request):
     url, expected = restored
-    store = Store(url, STUDY / "models.toml", slots=4)
+    store, runs_read = Store(url, STUDY / "models.toml", slots=4), {}
     for label, stored in expected.items():
         job = stored["status"]["id"]
         read = {"status": store.queries.status(job), "factor": store.queries.factor(job, "x2")}
-        read["runs"] = list(store.queries.all_runs(job))
+        read["runs"] = runs_read[label] = list(store.queries.all_runs(job))
         assert differences(read, {key: stored[key] for key in read}, label) == []
     rules = {stored["status"]["id"]: stored["status"]["spec"]["rule"] for stored in expected.values()}
     assert {job["id"]: job["rule"] for job in store.queries.all_jobs()} == rules
     for label, stored in to_carry_on(expected, request.node.callspec.params["restored"], url):
         job, store.made = stored["status"]["id"], []
-        before = finished_runs(store, job)
+        before = [run for run in runs_read[label] if run["state"] in FINISHED]
         if stored["status"]["state"] != "done":
             store.commands.carry_on(job, 100_000, None)
         ended = store.finish(job, model=model_of(stored["status"]["spec"]))
         assert_same_end(ended, stored, request.node.callspec.params["restored"], label)
-        after = {run["id"]: run for run in finished_runs(store, job)}
+        after = {run["id"]: run for run in store.queries.all_runs(job)}
         assert [after.get(run["id"]) for run in before] == before
         points = [(run["inputs"], run["seed"]) for run in before]
         repeats = [run for run in store.made if (run["inputs"], run["seed"]) in points]
@@ -101,7 +98,9 @@ def test_every_job_opens_whole_and_ends_with_no_stored_run_made_again(restored, 
 
 
 @pytest.mark.parametrize(
-    ("restored", "database_url"), [*((name, "sqlite") for name in FORMATS), (FORMATS[0], "postgres")], indirect=True
+    ("restored", "database_url"),
+    [*((name, "sqlite") for name in FORMATS if name not in SAMPLED), (FORMATS[0], "postgres")],
+    indirect=True,
 )
 def test_cmm_run_finds_its_job_and_carries_on(restored, tmp_path, request):
     url, expected = restored

@@ -12,7 +12,7 @@ from cmm.service.windows import Window
 from tests.support import models
 from tests.support.jobs import unit
 
-JOB = {"model": "logged", "factors": unit(4), "seed": 5}
+JOB = {"model": "logged", "factors": unit(4), "seed": 5, "share": None}
 WIDER = JOB | {"factors": [factor | {"high": 9} for factor in unit(4)]}
 
 

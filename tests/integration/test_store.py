@@ -129,7 +129,7 @@ def test_a_job_without_a_worker_says_so(store):
 
 
 def test_pausing_and_a_spent_budget_lose_nothing(store):
-    job, claim = first_claim(store, JOB | {"max_runs": 70})
+    job, claim = first_claim(store, JOB | {"max_runs": 70, "share": None})
     store.commands.pause(job)
     assert store.claim(*store.messages[1]) is None
     assert store.renew(claim)
@@ -139,7 +139,7 @@ def test_pausing_and_a_spent_budget_lose_nothing(store):
     assert (status["state"], status["runs"]["pending"]) == ("exhausted", 0)
     assert 50 < status["runs"]["done"] <= 70
     store.commands.resume(job, 5000)
-    assert store.finish(job)["results"] == cmm.screen(models.formula, JOB)["results"]
+    assert store.finish(job)["results"] == cmm.screen(models.formula, JOB | {"share": None})["results"]
 
 
 def test_cancelling_stops_runs_and_deleting_leaves_no_row(store):

@@ -94,7 +94,8 @@ class Postgres:
 
     def start(self):
         (self._folder / "data" / "postmaster.pid").unlink(missing_ok=True)
-        self._process = self._run("postgres", "-h", "127.0.0.1", "-p", str(self.port), "-k", "")
+        # Tests kill the server but never the machine, so nothing needs to reach the disk.
+        self._process = self._run("postgres", "-F", "-h", "127.0.0.1", "-p", str(self.port), "-k", "")
         until(self._answers, what="Postgres")
 
     def kill(self):

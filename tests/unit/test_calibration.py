@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from itertools import accumulate
 
 import pytest
 
 from benchmarks import certificates
 from benchmarks.calibration import too_often
-from benchmarks.trials import Case, trial
+from benchmarks.trials import Case, Tally, trial
 from cmm.method.morris import tuning
 from cmm.method.sobol import refinement, residual_pairs
 from cmm.method.sobol.e_process import EProcess
@@ -25,7 +26,12 @@ SLICE = {
 
 def errs_too_often(name):
     case, screenings = SLICE[name]
-    return too_often(case, trial(case, range(screenings)))
+    tally = Tally()
+    for seed in range(screenings):
+        tally += trial(case, range(seed, seed + 1))
+        if too_often(case, replace(tally, screenings=screenings)):  # whatever the other screenings give
+            return True
+    return False
 
 
 @pytest.mark.parametrize("name", SLICE)
@@ -50,8 +56,8 @@ BARE = ("regime of 10%", 60, 2)
 
 
 def certifies_wrongly(name, screenings, pilot):
-    found = certificates.trials(name, range(screenings), {"pilot": pilot}, with_indices=False)
-    return sum(trial.left_out > 0.05 for trial in found) > 0.05 * screenings
+    found = (certificates.trial(name, seed, {"pilot": pilot}, with_indices=False) for seed in range(screenings))
+    return any(wrong > 0.05 * screenings for wrong in accumulate(int(trial.left_out > 0.05) for trial in found))
 
 
 @pytest.mark.parametrize("case", [BARE, ("just over: a ripple", 20, 50), ("failures", 20, 50)], ids=str)

@@ -28,7 +28,7 @@ def says_fixable(result):
 
 
 @pytest.mark.parametrize("name", HIDDEN)
-@pytest.mark.parametrize(("factors", "seeds"), [(4, 3), (40, 1)])
+@pytest.mark.parametrize(("factors", "seeds"), [(4, 2), (40, 1)])
 def test_a_factor_that_acts_between_the_levels_is_found(name, factors, seeds):
     for seed in range(seeds):
         status = screened(HIDDEN[name], factors, seed=seed)

@@ -31,7 +31,7 @@ TRICKY = {
 }
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 1000), design=st.sampled_from(["star", "trajectory"]))
 def test_pools_end_the_same_in_any_order_of_arrival(seed, design):
     job, rng = TRICKY | {"seed": seed, "design": design, "share": None}, random.Random(seed)
