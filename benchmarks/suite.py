@@ -79,13 +79,13 @@ def baselines(name: str) -> dict[str, Any]:
 
 def measure(name: str) -> dict[str, Any]:
     known, found = truth(name), [screened(name, "variance", seed) for seed in SEEDS]
-    assert all(one["state"] == "done" for one in found), name
-    kept = [~np.isin(known.space.factor_names, one["fixed"]) for one in found]
+    kept = [~np.isin(known.space.factor_names, one["fixed"]) for one in found if one["state"] == "done"]
     return baselines(name) | {
         "title": load(name).title + " †" * (name in SET_ASIDE),
         "package": load(name).package,
         "factors": known.factors,
         "runs": [one["runs"] for one in found],
+        "unfinished": len(found) - len(kept),
         "kept": mean(int(one.sum()) for one in kept),
         "left": [known.left_out(one) for one in kept],
     }
@@ -93,6 +93,11 @@ def measure(name: str) -> dict[str, Any]:
 
 def _shares(shares: list[float]) -> str:
     return f"{mean(shares):.1%} ({max(shares):.1%})"
+
+
+def _runs(row: dict[str, Any]) -> str:
+    runs = f"{mean(row['runs']):,.0f}"
+    return f"over {runs} ({row['unfinished']} of {len(SEEDS)} unfinished)" if row["unfinished"] else runs
 
 
 LEFT_OUT = "Variance left out (worst seed)"
@@ -103,7 +108,7 @@ def certificate_table(rows: list[dict[str, Any]]) -> list[list[Any]]:
     """The last line has medians, which no one simulator can sway."""
     lines = [
         [
-            *(row["title"], row["factors"], f"{mean(row['runs']):,.0f}", _shares(row["left"])),
+            *(row["title"], row["factors"], _runs(row), _shares(row["left"])),
             *(f"{row['salib_runs']:,}", _shares(row["salib_left"])),
         ]
         for row in rows
@@ -123,7 +128,7 @@ def main() -> None:
     detail = [
         [
             *(row["title"], row["package"], f"{max(row['runs']):,}", f"{row['kept']:.1f}", row["fewest"]),
-            f"{sum(share > SHARE for share in row['left'])} of {len(SEEDS)}",
+            f"{sum(share > SHARE for share in row['left'])} of {len(row['left'])}",
             f"{row['salib_kept']:.1f}",
             f"{sum(share > SHARE for share in row['salib_left'])} of {len(SEEDS)}",
         ]
