@@ -26,7 +26,7 @@ def _matter_but_are_small(status: Json) -> Iterator[str]:
         yield f"These are important by the tests, yet small enough to fix: {some(names)}. {why}"
     elif names := [name for name in matter if name not in large]:
         yield (
-            f"Kept because the tests find an important effect, although the total index is under {percent(least)}: "
+            f"Kept because an effect exceeds the lower threshold, although the total index is under {percent(least)}: "
             f"{some(names)}. {why} To fix as much as possible, use rule: variance."
         )
 

@@ -98,7 +98,7 @@ class CalibratedWording(EffectsWording):
 
     def answer(self) -> list[Line]:
         promise = (
-            f"There is at most a {100 * self.spec['alpha']:g}% chance that any negligible measure is called important, "
+            f"There is at most a {100 * self.spec['alpha']:g}% chance that any negligible effect is called important, "
             f"and at most a {100 * self.spec['beta']:g}% chance that any important one is missed."
         )
         views = [("Note", sentence) for sentence in two_views.differences(self.status)]
@@ -147,7 +147,7 @@ class CalibratedWording(EffectsWording):
             row["factor"] for row in rows if any(test.get("control_variates") for test in row["tests"].values())
         ]:
             names = some([*dict.fromkeys(helped)])
-            sentences.append(f"For {names}, a regression on the other factors served as a control variate")
+            sentences.append(f"The effects of {names} were regressed on the other factors, as a control variate")
         if self.status.get("sobol"):
             sentences.append(certificate.index_method(self.status))
         if (self.status["joint"] or {}).get("fixed"):

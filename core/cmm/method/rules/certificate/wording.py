@@ -79,8 +79,8 @@ def about_fixed_peaks(status: Json) -> Iterator[str]:
 def method(status: Json) -> str:
     joint, spec = status["joint"], status["spec"]
     number = joint["bets"]["count"]
-    unseen = f"{number:,} of these points, each judged by a surrogate that had not been fitted to it,"
-    observed = unseen if status.get("sobol") else f"{count(number, 'pair')} of random runs"
+    of_points = f"{number:,} of the {status['sobol']['points']:,} points" if status.get("sobol") else ""
+    observed = of_points or f"{count(number, 'pair')} of random runs"
     names = joint["fixed"]
     fixed = f"the fixed factor {names[0]}" if len(names) == 1 else f"the {len(names):,} fixed factors as one group"
     fixed += f" ({some(names)})" * (1 < len(names) <= MOST_NAMES)

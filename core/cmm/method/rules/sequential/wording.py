@@ -42,7 +42,10 @@ def thresholds_legend(status: Json, output: str) -> str:
     ]
     if not limits:
         return ""
-    shape = " Linear means that σ was found negligible, and nonlinear or interacting that it was found important."
+    shape = (
+        " Linear means that σ was found to be below its upper threshold, and nonlinear or interacting that it was "
+        "found to be above its lower one, whatever the size of μ*."
+    )
     return (
         f" By the job's thresholds, in the units of {output}, {'; '.join(limits)}. A value between its two thresholds "
         f"may get either verdict.{shape * ('interaction' in known)}"
@@ -85,7 +88,8 @@ def methods(status: Json, statistic: str) -> list[str]:
     tests = "; and ".join(f"{' and '.join(names)} as {limits}" for limits, names in by_thresholds.items())
     sentences = [
         "Following the Controlled Morris Method (Shi and Chen 2017), effects were sampled for each factor "
-        f"({min(sizes):,} to {max(sizes):,} of them) until sequential tests classed {tests}"
+        f"({min(sizes):,} to {max(sizes):,} of them) until sequential tests classed {tests}",
+        "A value between the two thresholds could get either verdict",
     ]
     scales = [f"{figure(output['sd'])} for {output['name']}" for output in status["outputs"] if output["sd"]]
     if scales and any(test["unit"] == "sd" for test in spec["tests"].values()):

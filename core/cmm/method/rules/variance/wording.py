@@ -112,11 +112,11 @@ class VarianceWording(Wording):
         parts = [
             "The table passed the checks for a random sample of the factors' distributions, and gave "
             f"{count(rows, 'independent point')}.",
-            "If it is a Latin hypercube or a Sobol' sequence, the confidence levels have been checked by simulation, "
-            "but have no proof.",
+            "If you made these runs with a Latin hypercube or a Sobol' sequence, the confidence levels are supported "
+            "by simulation only.",
         ]
         if rows < (self.spec.get("earlier_runs") or {}).get("count", 0):
-            parts.insert(1, "Rows that share a value count as one point, and rows that could not be used as none.")
+            parts.insert(1, "Rows that seem to be copies or pairs count once, and unusable rows are left out.")
         if joint["fixed"] and not joint["held"]:
             parts.append(
                 "It was not checked how far the output shifts when the fixed factors are held at their nominal values; "
