@@ -85,11 +85,13 @@ class PlacedRuns:
         lacking, columns = np.full(len(self.rounds), np.nan), self.columns
         if len(names) == len(columns) == 1 and self.of_table.any() and "y" in (*names, *columns):
             columns = dict(zip(names, columns.values(), strict=True))
-        for entry, column in numbered_columns(names, [name for name in columns if name not in names]).items():
-            # The runs of an earlier job have the model's own names.
-            columns = columns | {
-                entry: np.where(np.isnan(columns[column]), columns.get(entry, lacking), columns[column])
-            }
+        wanted = set(names)
+        numbered = numbered_columns(names, [name for name in columns if name not in wanted])
+        # The runs of an earlier job have the model's own names.
+        columns = columns | {
+            entry: np.where(np.isnan(columns[column]), columns.get(entry, lacking), columns[column])
+            for entry, column in numbered.items()
+        }
         self.outputs = np.array([columns.get(name, lacking) for name in names]).T.reshape(len(lacking), len(names))
         self.outputs[np.isnan(self.outputs).any(axis=1)] = np.nan
 
