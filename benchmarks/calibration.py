@@ -3,9 +3,7 @@
 import argparse
 from dataclasses import replace
 
-from scipy.stats import binom
-
-from benchmarks.error_rates import SIGNIFICANCE, Row, record, rows_of
+from benchmarks.error_rates import Row, record, rows_of, significantly_above
 from benchmarks.functions import NOISES, function
 from benchmarks.harness import in_parallel
 from benchmarks.trials import Case, Tally, trial
@@ -62,7 +60,7 @@ def wrong(case: Case, tally: Tally) -> int:
 
 def too_often(case: Case, tally: Tally) -> bool:
     worst = max(tally.false_important, tally.false_negligible)
-    return bool(binom.sf(worst - 1, tally.screenings, case.rate) < SIGNIFICANCE)
+    return significantly_above(worst, tally.screenings, case.rate)
 
 
 def under(rule: str, case: Case) -> Case | None:

@@ -15,6 +15,10 @@ SIGNIFICANCE = 0.01
 MISSED_INTERVALS = 0.05  # what a 95% interval allows
 
 
+def significantly_above(errors: int, screenings: int, allowed: float) -> bool:
+    return bool(binom.sf(errors - 1, screenings, allowed) < SIGNIFICANCE)
+
+
 class Row(NamedTuple):
     model: str
     setting: str
@@ -26,7 +30,7 @@ class Row(NamedTuple):
     @property
     def too_often(self) -> bool:
         errors = round(self.value * self.screenings)
-        return self.allowed is not None and bool(binom.sf(errors - 1, self.screenings, self.allowed) < SIGNIFICANCE)
+        return self.allowed is not None and significantly_above(errors, self.screenings, self.allowed)
 
 
 def rows_of(
