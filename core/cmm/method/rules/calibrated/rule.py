@@ -126,9 +126,10 @@ class Calibrated(Rule):
 
     def mind_budget(self, left: int, next_batch: int) -> bool:
         due = self._may_certify_early() and self._stragglers.will_not_fit(left, next_batch)
-        if due := due and not self.certificates.under_way:
-            self.certificates.begin()
-        return due
+        if not due or self.certificates.under_way:
+            return False
+        self.certificates.begin()
+        return True
 
     def _stays_on_grid(self) -> bool:
         latest = self.certificates.latest

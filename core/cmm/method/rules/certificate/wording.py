@@ -79,8 +79,10 @@ def about_fixed_peaks(status: Json) -> Iterator[str]:
 def method(status: Json) -> str:
     joint, spec = status["joint"], status["spec"]
     number = joint["bets"]["count"]
-    of_points = f"{number:,} of the {status['sobol']['points']:,} points" if status.get("sobol") else ""
-    observed = of_points or f"{count(number, 'pair')} of random runs"
+    if sobol := status.get("sobol"):
+        observed = f"{number:,} of the {sobol['points']:,} points"
+    else:
+        observed = f"{count(number, 'pair')} of random runs"
     names = joint["fixed"]
     fixed = f"the fixed factor {names[0]}" if len(names) == 1 else f"the {len(names):,} fixed factors as one group"
     fixed += f" ({some(names)})" * (1 < len(names) <= MOST_NAMES)
