@@ -89,3 +89,10 @@ def test_a_search_whose_surrogate_keeps_changing_its_mind_still_bisects(monkeypa
     monkeypatch.setattr(Selection, "choose", fickle)
     status = screened(lambda x: gated([*x.values()]), 40, rule="variance", max_runs=150)
     assert "a large difference between two runs was traced to it" in status["results"][11]["note"]
+
+
+def test_the_wait_for_a_bisection_doubles_with_each_miss_until_it_could_run_every_factor():
+    bisections, waits = Bisections(*paired(gated, 16, rounds=2, frozen=[0])), []
+    for bisections.misses in range(5):
+        waits.append(bisections.stall_runs(np.zeros(16, dtype=bool)))
+    assert waits == [4 * runs for runs in (4, 8, 16, 16, 16)]

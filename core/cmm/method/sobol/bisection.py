@@ -118,11 +118,14 @@ class Bisections(Saved):
         self.open, self.bisected, self.rare_differences, self.streak, self.misses = [], set(), [], 0, 0
 
     def stall_runs(self, kept: Bools) -> float:
-        """How many runs without progress the surrogate is given before a bisection: none while bisections succeed."""
+        """How many runs without progress the surrogate is given before a bisection: none while bisections succeed.
+
+        Otherwise it is in proportion to a bisection's cost. Each miss widens the next, up to one run for each factor.
+        """
         if self.streak:
             return 0.0
-        halvings = math.log2(max((~kept).sum(), 4))
-        return tuning.STALL_RUNS_PER_HALVING * halvings * 2.0**self.misses
+        factors = max(int((~kept).sum()), 4)
+        return tuning.STALL_RUNS_PER_HALVING * min(math.log2(factors) * 2.0**self.misses, factors)
 
     def unexplained_pairs(self, kept: Bools, min_difference: float) -> list[Pair]:
         """The pairs to bisect next: the largest that froze all kept factors and still differ, one from a round."""
