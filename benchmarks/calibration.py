@@ -1,11 +1,11 @@
 """Familywise error rates of both rules, with true values exactly on the thresholds."""
 
 import argparse
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 from benchmarks.error_rates import Row, record, rows_of, significantly_above
 from benchmarks.functions import NOISES, function
-from benchmarks.harness import in_parallel
+from benchmarks.harness import in_parallel, remembered, version_of
 from benchmarks.trials import Case, Tally, trial
 
 ALL = ("main", "interaction", "total")
@@ -45,12 +45,16 @@ SAVINGS: list[Cell] = [
 ]
 
 
+def _remembered_trial(case: Case, seeds: range) -> Tally:
+    return Tally(*remembered("verdicts", (version_of("calibrated"), case, seeds), lambda: astuple(trial(case, seeds))))
+
+
 def measure(cases: list[Case], screenings: int, first_seed: int = 0) -> dict[Case, Tally]:
     parts = 4
     tasks = [
         (case, range(first_seed + part, first_seed + screenings, parts)) for case in cases for part in range(parts)
     ]
-    tallies = in_parallel(trial, tasks)
+    tallies = in_parallel(_remembered_trial, tasks)
     return {case: sum(tallies[i * parts : (i + 1) * parts], Tally()) for i, case in enumerate(cases)}
 
 

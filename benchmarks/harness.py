@@ -19,6 +19,7 @@ import cmm
 from cmm.method.arrays import Floats
 from cmm.method.engine.accept import resolve
 from cmm.method.engine.machine import Machine
+from cmm.method.stats.threads import one_thread
 
 DOCS = Path(__file__).parent.parent / "docs"
 CACHE = Path(__file__).parent.parent / ".benchmark-cache"
@@ -27,6 +28,7 @@ SOURCES = {
     "variance": ("rules/variance", "rules/certificate", "sobol", "sampling", "stats"),
     "calibrated": (
         "rules/calibrated",
+        "rules/published",
         "rules/sequential",
         "rules/effects",
         "rules/certificate",
@@ -44,6 +46,7 @@ def unit_factors(count: int) -> list[dict[str, Any]]:
     return [{"name": f"x{index + 1}", "low": 0, "high": 1} for index in range(count)]
 
 
+@one_thread()
 def drive(model: Model, job: dict[str, Any]) -> tuple[Machine, int]:
     """The finished machine and its number of runs, counted as `cmm.screen` counts them."""
     machine, seen = Machine(resolve(job, 0)), set()
