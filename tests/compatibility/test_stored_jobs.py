@@ -17,6 +17,8 @@ FINISHED = ("done", "failed")
 FOUND = ("state", "warnings", "rounds", "tests", "outputs", "joint", "failures", "results")
 # One base point is run twice on purpose, in the opening and before a certificate, to see that the model repeats itself.
 BEFORE_A_CERTIFICATE = ("pools open", "control variates", "stochastic", "after an early certificate")
+# These were recorded with a margin from the kurtosis as it is, so a test that was open now ends a little sooner.
+WITH_A_WIDER_MARGIN = ("control variates", "pool's search")
 
 
 @pytest.fixture(params=FORMATS)
@@ -52,8 +54,19 @@ def assert_same_certificate(ended, stored):
     assert ended["sobol"]["points"] >= len(evidence)
 
 
+def assert_same_verdicts(ended, stored):
+    """A test that had been decided is as it was, and the others reach the same verdicts."""
+    assert (ended["state"], ended["joint"].get("fixed")) == ("done", stored["end"]["joint"].get("fixed"))
+    for now, then, end in zip(ended["results"], stored["status"]["results"], stored["end"]["results"], strict=True):
+        decided = {name: test for name, test in then["tests"].items() if test["verdict"] in ("important", "negligible")}
+        verdicts = {name: {"verdict": test["verdict"]} for name, test in end["tests"].items()}
+        assert differences(now, {"class": end["class"], "tests": verdicts | decided}) == []
+
+
 def assert_same_end(ended, stored, format, label=""):
-    if went_on_with_another_surrogate(stored["status"], format):
+    if label.endswith(WITH_A_WIDER_MARGIN):
+        assert_same_verdicts(ended, stored)
+    elif went_on_with_another_surrogate(stored["status"], format):
         assert_same_certificate(ended, stored)
     else:
         assert differences(*without_sentences([ended, {key: stored["end"][key] for key in FOUND}]), label) == []

@@ -11,7 +11,7 @@ from scipy.special import rel_entr
 
 from cmm.method.arrays import Floats
 from cmm.method.morris import tuning
-from cmm.method.morris.measures import assumed_kurtosis, margin
+from cmm.method.morris.measures import JobTails, assumed_kurtosis, damped_kurtosis, margin
 from cmm.method.stats.empirical_likelihood import Sample
 
 SCENARIOS = tuning.SCENARIOS[:, None, None]
@@ -24,7 +24,7 @@ def _column(values: Floats) -> Floats:
 @dataclass
 class EvidenceForecast:
     sample: Sample
-    borrowed_kurtosis: Floats
+    job: JobTails
     witnessed: Floats
     sizes: Floats  # the numbers of effects that are considered, rising
 
@@ -46,10 +46,12 @@ class EvidenceForecast:
 
     def _reach(self, test: str, sample: Sample, unit: Floats, rarer: Floats | float = 1.0) -> Floats:
         """How far from their mean effects are taken to stray, if the large ones are so much rarer than they seem."""
-        excess = np.maximum(_column(self.borrowed_kurtosis) - 3, 0)
+        excess = np.maximum(_column(self.job.borrowed_kurtosis) - 3, 0)
         borrowed = 3 + excess * self._seen**-tuning.BORROWED_KURTOSIS_POWER
         farthest = np.maximum(sample.farthest, self.witnessed - np.abs(sample.mean))
-        kurtosis = assumed_kurtosis(test, _column(sample.kurtosis) * rarer, borrowed)
+        sigma = _column(sample.deviation) / np.sqrt(rarer)
+        own = damped_kurtosis(_column(sample.kurtosis) * rarer, sigma, _column(self.job.important))
+        kurtosis = assumed_kurtosis(test, own, borrowed)
         return np.asarray(
             margin(self.sizes, kurtosis) * _column(farthest) / unit * self._seen**-tuning.FARTHEST_EFFECT_POWER
         )
@@ -79,7 +81,7 @@ class EvidenceForecast:
 
     def _of_mean(self, sample: Sample, low: Floats, unit: Floats) -> tuple[Floats, Floats]:
         """The same for |μ|, to second order."""
-        variance = _column(np.square(sample.centred).sum(axis=1)) / self._n / unit**2
+        variance = np.square(_column(sample.deviation) / unit)
         mean = np.abs(_column(sample.mean) / unit + (1 - self._seen) * SCENARIOS * np.sqrt(variance / self._n))
         reach = self._reach("main", sample, unit)
 

@@ -9,6 +9,7 @@ from cmm.method.arrays import Floats
 from cmm.method.job import limits
 from cmm.method.morris import tuning
 from cmm.method.morris.evidence_forecast import EvidenceForecast
+from cmm.method.morris.measures import JobTails
 from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.morris.verdicts import OPEN
 from cmm.method.stats.empirical_likelihood import Sample
@@ -68,7 +69,8 @@ class CostForecast:
         """
         table, tails, outputs = self.stage.table, self.stage.tails, self.outputs
         borrowed, witnessed = tails.borrowed_kurtosis()[outputs] * borrowing, tails.witnessed[self.cells] * borrowing
-        forecast = EvidenceForecast(sample, borrowed, witnessed, SAMPLE_SIZES)
+        of_job = JobTails(borrowed, thresholds[outputs, :, 1].min(axis=1))
+        forecast = EvidenceForecast(sample, of_job, witnessed, SAMPLE_SIZES)
         after_pilot = self.stage.job.pilot <= SAMPLE_SIZES
         may_be_negligible = tails.min_sample_sizes()[outputs, None] <= SAMPLE_SIZES
         sizes = np.zeros((len(tuning.SCENARIOS), len(outputs), len(table.tests)))
@@ -103,7 +105,7 @@ class CostForecast:
         estimates = {
             "main": np.abs(sample.mean),
             "total": sample.having(np.abs(sample.values)).mean,
-            "interaction": np.sqrt(np.square(sample.centred).sum(axis=1) / sample.n),
+            "interaction": sample.deviation,
         }
         parts = np.column_stack([estimates[name] for name in table.tests]) / table.thresholds[self.outputs].mean(axis=2)
         return np.asarray(parts.reshape(len(self.factors), -1).max(axis=1))

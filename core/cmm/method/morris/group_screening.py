@@ -22,7 +22,7 @@ from cmm.method.json_values import Json
 from cmm.method.morris import tuning
 from cmm.method.morris.elementary_effects import ElementaryEffects
 from cmm.method.morris.intervals import invert
-from cmm.method.morris.measures import margin
+from cmm.method.morris.measures import damped_kurtosis, margin
 from cmm.method.morris.sequential_tests import SequentialTests
 from cmm.method.morris.tails import Tails
 from cmm.method.morris.verdicts import NOT_RUN, OPEN, FactorArrays
@@ -207,7 +207,8 @@ class GroupScreening:
         effects = Sample.of(list(np.array(pool.group_effects).T))
         squares = effects.having(np.square(effects.values))
         # Sitting out half of the rounds doubles a member's kurtosis.
-        kurtosis = np.maximum(effects.kurtosis / 2, self._tails.borrowed_kurtosis()[self._tested])
+        own = damped_kurtosis(effects.kurtosis, effects.deviation, important=1.0) / 2
+        kurtosis = np.maximum(own, self._tails.borrowed_kurtosis()[self._tested])
         largest = margin(np.full(len(kurtosis), n), kurtosis) ** 2 * squares.values.max(axis=1)
         return _PoolTest(lambda bound: evidence(-squares.less(bound**2), largest - bound**2), squares.mean, largest)
 

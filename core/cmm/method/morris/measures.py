@@ -16,6 +16,7 @@ Every array has one entry for each sample, so one call weighs many tests.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,16 @@ def margin(n: Ints | Floats, kurtosis: Floats) -> Floats:
     """
     widened: Floats = 1 + np.square(tuning.MARGIN * (np.maximum(kurtosis, 3) - 1) / n)
     return widened
+
+
+def damped_kurtosis(kurtosis: Floats, sigma: Floats, important: Floats | float) -> Floats:
+    """The fourth moment over σ⁴, with σ taken as at least a part of the `important` threshold.
+
+    A kurtosis has no scale: one spike among constant effects makes it as large as the sample, however small the spike.
+    But a spike that leaves σ far below the threshold is no worse than the same one among effects that vary harmlessly.
+    """
+    damped: Floats = kurtosis * (sigma / np.maximum(sigma, tuning.MIN_SIGMA * important)) ** 4
+    return damped
 
 
 def assumed_kurtosis(test: str, observed: Floats, borrowed: Floats) -> Floats:
@@ -151,22 +162,31 @@ class SigmaFromVariances:
 Measure = Mean | AbsoluteMean | MeanAbsolute | Sigma | SigmaFromVariances
 
 
+class JobTails(NamedTuple):
+    """What a verdict's margin takes from the job, for each sample."""
+
+    borrowed_kurtosis: Floats
+    important: Floats  # the smallest such threshold of its output
+
+
 @dataclass
 class EffectSamples:
     """Samples of effects, with what the rest of the job has shown of their tails."""
 
     sample: Sample
-    borrowed_kurtosis: Floats | None  # None to go by each sample's own kurtosis, however large
+    job: JobTails | None  # None to go by each sample's own kurtosis as it is
     witnessed: Floats  # the size of an effect that was met outside the sample, or 0
 
     def take(self, rows: Ints | Bools) -> "EffectSamples":
-        borrowed = None if self.borrowed_kurtosis is None else self.borrowed_kurtosis[rows]
-        return EffectSamples(self.sample.take(rows), borrowed, self.witnessed[rows])
+        job = self.job and JobTails(self.job.borrowed_kurtosis[rows], self.job.important[rows])
+        return EffectSamples(self.sample.take(rows), job, self.witnessed[rows])
 
     def kurtosis(self, test: str, *samples: Sample) -> Floats:
         """For this test's margin, given the factor's own samples."""
-        observed: Floats = np.max([sample.kurtosis for sample in samples], axis=0)
-        return observed if self.borrowed_kurtosis is None else assumed_kurtosis(test, observed, self.borrowed_kurtosis)
+        if not self.job:
+            return np.asarray(np.max([sample.kurtosis for sample in samples], axis=0))
+        own = [damped_kurtosis(sample.kurtosis, sample.deviation, self.job.important) for sample in samples]
+        return assumed_kurtosis(test, np.max(own, axis=0), self.job.borrowed_kurtosis)
 
     def mean(self) -> Mean:
         return Mean.of(self.sample, self.kurtosis("main", self.sample), self.witnessed - np.abs(self.sample.mean))

@@ -22,7 +22,7 @@ from cmm.method.morris import intervals, output_scale, tuning
 from cmm.method.morris.boundaries import Boundaries
 from cmm.method.morris.elementary_effects import ElementaryEffects, Estimates
 from cmm.method.morris.group_screening import GroupScreening, Pool
-from cmm.method.morris.measures import EffectSamples
+from cmm.method.morris.measures import EffectSamples, JobTails
 from cmm.method.morris.sequential_tests import SequentialTests, Statistic
 from cmm.method.morris.stage import MorrisStage
 from cmm.method.morris.tails import Tails
@@ -127,8 +127,10 @@ class SequentialStage(MorrisStage):
         rows, outputs = np.nonzero(analysed.any(axis=2))
         sampled, wanted = factors[rows], analysed[rows, outputs]
         sample = self.effects.samples(sampled, outputs)
-        self.tails.update(sampled, outputs, sample, self.table.smallest_important[outputs])
-        samples = EffectSamples(sample, self.tails.borrowed_kurtosis()[outputs], self.tails.witnessed[sampled, outputs])
+        important = self.table.smallest_important[outputs]
+        self.tails.update(sampled, outputs, sample, important)
+        of_job = JobTails(self.tails.borrowed_kurtosis()[outputs], important)
+        samples = EffectSamples(sample, of_job, self.tails.witnessed[sampled, outputs])
         self.table.decide(sampled, outputs, wanted, self.statistic.weigh(sampled, outputs, wanted, samples))
         self.statistic.schedule(factors, n)
         self.effects.add_analysis(factors, n, self.table.standing(factors))
@@ -156,6 +158,13 @@ class SequentialStage(MorrisStage):
     def runs_made(self) -> int:
         """Roughly, as it leaves out those of pools."""
         return self.rounds.bases_run + int(self.effects.counts().sum())
+
+    def observed_kurtosis(self) -> Floats:
+        """Each factor's largest, of the outputs on which its effects vary by enough to matter."""
+        varying, kurtosis = self.tails.kurtosis > 0, np.zeros(len(self.effects.factors))
+        for factor in np.flatnonzero(varying.any(axis=1)).tolist():
+            kurtosis[factor] = Sample.of(list(self.effects.factors[factor].effects[varying[factor]])).kurtosis.max()
+        return kurtosis
 
     def estimates(self) -> Estimates:
         def bounds(sample: Sample, factors: Ints, outputs: Ints) -> intervals.Intervals:

@@ -12,6 +12,7 @@ import numpy as np
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.job.spec import Job
 from cmm.method.morris import tuning
+from cmm.method.morris.measures import damped_kurtosis
 from cmm.method.morris.verdicts import FactorArrays
 from cmm.method.stats.empirical_likelihood import Sample
 
@@ -21,7 +22,7 @@ class Tails:
 
     def __init__(self, job: Job, shape: tuple[int, int]) -> None:
         self._job = job
-        self.kurtosis = np.zeros(shape)  # 0 unless the effects vary by enough to matter
+        self.kurtosis = np.zeros(shape)  # damped, and 0 unless the effects vary by enough to matter
         self._n = np.ones(shape)  # the effects behind that kurtosis
         self._jumped = np.zeros(shape, dtype=bool)
         self.witnessed = np.zeros(shape)  # the size of an effect that was met in a pool, outside the factor's sample
@@ -31,7 +32,7 @@ class Tails:
         pilot = self._job.pilot
         strays = sample.farthest > tuning.MIN_STRAY * important
         matters = strays & (sample.n >= min(pilot, tuning.MIN_EFFECTS_FOR_KURTOSIS))
-        self.kurtosis[factors, outputs] = sample.kurtosis * matters
+        self.kurtosis[factors, outputs] = damped_kurtosis(sample.kurtosis, sample.deviation, important) * matters
         self._n[factors, outputs] = sample.n
         checked = matters & (sample.n >= pilot) & ~np.asarray(self._jumped.any(axis=0))[outputs]
         if checked.any():

@@ -16,6 +16,7 @@ NEGLIGIBLE_SLACK = 3.0  # more, as this verdict also leans on the margin
 
 # The margin: how far beyond the farthest elementary effect a test allows for others.
 MARGIN = 19.0  # higher means fewer misses on heavy tails, and more runs on all
+MIN_SIGMA = 1 / 3  # of the `important` threshold, in a kurtosis; higher means fewer runs, and more misses on spikes
 # A factor borrows the kurtosis of the job's worst factors, since a spike in one is rarely its alone.
 MIN_STRAY = 0.75  # of the `important` threshold: effects that stray less from their mean could not matter
 MIN_EFFECTS_FOR_KURTOSIS = 10  # fewer say too little of it
@@ -79,7 +80,7 @@ ALARMING_MEAN_SQUARE = 0.4  # and likewise a mean of those
 GRACE_ROUNDS = 2  # added to that mean's count, so that one early round does not decide
 POOL_LIFETIME = 2.5  # times its minimum sample size, after which a pool that has not cleared is taken apart
 FUTILITY_INTERVAL = 6  # rounds between checks of whether a pool can clear at all
-STOP_LOSS = 0.2  # of what the tests cost without pools: more rescues more pools, and loses more on hopeless ones
+STOP_LOSS = 0.3  # of what the tests cost without pools: more rescues more pools, and loses more on hopeless ones
 SEARCH_BRANCHES = 4  # into which a search divides its suspects: more take more runs, in fewer batches
 FOLLOWED_SQUARE = 0.1  # a squared group effect that a search follows
 FOLLOWED_ONE_IN = 5  # and likewise a fifth of the pool's largest

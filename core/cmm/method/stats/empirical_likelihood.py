@@ -57,9 +57,20 @@ class Sample:
         return farthest
 
     @cached_property
+    def _relative_squares(self) -> Floats:
+        """Of the distances from the mean, as parts of the farthest, so that no power of them overflows."""
+        return np.square(self.centred / np.maximum(self.farthest, 1e-300)[:, None])
+
+    @cached_property
+    def deviation(self) -> Floats:
+        """The standard deviation, about the sample's own mean."""
+        deviation: Floats = self.farthest * np.sqrt(self._relative_squares.sum(axis=1) / self.n)
+        return deviation
+
+    @cached_property
     def kurtosis(self) -> Floats:
         """0 for a constant sample."""
-        squares = np.square(self.centred / np.maximum(self.farthest, 1e-300)[:, None])
+        squares = self._relative_squares
         kurtosis: Floats = self.n * np.square(squares).sum(axis=1) / np.maximum(squares.sum(axis=1), 1) ** 2
         return kurtosis
 

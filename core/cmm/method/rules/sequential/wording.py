@@ -141,7 +141,7 @@ def about_constants(outputs: list[str]) -> Iterator[str]:
 
 
 def about_tails(stage: SequentialStage) -> Iterator[str]:
-    kurtosis = stage.tails.kurtosis.max(axis=1)
+    kurtosis = stage.observed_kurtosis()
     if kurtosis.max() > tuning.HEAVY_KURTOSIS:
         heavy = some(stage.space.names(kurtosis > tuning.HEAVY_KURTOSIS))
         seen = f"Effects are heavy-tailed for {heavy} (kurtosis up to {kurtosis.max():.0f})"
