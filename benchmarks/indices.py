@@ -16,6 +16,8 @@ from cmm.method.arrays import Floats
 from cmm.method.engine.accept import resolve
 from cmm.method.sampling.draws import Draws
 
+MOST_RUNS_FOR_CHAOS = 5000  # one fit to twice as many takes over eight minutes
+
 
 def precision_of(name: str) -> float:
     return 0.05 if name in ROUGH else 0.025
@@ -39,25 +41,37 @@ def _chaos(name: str, seed: int, runs: int) -> list[list[float]]:
     return np.column_stack([polynomial_chaos.fit(points, y).total_indices() for y in outputs.T]).tolist()
 
 
-def trial(name: str, seed: int, precision: float | None) -> tuple[int, Floats, Floats]:
-    """The runs, our indices as factors × outputs × (estimate, low, high), and those of the chaos at as many runs."""
+def trial(name: str, seed: int, precision: float | None) -> tuple[int, Floats]:
+    """The runs, and our indices as factors × outputs × (estimate, low, high)."""
     ours = remembered(
         name, ("indices", version_of("variance"), seed, precision), lambda: _screen(name, seed, precision)
     )
-    theirs = remembered(name, ("chaos", seed, ours["runs"]), lambda: _chaos(name, seed, ours["runs"]))
-    return ours["runs"], np.array(ours["indices"]), np.array(theirs)
+    return ours["runs"], np.array(ours["indices"])
 
 
-def _errors(name: str, trials: list[tuple[int, Floats, Floats]]) -> list[str]:
-    reference = total_indices(name)[0]
-    ours = mean(np.abs(indices[..., 0] - reference).max() for _, indices, _ in trials)
-    return [f"{ours:.3f}", f"{mean(np.abs(chaos - reference).max() for _, _, chaos in trials):.3f}"]
+def _remembered_chaos(name: str, seed: int, runs: int) -> Floats:
+    return np.array(remembered(name, ("chaos", seed, runs), lambda: _chaos(name, seed, runs)))
 
 
-def _held(name: str, trials: list[tuple[int, Floats, Floats]]) -> str:
+def _errors(name: str, trials: list[tuple[int, Floats]]) -> list[str]:
+    """Ours, and that of the chaos at as many runs."""
+
+    def largest(estimates: list[Floats]) -> str:
+        return f"{mean(np.abs(one - total_indices(name)[0]).max() for one in estimates):.3f}"
+
+    ours, runs = largest([indices[..., 0] for _, indices in trials]), [runs for runs, _ in trials]
+    if max(runs) > MOST_RUNS_FOR_CHAOS:
+        return [ours, "–"]
+    return [
+        ours,
+        largest(in_parallel(_remembered_chaos, [(name, *one) for one in zip(suite.SEEDS, runs, strict=True)])),
+    ]
+
+
+def _held(name: str, trials: list[tuple[int, Floats]]) -> str:
     """Of the intervals of indices above 1%, allowing the reference two of its standard errors."""
     reference, error = total_indices(name)
-    low, high = np.moveaxis([indices[..., 1:] for _, indices, _ in trials], -1, 0)
+    low, high = np.moveaxis([indices[..., 1:] for _, indices in trials], -1, 0)
     return f"{((low <= reference + 2 * error) & (reference - 2 * error <= high))[:, reference > 0.01].mean():.0%}"
 
 
@@ -82,7 +96,7 @@ def main() -> None:
         certified, precise = (
             in_parallel(trial, [(name, seed, key) for seed in suite.SEEDS]) for key in (None, precision)
         )
-        runs, theirs = mean(runs for runs, _, _ in precise), salib_runs(name, precision)
+        runs, theirs = mean(runs for runs, _ in precise), salib_runs(name, precision)
         compared.append((precision, runs, theirs))
         costs.append([title, precision, f"{runs:,.0f}", _held(name, precise), f"{round(theirs, -2):,.0f}"])
         costs[-1].append(f"{theirs / runs:,.1f}" if theirs < 10 * runs else f"{theirs / runs:,.0f}")
