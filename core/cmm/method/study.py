@@ -50,6 +50,14 @@ class Study:
         return self.outputs or self.job.outputs or ["y"]
 
 
+class Budget(NamedTuple):
+    """What a job may still run."""
+
+    left: int
+    next_batch: int  # the runs that it lacks
+    made_ahead: Callable[[], int]  # counts the finished runs of later batches, which need no budget again
+
+
 class Batch(NamedTuple):
     """Runs whose outcomes are taken in together.
 

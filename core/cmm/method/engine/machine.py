@@ -22,7 +22,7 @@ from cmm.method.sampling.placed import place
 from cmm.method.sampling.points import Point
 from cmm.method.sampling.space import Space
 from cmm.method.stats.threads import one_thread
-from cmm.method.study import Batch, Hopeless, Study
+from cmm.method.study import Batch, Budget, Hopeless, Study
 
 NO_OUTPUT = "the table has no value for an output"
 
@@ -53,9 +53,9 @@ class Machine:
         return self._next
 
     @one_thread()
-    def mind_budget(self, left: int, next_batch: int) -> bool:
+    def mind_budget(self, budget: Budget) -> bool:
         """As the rule's."""
-        if changed := self.rule.mind_budget(left, next_batch):
+        if changed := self.rule.mind_budget(budget):
             self._next = None
         return changed
 

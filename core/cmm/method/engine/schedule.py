@@ -1,12 +1,14 @@
 """Drive a machine from the outcomes that are known. The library and the service share this."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from cmm.method.engine.machine import Machine
 from cmm.method.job.outputs import Outcome
 from cmm.method.sampling.points import Point
+from cmm.method.study import Budget
 
 Lookup = Callable[[Sequence[Point]], Sequence[Outcome | None]]  # None where not yet run
 SURE = 0.97  # the chance from which a speculative run is as good as needed
@@ -34,10 +36,16 @@ def advance(machine: Machine, lookup: Lookup, most: int | None = None, left: int
         outcomes = [outcome for outcome in _outcomes(machine, lookup, batch.points) if outcome is not None]
         if len(outcomes) == len(batch.points):
             machine.absorb(outcomes)
-        elif left is None or not machine.mind_budget(left, len(batch.points) - len(outcomes)):
+        elif left is None or not machine.mind_budget(
+            Budget(left, len(batch.points) - len(outcomes), partial(_made_ahead, machine, lookup, left))
+        ):
             break
         taken += 1
     return taken
+
+
+def _made_ahead(machine: Machine, lookup: Lookup, left: int) -> int:
+    return sum(finished for chance, _, finished in _speculative_runs(machine, lookup, left, left) if chance >= LIKELY)
 
 
 def wanted(machine: Machine, lookup: Lookup, ahead: int | None, most: int | None = None) -> tuple[list[Point], int]:

@@ -25,6 +25,15 @@ def grid_points_left(study: Study, spent: int) -> float:
     return max(math.prod(axis.levels for axis in study.space.axes) - spent, 0) if small else math.inf
 
 
+def fewest_steps_left(stage: SequentialStage) -> int:
+    """That the pilot calls for, whatever the effects are. On a small grid, where points come up twice, none is sure."""
+    table, factors = stage.table, stage.stepping
+    after_pilot = [test not in stage.statistic.early_tests for test in table.tests]
+    waiting = factors[(table.verdicts[factors][..., after_pilot] == OPEN).any(axis=(1, 2))]
+    steps = int(np.maximum(stage.job.pilot - stage.effects.counts(waiting), 0).sum())
+    return steps if grid_points_left(stage.study, 0) > (stage.runs_made() + steps) ** 2 else 0
+
+
 def typical(study: Study, spent: int) -> Outlook:
     """Before there are effects to go by. Of many factors, most are usually cleared in pools."""
     job, factors = study.job, len(study.space.factor_names)

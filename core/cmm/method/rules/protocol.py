@@ -19,7 +19,7 @@ from cmm.method.status.document import (
     TestCounts,
 )
 from cmm.method.status.results import HistoryRow, ResultRow
-from cmm.method.study import Batch, Outlook, Study
+from cmm.method.study import Batch, Budget, Outlook, Study
 
 
 @dataclass
@@ -86,8 +86,8 @@ class Rule(ABC):
         """The batches after the next, for idle workers. A rule may say how likely they are, and add others."""
         return islice(self.plan(), 1, None)
 
-    def mind_budget(self, left: int, next_batch: int) -> bool:
-        """Told that the budget has so many runs left, and the next batch takes so many, it may change its plan.
+    def mind_budget(self, budget: Budget) -> bool:
+        """Told what is left of the budget, it may change its plan.
 
         It says whether it has. What is left depends on the runs that were reused or made ahead, so only a job that is
         unlikely to finish may do that.

@@ -48,7 +48,7 @@ from cmm.method.sobol.pair_intervals import Estimate
 from cmm.method.sobol.stage import first_points
 from cmm.method.sobol.tuning import CROSS_FROM, RUNS_AFTER_SCREENING
 from cmm.method.status.results import HistoryRow, ResultRow
-from cmm.method.study import Batch, Outlook, Study
+from cmm.method.study import Batch, Budget, Outlook, Study
 
 PROCEDURE = Procedure(LikelihoodRatio, holm, CALIBRATED_ANALYSIS_BITS, group_screening=True)
 
@@ -124,9 +124,8 @@ class Calibrated(Rule):
         tests_size = bool(self.job.tests.main or self.job.tests.total)
         return tests_size and self.morris.begun and not self.morris.finished and self.certificates.has_more_to_fix()
 
-    def mind_budget(self, left: int, next_batch: int) -> bool:
-        due = self._may_certify_early() and self._stragglers.will_not_fit(left, next_batch)
-        if not due or self.certificates.under_way:
+    def mind_budget(self, budget: Budget) -> bool:
+        if not self._may_certify_early() or self.certificates.under_way or not self._stragglers.will_not_fit(budget):
             return False
         self.certificates.begin()
         return True

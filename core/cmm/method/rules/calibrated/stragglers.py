@@ -5,7 +5,7 @@ from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.rules.calibrated.handover import grid_findings, may_be_fixed
 from cmm.method.sobol import tuning as sobol_tuning
 from cmm.method.sobol.forecast import runs_from_scratch
-from cmm.method.study import Outlook
+from cmm.method.study import Budget, Outlook
 
 FAR_MORE = 2.0  # times the runs so far, which the open tests are to take at least
 TRIFLING_RUNS = 500  # to come, which are worth waiting for
@@ -32,16 +32,17 @@ class Stragglers:
             self._known = morris.rounds.completed, forecast.CostForecast(morris).outlook().at_most(most), certificate
         return self._known[1:]
 
-    def will_not_fit(self, left: int, next_batch: int) -> bool:
-        """Whether they need more than the runs `left`, and their next batch would leave too few for a certificate."""
-        morris = self._morris
-        if left < FEWEST_FOR_CERTIFICATE or morris.rounds.completed < forecast.FEWEST_ROUNDS:
+    def will_not_fit(self, budget: Budget) -> bool:
+        """Whether they need more runs than are left, and their next batch would leave too few for a certificate."""
+        morris, left_then = self._morris, budget.left - budget.next_batch
+        if budget.left < FEWEST_FOR_CERTIFICATE or morris.rounds.completed < forecast.FEWEST_ROUNDS:
             return False
         runs, each = sobol_tuning.MOST_RUNS_BY_KEPT
-        if left - next_batch > runs + each * len(morris.space.factor_names):
+        if left_then > runs + each * len(morris.space.factor_names):
             return False  # which saves making a forecast
         tests, certificate = self._costs()
-        return bool(left - next_batch <= certificate and tests.low > SAFETY * left)
+        excess = max(forecast.fewest_steps_left(morris) - budget.left, tests.low - SAFETY * budget.left)
+        return bool(left_then <= certificate and excess > 0 and excess > budget.made_ahead())
 
     def cost_far_more(self) -> bool:
         """Than all runs so far. It is asked after every round, and looks once single tests have had time to end."""
