@@ -1,6 +1,7 @@
 """The default rule's certificate does not wait for slow tests, and comes with Sobol' indices."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,7 +11,9 @@ from cmm.method.engine import checkpoint, schedule
 from cmm.method.engine.accept import resolve
 from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import summarise
+from cmm.method.rules.calibrated import two_views
 from cmm.method.sampling.points import Inputs
+from cmm.method.sobol.stage import Turn
 from tests.support.jobs import column, recording, screened, unit, warns
 
 # The effects of x2 are 1 ± 1, so its μ* is between these thresholds, and its test is very slow.
@@ -52,6 +55,41 @@ def test_where_nothing_is_cleared_the_search_chooses_among_open_factors():
 def test_a_job_that_just_fits_its_budget_is_not_disturbed(spare):
     whole = screened(straggling, 14)
     assert screened(straggling, 14, max_runs=whole["runs"]["done"] + spare)["results"] == whole["results"]
+
+
+def test_tests_that_cannot_reach_their_pilot_get_a_certificate_and_those_that_might_say_why_there_is_none():
+    job = {"factors": 18, "pooling": False}  # 60 base points and 18 × 20 steps are the least
+    assert screened(straggling, **job, max_runs=410)["joint"]["fixed"]
+    waiting = screened(straggling, **job, tests={"total": {}}, max_runs=340)
+    assert (waiting["state"], warns(waiting, "There is no certificate yet")) == ("exhausted", True)
+
+
+def test_runs_that_were_made_ahead_are_not_charged_to_the_budget_twice():
+    """One run is slow, and the workers make nearly all the others meanwhile."""
+    job = {"factors": unit(18), "pooling": False, "seed": 1}
+    whole = cmm.screen(straggling, job)
+    screening = cmm.Screening(job | {"max_runs": whole["runs"]["done"] + 20, "parallelism": 40})
+    told, slow = 0, []
+    while (runs := screening.ask()) or slow:
+        if not runs:
+            runs = [slow.pop()]
+        elif 100 < told < 145 and not slow:
+            slow.append(runs.pop(0))
+        for run in runs:
+            screening.tell(run, straggling(run.inputs))
+        told += len(runs)
+    assert screening._machine.rule.certificates.latest.turn == Turn(0, early=False)
+
+
+def test_a_factor_with_a_wide_interval_is_not_called_small():
+    def row(name, high):
+        return {"factor": name, "class": "linear", "mu_star": None, "total_index": 0.001} | {
+            "intervals": {"total_index": [0, high]}
+        }
+
+    status = {"sobol": {"points": 30}, "spec": {"share": 0.1}, "joint": {"fixed": []}}
+    (sentence,) = two_views.differences(status | {"results": [row("wide", 0.45), row("narrow", 0.03)]})
+    assert "beyond 3%): narrow." in sentence
 
 
 def test_a_later_certificate_has_fresh_points_and_the_rest_of_beta_and_survives_a_restore():
@@ -120,6 +158,6 @@ def test_the_result_says_why_a_small_factor_matters_and_a_larger_one_does_not():
 
     tests = {"total": {"negligible": 1.2, "important": 3}, "interaction": {"negligible": 0.1, "important": 0.4}}
     text = said(cmm.screen(model, {"factors": unit(5), "tests": tests, "seed": 1}))
-    assert "although the total index is under 1%: x3, x4." in text
+    assert re.search(r"although the total index is small \(no interval of these goes beyond [\d.]+%\): x3, x4\.", text)
     assert "x2 is negligible and x" in text
     assert "matters because its effects differ much from place to place" in text

@@ -43,6 +43,8 @@ def add_certificate(report: Report, morris: SequentialStage, certificates: Certi
     """The latest certificate. Without one, what the stage after the tests has found so far."""
     latest, study = certificates.latest, morris.study
     if not latest:
+        if state == "exhausted" and certificates.has_more_to_fix():
+            report.warnings.append(wording.certificate_waits(study))
         return
     stage = certificates.certified or latest
     _add_notes(report, morris, stage)

@@ -18,17 +18,24 @@ def _matter_but_are_small(status: Json) -> Iterator[str]:
     if not status.get("sobol"):
         return
     matter = dict.fromkeys(row["factor"] for row in status["results"] if row["class"] in MATTER)
-    least = SMALL_INDEX * status["spec"]["share"]
-    large = {row["factor"] for row in status["results"] if (row["total_index"] or 0) >= least}
+    large = {row["factor"] for row in status["results"] if not _is_small(row, status["spec"]["share"])}
     fixed = set(status["joint"]["fixed"])
     why = "The tests judge the size of effects, and an index grows with the square of that size."
     if names := [name for name in matter if name in fixed]:
         yield f"These are important by the tests, yet small enough to fix: {some(names)}. {why}"
     elif names := [name for name in matter if name not in large]:
+        most = max(row["intervals"]["total_index"][1] for row in status["results"] if row["factor"] in names)
         yield (
-            f"Kept because an effect exceeds the lower threshold, although the total index is under {percent(least)}: "
-            f"{some(names)}. {why} To fix as much as possible, use rule: variance."
+            "Kept because an effect exceeds the lower threshold, although the total index is small "
+            f"(no interval of these goes beyond {percent(most)}): {some(names)}. {why} "
+            "To fix as much as possible, use rule: variance."
         )
+
+
+def _is_small(row: Json, share: float) -> bool:
+    """A poor surrogate can give a large factor a small estimate, so the interval must agree."""
+    interval = row["intervals"]["total_index"]
+    return bool(interval and row["total_index"] < SMALL_INDEX * share and interval[1] < share)
 
 
 def _larger_yet_negligible(status: Json) -> Iterator[str]:

@@ -25,7 +25,8 @@ from cmm.method.status.phrases import Listing, count, figure, percent, percent_i
 from cmm.method.study import Outlook, Study
 
 # Notes on a negligible factor that is not in the certified set.
-SMALL = "small by its own tests, but left out of the set to fix, so that the sum of the others is small enough"
+SMALL_BY_TESTS = "small by its own tests"  # how this note has begun in every release
+SMALL = f"{SMALL_BY_TESTS}, but the search for a certificate left it out of the set to fix"
 FAILURE_PRONE = "negligible, but not to be fixed: off the grid, failures gather at some of its values"
 CLEARED_LATER = "negligible, but not in the set to fix, as its tests were still open when that was chosen"
 LINKED = "negligible, but a constraint or a correlation links it to a factor that is kept"
@@ -121,13 +122,16 @@ class CalibratedWording(EffectsWording):
         total = len(sorting.strong) + len(sorting.weak) + len(sorting.open)
         lines = [line for line in sorting.lines("Important", "") if line[0]] + between
         if small:
-            of_all = joint["factors"] > len(fixed) and any(row["note"] == SMALL for row in self.status["results"])
+            notes = (row["note"] or "" for row in self.status["results"])
+            of_all = joint["factors"] > len(fixed) and any(note.startswith(SMALL_BY_TESTS) for note in notes)
             share = certificate.estimate(joint) if of_all else None
             seen = f". All negligible factors together account for {share}" if share else ""
             lines.append(("Negligible, but keep", Listing.of(small, total, seen)))
         if not fixed:
             return [*lines, ("To fix", "none")]
         early = ". That holds whatever the remaining tests decide" * bool(self.status["tests"]["open"])
+        if undecided := len(self._fixed.intersection(sorting.open)):
+            early = f". That includes {undecided:,} of the undecided, whatever their tests find"
         lines.append(("Can be fixed", Listing.of(fixed, total, early)))
         return [*lines, ("Certificate", certificate.together(self.status))]
 
@@ -201,9 +205,9 @@ def about_stragglers(forecast: CostForecast, tests: Outlook) -> Iterator[str]:
         for slow in alternatives.most_expensive(forecast, TESTS_NAMED)
     ]
     yield (
-        f"Still undecided: {'; '.join(named)}. A verdict would take roughly {rough(tests.runs)} more runs "
-        f"({rough(tests.low)} to {rough(tests.high)}), and longer if a larger effect than any so far turns up. "
-        "A wider gap between the thresholds would end it sooner."
+        f"Still undecided: {'; '.join(named)}. Deciding that would take roughly {rough(tests.runs)} more runs "
+        f"({rough(tests.low)} to {rough(tests.high)}), base points included, and more if a larger effect than any "
+        "so far turns up. A wider gap between the thresholds would end it sooner."
     )
 
 
@@ -223,7 +227,7 @@ def _alternatives(forecast: CostForecast, runs: float, runs_after: float) -> Ite
         yield "Wider thresholds would save little."
     if logarithm := alternatives.on_logarithm(forecast):
         if logarithm.helps and logarithm.runs < runs:
-            yield f"Screening the output's logarithm would take roughly {rough(logarithm.runs + runs_after)} runs."
+            yield f"A new job on the output's logarithm would take roughly {rough(logarithm.runs + runs_after)} runs."
         else:
             yield "The output's logarithm would save little."
     fewest, most = runs_from_scratch(grid_findings(forecast.stage).indices)
@@ -255,16 +259,24 @@ def about_spared(names: list[str], joint: Joint, job: Job) -> str:
     shares = {output: share for output, share in joint["share"].items() if share is not None}
     worst = max(shares, key=shares.__getitem__, default=None)
     seen = f" Together they account for about {percent(shares[worst])} of the variance of {worst}." if worst else ""
-    over = worst and shares[worst] > (job.share or 0)
-    why = (
-        "The negligible factors add up to too much to fix them all"
-        if over
-        else "Not all negligible factors were certified"
-    )
     kept = f"these are negligible but should be kept: {some(names)}"
     if job.tests.chosen().keys() == {"main"}:
         return f"The test main sees only the mean effect, in which opposite signs cancel.{seen} So {kept}."
-    return f"{why}.{seen} Each is small by its tests, so {kept}."
+    if worst and shares[worst] > (job.share or 0):
+        return (
+            f"The negligible factors add up to too much to fix them all.{seen} Each is small by its tests, but {kept}."
+        )
+    return (
+        f"The certificate does not cover all negligible factors.{seen} Its search leaves out any that look large "
+        f"in its first runs, and does not take them back. So {kept}."
+    )
+
+
+def certificate_waits(study: Study) -> str:
+    return (
+        f"There is no certificate yet, since the {endings.limit(study)} ended while it was waiting for the tests. "
+        f"{endings.remedy(study)}, or screen under rule variance, which goes straight to a certificate."
+    )
 
 
 def no_certificate(study: Study, stage: SobolStage, runs_needed: float, *, has_earlier: bool) -> str:

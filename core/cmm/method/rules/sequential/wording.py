@@ -126,8 +126,8 @@ def about_job(job: Job) -> Iterator[str]:
 
 def no_scale(base_points: int) -> str:
     return (
-        f"the output was the same at all {base_points} random points at the start, so thresholds in sd "
-        "have no scale; give the tests thresholds in output units, or check that the model reads its inputs. "
+        f"the output was the same at all {base_points} random points of the grid at the start, so thresholds "
+        "in sd have no scale; give the tests thresholds in output units, or check that the model reads its inputs. "
         "Rule variance also looks between the levels"
     )
 
