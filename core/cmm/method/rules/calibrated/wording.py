@@ -268,7 +268,7 @@ def about_spared(names: list[str], joint: Joint, job: Job) -> str:
         )
     return (
         f"The certificate does not cover all negligible factors.{seen} Its search leaves out any that look large "
-        f"in its first runs, and does not take them back. So {kept}."
+        f"in its runs, and takes none back once its test has begun. So {kept}."
     )
 
 
