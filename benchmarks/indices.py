@@ -16,8 +16,6 @@ from cmm.method.arrays import Floats
 from cmm.method.engine.accept import resolve
 from cmm.method.sampling.draws import Draws
 
-MOST_RUNS_FOR_CHAOS = 5000  # one fit to twice as many takes over eight minutes
-
 
 def precision_of(name: str) -> float:
     return 0.05 if name in ROUGH else 0.025
@@ -53,14 +51,14 @@ def _remembered_chaos(name: str, seed: int, runs: int) -> Floats:
     return np.array(remembered(name, ("chaos", seed, runs), lambda: _chaos(name, seed, runs)))
 
 
-def _errors(name: str, trials: list[tuple[int, Floats]]) -> list[str]:
+def _errors(name: str, trials: list[tuple[int, Floats]], *, with_chaos: bool = True) -> list[str]:
     """Ours, and that of the chaos at as many runs."""
 
     def largest(estimates: list[Floats]) -> str:
         return f"{mean(np.abs(one - total_indices(name)[0]).max() for one in estimates):.3f}"
 
     ours, runs = largest([indices[..., 0] for _, indices in trials]), [runs for runs, _ in trials]
-    if max(runs) > MOST_RUNS_FOR_CHAOS:
+    if not with_chaos:
         return [ours, "–"]
     return [
         ours,
@@ -100,9 +98,9 @@ def main() -> None:
         compared.append((precision, runs, theirs))
         costs.append([title, precision, f"{runs:,.0f}", _held(name, precise), f"{round(theirs, -2):,.0f}"])
         costs[-1].append(f"{theirs / runs:,.1f}" if theirs < 10 * runs else f"{theirs / runs:,.0f}")
-        errors.append(
-            [title, *_errors(name, certified), *_errors(name, precise), f"{total_indices(name)[1].max():.3f}"]
-        )
+        # A rough simulator's `precision` takes thousands of runs, and one chaos of those five minutes or far more.
+        at_precision = _errors(name, precise, with_chaos=name not in ROUGH)
+        errors.append([title, *_errors(name, certified), *at_precision, f"{total_indices(name)[1].max():.3f}"])
         print(costs[-1], errors[-1], flush=True)
     header = ["Simulator", "`precision`", "Runs", "Intervals hold", "SALib: runs", "Times as many"]
     publish("benchmarks.md", "indices", table(header, costs), options.write)
