@@ -166,7 +166,7 @@ class Job(Described):
     seed: Annotated[Whole, Field(ge=0, le=limits.SEED)] | None = None
     """It settles every random choice. By default one is drawn and recorded."""
     max_runs: RunCount = 100_000
-    """The budget. A run counts once, whatever its attempts, and a round that would not fit is not begun."""
+    """The budget of new runs. A run counts once, whatever its attempts. A round that would not fit is not begun."""
     max_seconds: Annotated[float, Field(gt=0, le=limits.SECONDS), BeforeValidator(_seconds)] | None = None
     """Once the job has been running this long it starts no run, and ends `exhausted` when those under way are in.
     Carrying on gives it as long again."""
