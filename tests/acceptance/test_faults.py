@@ -83,8 +83,10 @@ def test_readiness_follows_the_broker(stack):
 def test_sigterm_drains_a_worker(stack):
     job, run = held_job(stack)
     until((stack.folder / "held").exists, what="the run to begin, as one that is only claimed is handed back")
+    draining = stack.log().count("is finishing its runs")
     for name in ("worker", "other worker"):
         stack.parts[name].terminate()
+    until(lambda: stack.log().count("is finishing its runs") == draining + 2, what="both workers to heed the signal")
     stack.allow(None)
     assert [stack.parts[name].wait(60) for name in ("worker", "other worker")] == [0, 0]
     assert run["id"] in [finished["id"] for finished in stack.client.runs(job, state="done")]
