@@ -11,6 +11,7 @@ from cmm.method.engine import checkpoint, schedule
 from cmm.method.engine.accept import resolve
 from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import summarise
+from cmm.method.morris.forecast import fewest_steps_left
 from cmm.method.rules.calibrated import two_views
 from cmm.method.sampling.points import Inputs
 from cmm.method.sobol.stage import Turn
@@ -62,6 +63,16 @@ def test_tests_that_cannot_reach_their_pilot_get_a_certificate_and_those_that_mi
     assert screened(straggling, **job, max_runs=410)["joint"]["fixed"]
     waiting = screened(straggling, **job, tests={"total": {}}, max_runs=340)
     assert (waiting["state"], warns(waiting, "There is no certificate yet")) == ("exhausted", True)
+
+
+def test_no_steps_are_sure_to_be_needed_until_the_pools_are_formed():
+    machine, fewest = Machine(resolve({"factors": unit(18), "seed": 1}, 0)), {}
+    morris, inputs = machine.rule.morris, Inputs(machine.space)
+    while morris.rounds.completed < 3:
+        machine.absorb([{"y": straggling(inputs(point.box, point.moved))} for point in machine.next_batch().points])
+        if morris.begun:
+            fewest[morris.rounds.completed] = fewest_steps_left(morris)
+    assert (fewest[1], fewest[3]) == (0, 3 * (20 - 3))
 
 
 def test_runs_that_were_made_ahead_are_not_charged_to_the_budget_twice():

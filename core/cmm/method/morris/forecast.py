@@ -9,6 +9,7 @@ from cmm.method.arrays import Floats
 from cmm.method.job import limits
 from cmm.method.morris import tuning
 from cmm.method.morris.evidence_forecast import EvidenceForecast
+from cmm.method.morris.group_screening import survey_rounds
 from cmm.method.morris.measures import JobTails
 from cmm.method.morris.sequential_stage import SequentialStage
 from cmm.method.morris.verdicts import OPEN
@@ -28,6 +29,8 @@ def grid_points_left(study: Study, spent: int) -> float:
 def fewest_steps_left(stage: SequentialStage) -> int:
     """That the pilot calls for, whatever the effects are. On a small grid, where points come up twice, none is sure."""
     table, factors = stage.table, stage.stepping
+    if stage.job.pooling and stage.groups.good_rounds < survey_rounds(len(table.verdicts)):
+        return 0  # pools may yet spare them
     after_pilot = [test not in stage.statistic.early_tests for test in table.tests]
     waiting = factors[(table.verdicts[factors][..., after_pilot] == OPEN).any(axis=(1, 2))]
     steps = int(np.maximum(stage.job.pilot - stage.effects.counts(waiting), 0).sum())
