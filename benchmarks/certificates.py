@@ -1,5 +1,6 @@
 """How often a certificate is wrong or an index's interval misses, and at what cost, on functions with known indices."""
 
+import gc
 import resource
 import time
 from statistics import mean, median
@@ -190,10 +191,13 @@ def closing() -> list[Row]:
 def _own_work(name: str) -> list[str]:
     function, began = shares.FUNCTIONS[name], time.process_time()
     job = {"factors": unit_factors(function.factors), "rule": "variance"}
-    results = [
-        cmm.screen(lambda x: function.at(np.array([[*x.values()]]), None)[0], job | {"seed": seed}) for seed in range(3)
-    ]
-    each = (time.process_time() - began) / sum(result["runs"]["done"] for result in results)
+    runs = 0
+    for seed in range(3):
+        runs += cmm.screen(lambda x: function.at(np.array([[*x.values()]]), None)[0], job | {"seed": seed})["runs"][
+            "done"
+        ]
+        gc.collect()  # so that the peak is that of one job
+    each = (time.process_time() - began) / runs
     return [name, f"{1000 * each:.1f} ms", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"]
 
 

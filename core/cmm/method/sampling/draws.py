@@ -46,8 +46,10 @@ class Draws:
         return uniforms
 
     def _drawn(self, round: int, resample: int) -> tuple[Floats, int | None]:
-        uniforms, counts = self.uniforms(round, resample).copy(), self.counts[self._discrete]
-        uniforms[self._discrete] = np.floor(uniforms[self._discrete] * counts) / (counts - 1)
+        uniforms, counts = self.uniforms(round, resample), self.counts[self._discrete]
+        if len(counts):
+            uniforms = uniforms.copy()
+            uniforms[self._discrete] = np.floor(uniforms[self._discrete] * counts) / (counts - 1)
         return uniforms[:-1], int(uniforms[-1] * 2**31) if self._job.stochastic else None
 
     def positions(self, round: int, resample: int = 0) -> Floats:

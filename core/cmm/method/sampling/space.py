@@ -94,7 +94,9 @@ class Space:
 
     def unconstrained(self, positions: Floats) -> dict[str, Value]:
         """Each factor's own value, in the job's order and with the constants."""
-        return self._template | dict(zip(self.axis_names, self.values(positions), strict=True))
+        values = self._template.copy()
+        values.update(zip(self.axis_names, self.values(positions), strict=True))
+        return values
 
     def inputs(self, positions: Floats) -> dict[str, Value]:
         """What the model gets at a point."""

@@ -7,7 +7,7 @@ g are a fair sample of its error. All that it owes to them is which factors the 
 Where a run has failed, the model is taken to be what the surrogate says, so r is 0.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, NamedTuple
@@ -145,27 +145,34 @@ class CrossFit:
         return self.standardised([surrogate.total_variances(self.partition) for surrogate in self.surrogates])
 
     def total_effects(self, terms: Terms) -> Effects:
-        return Effects(self.total_variances, terms.of_totals, self._leverage_of_totals)
+        return Effects(self.total_variances, terms.of_totals, self._leverages_of_blocks[0])
 
     @cached_property
-    def _leverage_of_totals(self) -> Floats:
-        return self._leverage(self.total_variances, lambda surrogate, at: surrogate.effects(at, self.partition)[0])
+    def _main_variances(self) -> Floats:
+        return self.standardised([surrogate.main_variances(self.partition) for surrogate in self.surrogates])
 
     def main_effects(self, terms: Terms) -> Effects:
-        variances = self.standardised([surrogate.main_variances(self.partition) for surrogate in self.surrogates])
-        leverage = self._leverage(variances, lambda surrogate, at: surrogate.effects(at, self.partition)[1])
-        return Effects(variances, terms.of_mains, leverage)
+        return Effects(self._main_variances, terms.of_mains, self._leverages_of_blocks[1])
 
-    def _leverage(self, variances: Floats, effects_at: Callable[[Surrogate, Floats], Floats]) -> Floats:
-        """It needs no run, so it is sought at more points than a short job has."""
-        rounds, largest = np.arange(tuning.POINTS_FOR_LEVERAGE), np.zeros(variances.shape[1:])
+    @cached_property
+    def _leverages_of_blocks(self) -> Floats:
+        variances = self.total_variances, self._main_variances
+        return self._leverages(variances, lambda surrogate, at: surrogate.effects(at, self.partition))
+
+    def _leverages(
+        self, variances: Sequence[Floats], effects_at: Callable[[Surrogate, Floats], Sequence[Floats]]
+    ) -> Floats:
+        """For each kind of effect. They need no run, so they are sought at more points than a short job has."""
+        rounds, largest = np.arange(tuning.POINTS_FOR_LEVERAGE), np.zeros((len(variances), *variances[0].shape[1:]))
         for fold, surrogate in enumerate(self.surrogates):
             positions = self._positions(rounds[fold_of(rounds + 1) == fold])
-            components, centred = surrogate.components, surrogate.predict(positions) - surrogate.mean
-            indices = components.repeated(variances[fold] / np.maximum(self.variances[fold], 1e-300))
-            moves = effects_at(surrogate, positions) - indices[:, None] * components.of_changes(centred)
-            sizes = np.sqrt(components.summed(np.square(moves, out=moves)).max(axis=1))
-            largest = np.maximum(largest, 2 * sizes / self.folds.scale)
+            components = surrogate.components
+            centred = components.of_changes(surrogate.predict(positions) - surrogate.mean)
+            for kind, moves in enumerate(effects_at(surrogate, positions)):
+                indices = components.repeated(variances[kind][fold] / np.maximum(self.variances[fold], 1e-300))
+                moves -= indices[:, None] * centred
+                sizes = np.sqrt(components.summed(np.square(moves, out=moves)).max(axis=1))
+                largest[kind] = np.maximum(largest[kind], 2 * sizes / self.folds.scale)
         return largest
 
     def residuals(self, rounds: Ints, positions: Floats, outputs: Floats) -> Floats:
@@ -227,5 +234,5 @@ class CrossFit:
                 rounds, surrogate = chunk[fold_of(chunk) == fold], self.surrogates[fold]
                 effects = surrogate.nested_effects(self._positions(rounds), partition)
                 at_bases[:, :, rounds] = self._at_bases(surrogate, effects, terms.residuals[rounds], effects)
-        leverage = self._leverage(variances, lambda surrogate, at: surrogate.nested_effects(at, partition))
+        (leverage,) = self._leverages([variances], lambda surrogate, at: [surrogate.nested_effects(at, partition)])
         return Effects(variances, at_bases, leverage)

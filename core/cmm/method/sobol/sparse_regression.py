@@ -8,7 +8,7 @@ is the normal that stands in for its prior, and its *cavity* is what the data an
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, lapack
+from scipy.linalg import blas, cho_factor, lapack
 
 from cmm.method.arrays import Floats, Ints
 from cmm.method.sobol import tuning
@@ -34,7 +34,7 @@ def regress(design: Floats, targets: Floats, groups: Ints, prior: Prior) -> Post
     Rows of one of the `groups`, numbered from 0, have the same noise. Targets share their terms' scales.
     """
     mixture = _Mixture(prior)
-    site_mean, site_variance = np.zeros((design.shape[1], targets.shape[1])), mixture.weights() @ tuning.PRIOR_VARIANCES
+    site_mean, site_variance = np.zeros((design.shape[1], targets.shape[1])), tuning.PRIOR_VARIANCES @ mixture.weights()
     noise = np.full(groups.max() + 1, tuning.INITIAL_NOISE)
     for _ in range(tuning.ITERATIONS):
         precision, score, solved, freedom = _solve(design, targets - design @ site_mean, site_variance, noise[groups])
@@ -62,8 +62,10 @@ def _solve(design: Floats, residuals: Floats, variances: Floats, noise: Floats) 
         scaled = design * np.sqrt(variances)
         root = cho_factor(scaled @ scaled.T + np.diag(noise), lower=True, check_finite=False)[0]
         inverse = np.tril(lapack.dtrtri(root, lower=True)[0])
-        whitened, solved = inverse @ design, inverse.T @ (inverse @ residuals)
-        precision, freedom = np.einsum("ij,ij->j", whitened, whitened), np.einsum("ij,ij->j", inverse, inverse)
+        # The transpose of inverse @ scaled, in place and at half the work of a full product.
+        whitened = blas.dtrmm(1.0, inverse, scaled.T, side=1, lower=True, trans_a=True, overwrite_b=True)
+        precision, freedom = np.einsum("ij,ij->i", whitened, whitened) / variances, np.square(inverse).sum(axis=0)
+        solved = inverse.T @ (inverse @ residuals)
     else:
         scaled = design * np.sqrt(variances) / np.sqrt(noise)[:, None]
         gram = scaled.T @ scaled
@@ -90,34 +92,41 @@ def _noise(residuals: Floats, freedom: Floats, groups: Ints) -> Floats:
 
 
 class _Mixture:
+    """The scales are the first axis of its arrays, since NumPy sums along a short last axis slowly."""
+
     def __init__(self, prior: Prior) -> None:
-        self._classes, self._odds = prior.classes, prior.odds
+        self._odds = prior.odds
         self._members = np.eye(prior.classes.max() + 1)[:, prior.classes]  # classes × terms
         sizes = np.maximum(self._members.sum(axis=1), 1)
         scales = len(tuning.PRIOR_VARIANCES)
         each = np.minimum(self._members @ prior.expected / sizes, sizes / scales)
-        self._assumed = np.column_stack([sizes - each * (scales - 1), *[each] * (scales - 1)])
-        self._counts = self._assumed  # classes × scales
+        self._assumed = np.array([sizes - each * (scales - 1), *[each] * (scales - 1)])
+        self._counts = self._assumed  # scales × classes
 
     def weights(self) -> Floats:
-        """Terms × scales."""
-        weights = self._counts[self._classes]
-        weights[:, 1:] *= self._odds[:, None]
-        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+        """Scales × terms."""
+        weights = self._unnormalised_weights()
+        return np.asarray(weights / weights.sum(axis=0))
+
+    def _unnormalised_weights(self) -> Floats:
+        weights: Floats = self._counts @ self._members
+        weights[1:] *= self._odds
+        return weights
 
     def update(self, cavity_mean: Floats, cavity_variance: Floats) -> tuple[Floats, Floats]:
         """Learn the weights, and give each coefficient's posterior mean and variance."""
-        size, widths = np.square(cavity_mean).mean(axis=1)[:, None], cavity_variance[:, None] + tuning.PRIOR_VARIANCES
-        logs = -0.5 * (size / widths + np.log(widths))
-        likelihood = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -300))
-        prior_counts = np.minimum(self._assumed, self._assumed[:, 1:2])
+        size, widths = np.square(cavity_mean).mean(axis=1), cavity_variance + tuning.PRIOR_VARIANCES[:, None]
+        exponents = -0.5 * size / widths
+        likelihood = np.exp(np.maximum(exponents - exponents.max(axis=0), -300)) / np.sqrt(widths)
+        prior_counts = np.minimum(self._assumed, self._assumed[1])
         for _ in range(tuning.WEIGHT_UPDATES):
-            chances = likelihood * self.weights()
-            chances /= chances.sum(axis=1, keepdims=True)
-            self._counts = self._members @ chances + tuning.PRIOR_COUNT_WEIGHT * prior_counts
+            chances = likelihood * self._unnormalised_weights()
+            chances /= chances.sum(axis=0)
+            self._counts = chances @ self._members.T + tuning.PRIOR_COUNT_WEIGHT * prior_counts
             # The terms cannot explain more than there is. Without this, a poor start can run away.
-            self._counts[:, 1:] *= min(1.0, tuning.MAX_PRIOR_VARIANCE / (self._counts @ tuning.PRIOR_VARIANCES).sum())
-        shrink = tuning.PRIOR_VARIANCES / widths
-        shrinkage = (chances * shrink).sum(axis=1)
-        variance = shrinkage * cavity_variance + size[:, 0] * ((chances * shrink**2).sum(axis=1) - shrinkage**2)
+            self._counts[1:] *= min(1.0, tuning.MAX_PRIOR_VARIANCE / (tuning.PRIOR_VARIANCES @ self._counts).sum())
+        shrink = tuning.PRIOR_VARIANCES[:, None] / widths
+        chances *= shrink
+        shrinkage = chances.sum(axis=0)
+        variance = shrinkage * cavity_variance + size * (np.einsum("ij,ij->j", chances, shrink) - shrinkage**2)
         return cavity_mean * shrinkage[:, None], np.maximum(variance, 1e-14)

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.sampling.space import Space
@@ -74,10 +75,8 @@ class Surrogate:
         return nested
 
     def _linear_effects(self, positions: Floats, partition: Ints) -> Floats:
-        effects, used = np.zeros((partition.max() + 1, len(positions), len(self.fit.scale))), self._slopes.any(axis=1)
-        terms = linear_terms(positions[:, used], self._counts[used])
-        np.add.at(effects, partition[used], terms.T[:, :, None] * self._slopes[used, None])
-        return effects
+        by_axis = linear_terms(positions, self._counts).T[:, :, None] * self._slopes[:, None]
+        return _sums_by_part(by_axis, partition)
 
     def left_out_residuals(self) -> Floats:
         """Of each run of the fit, had its round been left out. They are too small, as the fit has seen them."""
@@ -132,9 +131,13 @@ class Surrogate:
         return self.components.summed(variances)
 
     def _linear_variances(self, partition: Ints) -> Floats:
-        variances = np.zeros((partition.max() + 1, len(self.fit.scale)))
-        np.add.at(variances, partition, np.square(self._slopes))
-        return variances
+        return _sums_by_part(np.square(self._slopes), partition)
+
+
+def _sums_by_part(values: Floats, partition: Ints) -> Floats:
+    """From an array that has the axes first to one that has the parts first."""
+    members = csc_array((np.ones(len(partition)), partition, np.arange(len(partition) + 1)))
+    return np.asarray(members @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
 
 def _parts_among(partition: Ints, axes: Ints) -> tuple[Ints, list[Ints]]:

@@ -15,6 +15,7 @@ def orthonormal(positions: Floats, values: Floats, degrees: int) -> list[Floats]
     found = []
     for n in range(1, degrees + 1):
         next_norm = np.sqrt(np.maximum(n**2 * ((1 + step) ** 2 - (n * step) ** 2) / (16 * n**2 - 4), 0))
-        before, now, norm = now, (centred * now - norm * before) / np.where(values > n, next_norm, np.inf), next_norm
+        following = centred * now - norm * before if n > 1 else centred
+        before, now, norm = now, following / np.where(values > n, next_norm, np.inf), next_norm
         found.append(now)
     return found
