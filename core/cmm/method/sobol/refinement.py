@@ -174,8 +174,8 @@ class Refinement(Saved):
             self.group_of[group.blocks[self.group_of[group.blocks] < number]] = number
         self.groups_due = []
 
-    def _ask_for_rounds(self, rounds: float) -> None:
-        self.rounds_due = min(math.ceil(rounds), limits.ROUNDS)
+    def _ask_for_rounds(self, rounds: int) -> None:
+        self.rounds_due = min(rounds, limits.ROUNDS)
 
     # Choosing the next step
 
@@ -188,9 +188,12 @@ class Refinement(Saved):
             return
         wide = widths > width
         sampling, gaps = self._sampling_and_gaps(indices, total, wide)
-        if sampling.max() > tuning.SAMPLING_PART * width or self._training_is_cheaper(indices, sampling, gaps, width):
-            growth = (self.widest / width) ** tuning.GROWTH_BY_WIDTH
-            self._ask_for_rounds(rounds * np.clip(growth, tuning.MIN_GROWTH, tuning.MAX_GROWTH))
+        by_training = (self.widest / width) ** tuning.GROWTH_BY_WIDTH
+        if self._training_is_cheaper(sampling, gaps, width, rounds * (by_training - 1)):
+            self._ask_for_rounds(_grown(rounds, by_training))
+            return
+        if (excess := sampling.max() / (tuning.SAMPLING_PART * width)) > 1:
+            self._ask_for_rounds(_grown(rounds, min(excess**2, by_training)))
             return
         room, pairs_error = tuning.GAP_PART * (width - sampling), widths - sampling - gaps
         for number in np.unique(self.group_of[wide.any(axis=1)]).tolist():
@@ -199,11 +202,12 @@ class Refinement(Saved):
                 for blocks in self._split(indices, number, members, room):
                     self._ask_for_pairs(indices, blocks, tuning.FIRST_PAIRS_OF_GROUP)
             else:
-                group = self.groups[number]
-                self._ask_for_pairs(indices, group.blocks, math.ceil(tuning.MAX_GROWTH * len(group.sample)) + 1)
+                group, unchanged = self.groups[number], (sampling + gaps)[members]
+                excess = (pairs_error[members] / np.maximum(width - unchanged, 1e-9) * wide[members]).max()
+                self._ask_for_pairs(indices, group.blocks, _grown(len(group.sample) + 1, excess))
         if not self.runs_due():  # every base point has its pairs
             self._accept_groups()
-            self._ask_for_rounds(rounds * tuning.MAX_GROWTH)
+            self._ask_for_rounds(_grown(rounds, by_training))
 
     def _sampling_and_gaps(self, indices: Indices, total: Floats, wide: Bools) -> tuple[Floats, Floats]:
         """Blocks × outputs, twice: the width that would be left if the residual's part were known, and the gap."""
@@ -219,12 +223,11 @@ class Refinement(Saved):
                 gaps[blocks] = part.fraction * indices.residual_variance
         return sampling * wide, gaps * wide
 
-    def _training_is_cheaper(self, indices: Indices, sampling: Floats, gaps: Floats, width: float) -> bool:
-        """Than pairs, if more base points go on shrinking the intervals as they usually do."""
-        if self.groups or self._trained or self.widest is None:
+    def _training_is_cheaper(self, sampling: Floats, gaps: Floats, width: float, more: float) -> bool:
+        """Than pairs, if so many `more` base points would shrink the intervals to that width."""
+        if self.groups or self._trained:
             return False
         groups = min(sampling.any(axis=1).sum(), 1 + gaps.max() / (tuning.GAP_PART * width / 2))
-        more = len(self._runs.bases) * ((self.widest / width) ** tuning.GROWTH_BY_WIDTH - 1)
         return bool(more < tuning.COST_OF_GROUP * groups)
 
     def _split(self, indices: Indices, number: int, members: Ints, room: Floats) -> Iterator[Ints]:
@@ -251,6 +254,11 @@ class Refinement(Saved):
         old = next((group for group in self.groups if np.array_equal(group.blocks, blocks)), None)
         resampled, known = (old.resampled, old.residuals) if old else (sample[:0], residuals[:0])
         self.groups_due.append(Group(blocks, len(residuals), threshold, sample, resampled, known))
+
+
+def _grown(size: int, growth: float) -> int:
+    """A sample's next size, on the way to so many times its present one."""
+    return math.ceil(size * np.clip(growth, tuning.MIN_GROWTH, tuning.MAX_GROWTH))
 
 
 def _still_to_run(group: Group) -> Ints:

@@ -183,7 +183,7 @@ PRIOR_COUNT_WEIGHT = 0.3  # of the expected numbers of terms, so that no scale d
 WEIGHT_UPDATES = 2  # of the mixture's weights in each iteration, as they cost little beside the solve
 
 # Refinement. Widths are parts of the one that is asked for.
-SAMPLING_PART = 0.72  # to which base points bring the width that is theirs, before any pairs are run
+SAMPLING_PART = 0.88  # to which base points bring their own width before any pairs are run; errors add as squares
 GAP_PART = 0.6  # of the width that is then left, which a group's part of the residual may take
 GROWTH_BY_WIDTH = 1.3  # the power of the width by which the base points grow; under 2, as the surrogate improves too
 MIN_GROWTH, MAX_GROWTH = 1.15, 1.6  # of a sample in one step: more takes fewer fits, and overshoots more
