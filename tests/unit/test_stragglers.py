@@ -25,6 +25,11 @@ def straggling(x):
     return 8 * x["x1"] + 2 * x["x2"] * x["x3"] + 4 * x["x3"]
 
 
+def finishing_late(x):
+    """The μ* of x2 is below the thresholds, which takes a while to show."""
+    return straggling(x) - 0.25 * x["x2"]
+
+
 def said(result):
     return " ".join(str(result).split())
 
@@ -63,6 +68,14 @@ def test_tests_that_cannot_reach_their_pilot_get_a_certificate_and_those_that_mi
     assert screened(straggling, **job, max_runs=410)["joint"]["fixed"]
     waiting = screened(straggling, **job, tests={"total": {}}, max_runs=340)
     assert (waiting["state"], warns(waiting, "There is no certificate yet")) == ("exhausted", True)
+
+
+def test_a_forecast_range_allows_for_an_error_in_the_whole_sample():
+    job = {"factors": unit(14), "tests": NARROW, "control_variates": False, "share": None, "seed": 3}
+    whole = cmm.screen(finishing_late, job)["runs"]["done"]
+    short = cmm.screen(finishing_late, job | {"max_runs": whole - 24})
+    low, high = short["timing"]["runs_remaining_range"]
+    assert (short.state, low <= 24 <= high) == ("exhausted", True)
 
 
 def test_no_steps_are_sure_to_be_needed_until_the_pools_are_formed():
@@ -104,15 +117,12 @@ def test_a_factor_with_a_wide_interval_is_not_called_small():
 
 
 def test_a_later_certificate_has_fresh_points_and_the_rest_of_beta_and_survives_a_restore():
-    def model(x):
-        return straggling(x) - 0.25 * x["x2"]  # its μ* is now below the thresholds, which takes a while to show
-
     job = resolve({"factors": unit(14), "tests": NARROW, "control_variates": False, "seed": 1}, 0)
     machine, seen = Machine(job), {}
     inputs = Inputs(machine.space)
 
     def run(point):
-        return seen.setdefault(point.key, {"y": model(inputs(point.box, point.moved))})
+        return seen.setdefault(point.key, {"y": finishing_late(inputs(point.box, point.moved))})
 
     def advance(until):
         while not until(machine.rule) and schedule.advance(machine, lambda points: [*map(run, points)], most=1):

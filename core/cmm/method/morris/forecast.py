@@ -101,15 +101,21 @@ class CostForecast:
         of_open_tests: Floats = sizes * (self.stage.table.verdicts[self.cells] == OPEN)
         return of_open_tests.reshape(len(sizes), len(self.factors), -1)
 
-    def steps_left(self, thresholds: Floats) -> Floats:
-        """The steps that each test still needs, as `by_factor` lays them out."""
+    def _sizes(self, thresholds: Floats) -> Floats:
+        """As `sizes_needed`. Control variates are not in that, but their evidence shows its own pace."""
         stage, n = self.stage, self.sample.n[:, None]
-        # Control variates are not in the forecast, but their evidence shows its own pace.
         progress = (stage.table.evidence[self.cells] / stage.table.boundaries[self.cells]).max(axis=2)
         paced = np.where(stage.statistic.corrected[self.cells], n / np.clip(progress, 1e-9, 1) ** tuning.PACE, np.inf)
-        lost = np.array([stage.effects.factors[factor].lost for factor in self.cells[0].tolist()])[:, None]
-        needed = np.minimum(self.sizes_needed(self.sample, thresholds), paced)
-        return self.by_factor(np.maximum(tuning.ANALYSIS_LAG * needed - n, 1) * (1 + lost / n))
+        return np.minimum(self.sizes_needed(self.sample, thresholds), paced)
+
+    def _steps_to(self, sizes: Floats) -> Floats:
+        n = self.sample.n[:, None]
+        lost = np.array([self.stage.effects.factors[factor].lost for factor in self.cells[0].tolist()])[:, None]
+        return self.by_factor(np.maximum(sizes - n, 1) * (1 + lost / n))
+
+    def steps_left(self, thresholds: Floats, times: float = 1.0) -> Floats:
+        """What each test still needs, as `by_factor` lays it out, if its sample is so many `times` the forecast."""
+        return self._steps_to(times * self._sizes(thresholds))
 
     def relative_sizes(self) -> Floats:
         """For each of its factors, the largest estimate as a part of the middle between its thresholds."""
@@ -137,26 +143,35 @@ class CostForecast:
         each = max(steps[spiked].mean(), tuning.SPIKED_SAMPLE_MULTIPLE * min_sample_size)
         return float(min(more, small_so_far) * each)
 
-    def outlook(self, thresholds: Floats | None = None) -> Outlook:
-        """Under the job's own thresholds, or under these."""
-        stage = self.stage
-        least = int(stage.tails.min_sample_sizes().max())
+    def _runs(self, steps: Floats, min_sample_size: int) -> float:
+        """With the pools' runs and the base points, if each of its factors takes so many steps."""
+        stage, least = self.stage, min_sample_size
         pool_runs = [
             max(tuning.POOL_SAMPLE_MULTIPLE * least - pool.n, tuning.OVERDUE_POOL * least)
             for pool in stage.groups.pools
         ]
-        if len(self.factors):
-            steps = self.steps_left(stage.table.thresholds if thresholds is None else thresholds).max(axis=2)
-        else:
-            steps = np.full((len(tuning.SCENARIOS), 1), float(least if len(stage.stepping) else 0))
-        expected = steps.mean(axis=0)  # for each factor
         bases_ahead = stage.rounds.bases_run - stage.rounds.completed
-        base_points = max(max([expected.max(), *pool_runs]) - bases_ahead, 0)
-        runs = self.weight * expected.sum() + sum(pool_runs) + base_points
+        base_points = max(max([steps.max(), *pool_runs]) - bases_ahead, 0)
+        for_spikes = self._runs_for_unseen_spikes(steps, least) if len(self.factors) else 0
+        return float(self.weight * steps.sum() + sum(pool_runs) + base_points + for_spikes)
+
+    def outlook(self, thresholds: Floats | None = None) -> Outlook:
+        """Under the job's own thresholds, or under these.
+
+        The error of a test's forecast grows with its whole sample, and not only with what is left of it. So the range
+        is for samples that are smaller and larger than expected.
+        """
+        stage = self.stage
+        least = int(stage.tails.min_sample_sizes().max())
         if len(self.factors):
-            runs += self._runs_for_unseen_spikes(expected, least)
+            sizes = self._sizes(stage.table.thresholds if thresholds is None else thresholds)
+            smaller = np.maximum(sizes / tuning.SAMPLE_SPREAD, np.minimum(sizes, least))
+            steps = [self._steps_to(one).max(axis=2) for one in (sizes, smaller, sizes * tuning.SAMPLE_SPREAD)]
+        else:
+            steps = [np.full((len(tuning.SCENARIOS), 1), float(least if len(stage.stepping) else 0))] * 3
+        runs, low, high = (self._runs(by_scenario.mean(axis=0), least) for by_scenario in steps)
         # The factors' errors are largely independent. A pool may yet fail.
-        error = self.weight * math.sqrt(steps.var(axis=0).sum()) / max(runs, 1)
+        error = self.weight * math.sqrt(steps[0].var(axis=0).sum()) / max(runs, 1)
         spread = math.exp(math.hypot(math.log(tuning.FORECAST_SPREAD), tuning.FORECAST_Z * math.log1p(error)))
         if_pools_fail = min(self._pooled_factors(), tuning.MAX_MEMBERS_AT_RISK) * least / 2
-        return Outlook(runs, runs / spread, runs * spread + if_pools_fail)
+        return Outlook(runs, low / spread, high * spread + if_pools_fail)

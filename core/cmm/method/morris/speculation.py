@@ -37,7 +37,7 @@ class Horizon:
         negligible = np.asarray(np.isin(verdicts, (OPEN, NEGLIGIBLE, NOT_RUN)).all(axis=(1, 2)))
         forecast, steps, distances = CostForecast(stage), np.ones((1, len(n))), np.zeros(0)
         if len(forecast.factors):
-            steps_left = forecast.steps_left(table.thresholds).max(axis=2)
+            steps_left = forecast.steps_left(table.thresholds, tuning.ANALYSIS_LAG).max(axis=2)
             steps = np.repeat(np.median(steps_left, axis=1, keepdims=True), len(n), axis=1)
             steps[:, forecast.factors] = steps_left
             sizes = forecast.relative_sizes()
