@@ -2,6 +2,7 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from cmm.method.engine.machine import Machine
 from cmm.method.engine.summary import summarise
 from cmm.method.morris.forecast import fewest_steps_left
 from cmm.method.rules.calibrated import two_views
+from cmm.method.rules.calibrated.certificates import Certificates
 from cmm.method.sampling.points import Inputs
 from cmm.method.sobol.stage import Turn
 from tests.support.jobs import column, recording, screened, unit, warns
@@ -66,7 +68,8 @@ def test_a_job_that_just_fits_its_budget_is_not_disturbed(spare):
 def test_tests_that_cannot_reach_their_pilot_get_a_certificate_and_those_that_might_say_why_there_is_none():
     job = {"factors": 18, "pooling": False}  # 60 base points and 18 × 20 steps are the least
     assert screened(straggling, **job, max_runs=410)["joint"]["fixed"]
-    waiting = screened(straggling, **job, tests={"total": {}}, max_runs=340)
+    assert screened(straggling, **job, tests={"total": {}}, max_runs=300)["joint"]["fixed"]  # the tests take about 370
+    waiting = screened(straggling, **job, tests={"total": {}}, max_runs=350)
     assert (waiting["state"], warns(waiting, "There is no certificate yet")) == ("exhausted", True)
 
 
@@ -145,6 +148,20 @@ def test_a_later_certificate_has_fresh_points_and_the_rest_of_beta_and_survives_
     assert early["bets"]["boundary"] == last["bets"]["boundary"] == pytest.approx(np.log(2 / 0.05))
     second = machine.rule.certificates.latest.search.draws.base(0)
     assert (first.key != second.key, first.box.round != second.box.round) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("kept", "missed", "stands"),
+    [([0, 0, 1], False, "later"), ([0, 1, 1], False, "earlier"), ([0, 1, 1], True, "later")],
+)
+def test_a_later_certificate_of_fewer_factors_stands_only_if_it_found_what_the_grid_missed(kept, missed, stands):
+    def stage(kept):
+        search = SimpleNamespace(kept=np.array(kept, dtype=bool), failure_prone=np.zeros(3, dtype=bool))
+        return SimpleNamespace(certified=True, search=search, missed_by_grid=lambda: np.array([missed]))
+
+    certificates, stages = Certificates(None), {"earlier": stage([1, 0, 0]), "later": stage(kept)}
+    certificates._before, certificates.latest = stages.values()
+    assert certificates.certified is stages[stands]
 
 
 def test_tests_that_look_far_dearer_than_all_before_get_a_certificate_whatever_the_budget():

@@ -18,16 +18,26 @@ from cmm.method.study import Batch
 _START = TypeAdapter(tuple[GridFindings, Turn])
 
 
+def _fixed(stage: SobolStage) -> int:
+    return int((~stage.search.kept).sum())
+
+
 class Certificates:
     def __init__(self, morris: SequentialStage) -> None:
         self._morris = morris
         self.latest: SobolStage | None = None
-        self._before: SobolStage | None = None  # the last one before that which certified
+        self._before: SobolStage | None = None  # whose certificate stood when the latest began
 
     @property
     def certified(self) -> SobolStage | None:
-        """The latest stage that has a certificate."""
-        return self.latest if self.latest and self.latest.certified else self._before
+        """The stage whose certificate stands. A later one replaces it, unless it fixes fewer factors for no reason."""
+        latest, before = self.latest, self._before
+        if not (latest and latest.certified):
+            return before
+        if not before or _fixed(latest) >= _fixed(before):
+            return latest
+        has_reason = latest.missed_by_grid().any() or (latest.search.failure_prone & ~before.search.kept).any()
+        return latest if has_reason else before
 
     @property
     def under_way(self) -> bool:
@@ -37,12 +47,14 @@ class Certificates:
         return self.latest.plan() if self.latest else iter(())
 
     def has_more_to_fix(self) -> bool:
-        """Whether a new stage would have factors to try that no earlier one has had."""
+        """Whether a new stage would have factors to try that no earlier one has had, and more than are fixed."""
         morris, latest = self._morris, self.latest
         if not morris.job.share or (latest and not latest.turn.early):
             return False
         if not latest:
             return bool(may_be_fixed(morris).any())
+        if self.certified and may_be_fixed(morris).sum() <= _fixed(self.certified):
+            return False
         if latest.abandoned:  # failures and noise would spoil another as well
             return latest.gave_up == GaveUp.TOO_EXPENSIVE and morris.finished and bool(may_be_fixed(morris).any())
         return bool((morris.table.negligible() & ~latest.grid.negligible & latest.search.kept).any())

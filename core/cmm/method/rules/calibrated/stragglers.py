@@ -10,6 +10,7 @@ from cmm.method.study import Budget, Outlook
 FAR_MORE = 2.0  # times the runs so far, which the open tests are to take at least
 TRIFLING_RUNS = 500  # to come, which are worth waiting for
 FEWEST_FOR_CERTIFICATE = 65  # runs, with which one could be had
+LAST_CHANCE = 0.5  # of the most that a certificate usually takes
 SAFETY = 2.0  # the factor by which a forecast must clear the budget, either way
 ANALYSES_PER_DOUBLING = 4  # of the rounds
 
@@ -33,7 +34,11 @@ class Stragglers:
         return self._known[1:]
 
     def will_not_fit(self, budget: Budget) -> bool:
-        """Whether they need more runs than are left, and their next batch would leave too few for a certificate."""
+        """Whether they need more runs than are left, and their next batch would leave too few for a certificate.
+
+        While there is room for an expensive certificate, the low end of the forecast must say so. Once there is room
+        only for a usual one, the forecast itself will do.
+        """
         morris, left_then = self._morris, budget.left - budget.next_batch
         if budget.left < FEWEST_FOR_CERTIFICATE or morris.rounds.completed < forecast.FEWEST_ROUNDS:
             return False
@@ -41,7 +46,8 @@ class Stragglers:
         if left_then > runs + each * len(morris.space.factor_names):
             return False  # which saves making a forecast
         tests, certificate = self._costs()
-        excess = max(forecast.fewest_steps_left(morris) - budget.left, tests.low - SAFETY * budget.left)
+        needed = tests.runs if left_then <= LAST_CHANCE * certificate else tests.low
+        excess = max(forecast.fewest_steps_left(morris) - budget.left, needed - SAFETY * budget.left)
         return bool(left_then <= certificate and excess > 0 and excess > budget.made_ahead())
 
     def cost_far_more(self) -> bool:
