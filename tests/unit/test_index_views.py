@@ -93,6 +93,12 @@ def test_main_effects_are_drawn_in_the_factors_own_values_on_one_output_axis(mix
     assert "estimated" in rate.figure.get_supylabel()
 
 
+def test_a_narrow_log_scale_gets_few_ticks():
+    job = {"factors": [{"name": "h", "low": 1500, "high": 3000, "scale": "log"}], "rule": "variance", "seed": 1}
+    (axes,) = drawn(cmm.screen(lambda x: x["h"], job).to_dict(), "main-effects").axes
+    assert 2 <= sum(1500 <= tick <= 3000 for tick in axes.get_xticks()) <= 4
+
+
 def test_the_loss_is_drawn_until_it_is_flat_with_the_share_and_the_certified_set(plain):
     (axes,) = drawn(plain, "loss").axes
     curve, share, certified = axes.lines

@@ -20,6 +20,7 @@ MOST_COLUMNS = 3
 LETTERS_IN_A_ROW = 72  # of names, in all its panels
 MOST_NAMED_CHOICES = 10
 WIDE_RATIO = 100  # of a distribution's highest value to its lowest, from which its axis is logarithmic
+LOG_RATIO = 5  # the same for a factor on a log scale. A narrower range would have too few ticks
 NONE_LARGE = "No main effect is large enough to draw\n(groups and linked factors have none)"
 
 
@@ -62,7 +63,7 @@ def _points(axes: Axes, effect: Json, longest: int) -> None:
     names = [str(value) for value in effect["values"]]
     axes.plot(effect["means"], "o", color=BLUE, markersize=4.5)
     step = math.ceil(len(names) / MOST_NAMED_CHOICES)
-    crowded = len(names) * (max(map(len, names)) + 1) > longest
+    crowded = len(names) * (max(map(len, names)) + 3) > longest
     slant: Json = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axes.set_xticks(range(0, len(names), step), [literal(name, 12) for name in names[::step]], **slant)
     axes.set_xlim(-0.5, len(names) - 0.5)
@@ -71,8 +72,9 @@ def _points(axes: Axes, effect: Json, longest: int) -> None:
 def _curve(axes: Axes, effect: Json, factor: Json) -> None:
     values, whole = effect["values"], bool(factor.get("integer"))
     axes.plot(values, effect["means"], color=BLUE, marker="o" if whole else "", markersize=3)
-    wide = 0 < WIDE_RATIO * min(values) <= max(values)
-    if factor.get("scale") == "log" or ("distribution" in factor and wide):
+    ratio = max(values) / min(values) if min(values) > 0 else 0
+    wide = ratio >= WIDE_RATIO
+    if (factor.get("scale") == "log" and ratio >= LOG_RATIO) or ("distribution" in factor and wide):
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(numticks=4) if wide else LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
