@@ -240,7 +240,7 @@ class Result:
 def result_of(machine: Machine, state: State, runs: RunCounts, source: object = None, reused: int = 0) -> Result:
     """A result from this process, with the keys that the service's has."""
     job, rule = machine.job, machine.rule
-    summary, forecast = with_forecast(machine, state, runs["done"] + runs["failed"] + reused)
+    summary, forecast = with_forecast(machine, state, runs["done"] + runs["failed"], reused)
     status: LocalStatus = {
         "name": job.name,
         "model": job.model,

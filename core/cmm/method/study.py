@@ -33,6 +33,7 @@ class Study:
     aggregation: Aggregation = field(default_factory=Aggregation)
     axes: Axes = field(default_factory=dict)  # of the series that have one, as the first run that gave it has it
     out_of_time: bool = False  # whoever has the clock says that max_seconds has ended the job. Only words depend on it
+    reused_runs: int = 0  # which the budget does not count. Likewise only words depend on them
 
     @property
     def outputs(self) -> list[str]:

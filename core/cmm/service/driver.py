@@ -144,9 +144,14 @@ class Driver:
         began = time.monotonic()
         if step.state in ACTIVE and not ((advanced or job.summary_due) and began >= self._summary_at):
             return None
-        spent = job.runs_done + job.runs_failed + job.runs_reused + len(step.finished) + len(self._ledger.borrowed)
-        summary, forecast = with_forecast(self.machine, step.state, spent)
-        self._summary_at = began + max(SUMMARY_SECONDS, (time.monotonic() - began) * self._among / SUMMARY_TIME_SHARE)
+        made, reused = (
+            job.runs_done + job.runs_failed + len(step.finished),
+            job.runs_reused + len(self._ledger.borrowed),
+        )
+        summary, forecast = with_forecast(self.machine, step.state, made, reused)
+        # The first summary also imports what it needs, so its time says nothing of the next one's.
+        seconds = time.monotonic() - began if self._summary_at else 0.0
+        self._summary_at = began + max(SUMMARY_SECONDS, seconds * self._among / SUMMARY_TIME_SHARE)
         return {**summary, **forecast}
 
     def _commit(self, job: Record, step: Step, advanced: bool) -> list[int]:

@@ -54,10 +54,11 @@ def _axes(study: Study) -> Iterator[Axis]:
             yield {"name": name, "along": axis.along, "axis": axis.values}
 
 
-def with_forecast(machine: Machine, state: str, spent: int) -> tuple[Summary, Forecast]:
-    """`spent` counts reused runs too."""
+def with_forecast(machine: Machine, state: str, made: int, reused: int = 0) -> tuple[Summary, Forecast]:
+    """Given the runs that the job has `made` itself, and those that it has `reused`."""
+    machine.study.reused_runs = reused
     summary, open = summarise(machine, state), state not in ("done", "failed", "cancelled")
-    if not (open and (outlook := machine.rule.outlook(spent))):
+    if not (open and (outlook := machine.rule.outlook(made + reused))):
         return summary, forecast_of(0, 0, 0) if state == "done" else {
             "runs_remaining": None,
             "runs_remaining_range": None,

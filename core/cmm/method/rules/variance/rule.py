@@ -74,9 +74,8 @@ class Variance(Rule):
         refining = forecast.of_refinement(self.search, self.refinement)
         ahead = forecast.outlook(self.search) + refining + Outlook.within(self.repeats.runs_due * self.study.may_run, 1)
         if self.search.estimates:
-            ahead.warnings += sentences.about_cost(
-                self.job, spent + ahead.runs, refining.runs, search_ended=self.search.ended
-            )
+            new_runs = spent - self.study.reused_runs + ahead.runs
+            ahead.warnings += sentences.about_cost(self.job, new_runs, refining.runs, search_ended=self.search.ended)
         return ahead
 
     def save(self) -> Json:
