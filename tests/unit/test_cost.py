@@ -77,7 +77,7 @@ def test_an_expensive_job_says_so_early_and_what_would_be_cheaper():
 def test_the_logarithm_is_recommended_where_it_helps():
     job = {"factors": unit(20), "seed": 1}
     short = cmm.screen(of_dicts("lognormal"), job | {"max_runs": 1200})
-    assert warns(short, "new job on the output's logarithm would take roughly")
+    assert warns(short, "new job on the output's logarithm might take only")
     logged = cmm.screen(lambda x: math.log(of_dicts("lognormal")(x)), job)
     assert logged["runs"]["done"] < short["timing"]["runs_remaining"]
 

@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 
 import numpy as np
 import pytest
@@ -112,6 +113,21 @@ def test_a_short_budget_ends_with_indices_and_losses():
     assert (result.state, result.fixed) == ("exhausted", [])
     assert_indices(result.to_dict(), [3 / 4, 1 / 4, 3 / 16, 0, 0], [9 / 16, 1 / 4, 0, 0, 0], within=0.06)
     assert "These are estimates. To fix all but the leading N" in words(result)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_uncertified_set_is_estimated_at_no_less_than_any_of_its_factors(seed):
+    status = cmm.screen(rippled, {"factors": unit(12), "rule": "variance", "seed": seed, "max_runs": 45}).to_dict()
+    members = [row["total_index"] for row in status["results"] if row["factor"] in status["joint"]["candidates"]]
+    assert status["joint"]["share"]["y"] >= max(members)
+
+
+def test_reused_runs_are_not_held_against_the_budget():
+    job = {"factors": unit(5), "rule": "variance", "seed": 1}
+    first = cmm.screen(product, job)
+    short = cmm.screen(product, job | {"precision": 0.02, "max_runs": 3}, reuse=first)
+    warned = re.search(r"set to take about (\d+) runs", " ".join(short["warnings"]))
+    assert int(warned[1]) == pytest.approx(short["runs"]["done"] + short["timing"]["runs_remaining"], rel=0.1)
 
 
 @pytest.mark.parametrize("max_runs", [1, 12, 14, 30])

@@ -65,7 +65,7 @@ def test_no_run_starts_late_and_carrying_on_gives_as_long_again(rule, clock):
     assert (first.state, first["runs"]["done"]) == (second.state, second["runs"]["done"]) == ("exhausted", 6)
     assert clock.now == 12 * 700
     assert_blames_time(second)
-    when = "before any set" if rule == "variance" else "after " if "rounds" in job else "with some factors undecided"
+    when = "before any set" if rule == "variance" else "after " if "rounds" in job else "before the screening"
     assert warns(second, f"The time that max_seconds allows (3600 s) ended {when}")
     with pytest.raises(ValueError, match="max_seconds ended it, so carry it on"):
         second.reduced()

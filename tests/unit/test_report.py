@@ -6,6 +6,7 @@ import re
 import pytest
 
 import cmm
+from cmm.method.rules.certificate.wording import estimate
 from cmm.views import pages
 from cmm.views.references import REFERENCES
 from cmm.views.words import methods
@@ -30,6 +31,23 @@ def test_it_has_the_factors_what_was_assumed_the_failures_and_the_methods(tmp_pa
     assert "None of the runs behind this result failed" in text
     assert f"controlled-morris {cmm.__version__} (rule “variance”, random seed 77)" in text
     assert REFERENCES["Sobol' 2001"] in text and REFERENCES["Morris 1991"] not in text
+
+
+def test_the_methods_own_up_to_groups_failures_and_open_tests():
+    factors = [{"name": "a", "low": 0, "high": 1}, {"name": "n", "low": 1, "high": 4, "integer": True}]
+    factors += [{"name": name, "low": 0, "high": 1, "group": "pair"} for name in "bc"]
+    job = {"factors": factors, "rule": "variance", "seed": 1}
+    paragraph = methods(cmm.screen(lambda x: x["a"] + x["n"] if x["a"] > 0.2 else float("nan"), job).to_dict())
+    assert "of 3 factors. Of the model's 4 inputs, 3 were uniform" in paragraph
+    assert "counted as one factor: pair (2 inputs)" in paragraph
+    assert "the surrogate stood in for it, and so many runs failed that the intervals may not hold" in paragraph
+    assert re.search(r"or the job ended: \d of the 8 tests were still open", methods(screened(linear, 4, max_runs=70)))
+
+
+def test_an_estimate_names_another_output_whose_interval_reaches_higher():
+    loss = {"share": {"a": 0.27, "b": 0.17}, "interval": {"a": [0.13, 0.62], "b": [0, 1]}}
+    assert estimate(loss).endswith("no other output's estimate is higher, but the interval for b reaches 100%")
+    assert estimate(loss | {"interval": {"a": [0.13, 0.62], "b": [0, 0.3]}}).endswith("estimate is higher")
 
 
 @pytest.mark.parametrize(

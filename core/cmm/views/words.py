@@ -134,7 +134,14 @@ def _distributions(spec: Json) -> str:
     if len(kinds) == 1:
         independent = not (spec.get("constraints") or spec.get("correlations"))
         return f"The factors were {'independent and ' * independent}{kinds[0][0]}"
-    return "Of the factors, " + ", ".join(f"{n:,} {'was' if n == 1 else 'were'} {name}" for name, n in kinds)
+    listed = ", ".join(f"{n:,} {'was' if n == 1 else 'were'} {name}" for name, n in kinds)
+    return f"Of the model's {len(spec['factors']):,} inputs, {listed}"
+
+
+def _groups(spec: Json) -> list[str]:
+    sizes = Counter(factor["group"] for factor in spec["factors"] if factor.get("group") and varies(factor))
+    groups = [f"{name} ({size:,} inputs)" for name, size in sizes.items() if size > 1]
+    return [f"A group of inputs counted as one factor: {some(groups)}"] * bool(groups)
 
 
 def _outputs(status: Json) -> list[str]:
@@ -147,11 +154,11 @@ def _outputs(status: Json) -> list[str]:
 def methods(status: Json) -> str:
     """A paragraph that is true of this job."""
     sentences, runs = wording_of(status).methods(), status["runs"]
-    sentences[1:1] = [_distributions(status["spec"]), *_outputs(status)]
+    sentences[1:1] = [_distributions(status["spec"]), *_groups(status["spec"]), *_outputs(status)]
     sentences += [text.removesuffix(".") for _, text in constraints(status)]
     sentences.append(f"The study took {count(runs['done'] + runs['failed'], 'model run')}")
     if failed := _failed(status):
-        sentences[-1] += f" ({failed:,} failed, and were left out)"
+        sentences[-1] += f" ({failed:,} failed, and gave no data)"
     if status["reused_runs"]:
         sentences[-1] += f", in addition to {status['reused_runs']:,} that had been made earlier"
     if status["state"] != "done":

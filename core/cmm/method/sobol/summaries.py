@@ -55,6 +55,13 @@ def loss_of_search(indices: Indices, search: Search) -> Floats:
     return consistent(found)
 
 
+def at_least_each(loss: Floats, members: Floats) -> Floats:
+    """A set's total index, with an estimate that is no lower than those of its `members`, which are blocks."""
+    raised = loss.copy()
+    raised[:, ESTIMATE] = np.fmax.reduce([loss[:, ESTIMATE], *members[..., ESTIMATE]])
+    return consistent(raised)
+
+
 def main_effect(indices: Indices, axes: list[Axis], axis: int) -> tuple[Floats, Floats]:
     """Positions along an axis, and positions × outputs of the output's mean there, as the surrogates have it.
 

@@ -27,7 +27,7 @@ def _matter_but_are_small(status: Json) -> Iterator[str]:
         most = max(row["intervals"]["total_index"][1] for row in status["results"] if row["factor"] in names)
         yield (
             "Kept because an effect exceeds the lower threshold, although the total index is small "
-            f"(no interval of these goes beyond {percent(most)}): {some(names)}. {why} "
+            f"(no interval of these goes beyond {percent(most, up=True)}): {some(names)}. {why} "
             "To fix as much as possible, use rule: variance."
         )
 
@@ -63,7 +63,7 @@ def _size(row: Json) -> float:
 def _why(weak: Json, strong: Json) -> str:
     important = {name for name, test in strong["tests"].items() if test["verdict"] == "important"}
     if not important:
-        return f"{strong['factor']} was found to matter between the grid's levels, where μ* is not measured."
+        return f"{strong['factor']} matters by an effect that the grid's runs missed, which its μ* leaves out."
     if important == {"interaction"}:
         return (
             f"{strong['factor']} matters because its effects differ much from place to place "

@@ -81,7 +81,9 @@ class CalibratedWording(EffectsWording):
         if row["factor"] in self._fixed and row["class"] != "negligible":
             return f"{MEANINGS[row['class']].partition(';')[0]}, but can be fixed"
         if self._off_grid(row):
-            return "matters between levels"
+            return "matters; missed by the grid"
+        if row["class"] == "undecided" and row.get("leans") == "negligible" and self._fixed:
+            return "undecided; not in the set to fix"  # the search may have seen what the grid has not
         if row["factor"] in self._spared:
             return "negligible, but keep"
         return super().verdict(row) + (" (screened in a group)" if self.tests_size and row.get("pooled") else "")
@@ -109,7 +111,12 @@ class CalibratedWording(EffectsWording):
         joint, sorting = self.status["joint"] or {}, self.sorting
         missed = list(dict.fromkeys(row["factor"] for row in self.status["results"] if self._off_grid(row)))
         between = (
-            [("Between levels", f"These matter only between the grid's levels, or in a small region: {some(missed)}")]
+            [
+                (
+                    "Off the grid",
+                    f"These matter between the grid's levels, or in a region that its runs missed: {some(missed)}",
+                )
+            ]
             if missed
             else []
         )
@@ -154,8 +161,10 @@ class CalibratedWording(EffectsWording):
             sentences.append(f"The effects of {names} were regressed on the other factors, as a control variate")
         if self.status.get("sobol"):
             sentences.append(certificate.index_method(self.status))
-        if (self.status["joint"] or {}).get("fixed"):
+        if self._fixed:
             sentences.append(certificate.method(self.status))
+        if undecided := len(self._fixed.intersection(self.sorting.open)):
+            sentences.append(f"The tests of effects had left {undecided:,} of the fixed factors undecided")
         return sentences
 
 
@@ -178,7 +187,7 @@ def about_output_scale(outputs: Floats, names: list[str]) -> Iterator[str]:
 def about_cost(forecast: CostForecast, spent: int, runs: float, runs_after: float) -> Iterator[str]:
     """A warning with alternatives, if the tests' `runs` to come call for one. `runs_after` will follow the tests."""
     stage, total, above = forecast.stage, spent + runs, []
-    if total > FAR_ABOVE * stage.job.max_runs:
+    if total - stage.study.reused_runs > FAR_ABOVE * stage.job.max_runs:
         above.append(f"its budget of {stage.job.max_runs:,}")
     if total > FAR_ABOVE * USUAL_RUNS_PER_FACTOR * len(stage.space.factor_names) + TRIFLING_RUNS:
         above.append(f"the usual {USUAL_RUNS_PER_FACTOR} a factor")
@@ -227,7 +236,10 @@ def _alternatives(forecast: CostForecast, runs: float, runs_after: float) -> Ite
         yield "Wider thresholds would save little."
     if logarithm := alternatives.on_logarithm(forecast):
         if logarithm.helps and logarithm.runs < runs:
-            yield f"A new job on the output's logarithm would take roughly {rough(logarithm.runs + runs_after)} runs."
+            yield (
+                f"A new job on the output's logarithm might take only {rough(logarithm.runs + runs_after)} runs, but "
+                "that rests on the first rounds, and a rare effect can multiply it."
+            )
         else:
             yield "The output's logarithm would save little."
     fewest, most = runs_from_scratch(grid_findings(forecast.stage).indices)
@@ -250,7 +262,8 @@ def missed_note(change: float) -> str:
 def about_missed(names: list[str]) -> str:
     return (
         f"The grid missed what these factors do: {some(names)}. They matter between its "
-        "levels or in a small region, so their μ*, μ and σ understate them. More levels may measure them."
+        "levels or in a small region, so their μ*, μ and σ understate them. More levels may measure the first kind of "
+        "effect, and a higher pilot the second."
     )
 
 
@@ -287,7 +300,7 @@ def no_certificate(study: Study, stage: SobolStage, runs_needed: float, *, has_e
     elif study.out_of_time:
         why = f"the {endings.limit(study)} ended first. {endings.remedy(study)}"
     else:
-        why = f"the {endings.limit(study)} had no room for it. Raise max_runs by about {rough(runs_needed)} to carry on"
+        why = f"the {endings.limit(study)} had no room for it. Raise max_runs by up to {rough(runs_needed)} to carry on"
     if has_earlier:
         return f"The certificate does not cover the factors that were found negligible after it, because {why}."
-    return f"There is no certificate for fixing the negligible factors, because {why}."
+    return f"There is no certificate that any factors can be fixed together, because {why}."

@@ -22,15 +22,19 @@ POOR_NOMINAL = 2.5  # times the index: a random value loses twice the index, and
 
 
 def estimate(joint: Json) -> str | None:
-    """The measured share, for the output where it is largest."""
+    """The measured share, for the output where it is largest, and any other output's higher upper bound."""
     shares = {output: share for output, share in joint["share"].items() if share is not None}
     if not shares:
         return None
     worst = max(shares, key=shares.__getitem__)
     text = f"{about(shares[worst])} of the variance of {worst}"
-    if bounds := (joint.get("interval") or {}).get(worst):
-        text += f" (95% interval: {percent(bounds[0])} to {percent(min(bounds[1], 1), up=True)})"
-    return text + "; no other output's estimate is higher" * (len(shares) > 1)
+    highs = {output: min(bounds[1], 1) for output, bounds in (joint.get("interval") or {}).items() if bounds}
+    if worst in highs:
+        text += f" (95% interval: {percent(joint['interval'][worst][0])} to {percent(highs[worst], up=True)})"
+    text += "; no other output's estimate is higher" * (len(shares) > 1)
+    if highs and highs[widest := max(highs, key=highs.__getitem__)] > highs.get(worst, 0):
+        text += f", but the interval for {widest} reaches {percent(highs[widest], up=True)}"
+    return text
 
 
 def together(status: Json) -> str:
@@ -102,6 +106,8 @@ def index_method(status: Json) -> str:
         f"First-order and total Sobol' indices (Sobol' 2001) were estimated from {points} with a Gaussian process "
         "surrogate. Its error was measured by five-fold cross-validation, and the 95% intervals allow for all the "
         "variance that it leaves unexplained"
+        + ". Where the model failed, the surrogate stood in for it" * bool(status["failures"]["count"])
+        + ", and so many runs failed that the intervals may not hold" * (not status["sobol"]["promised"])
     )
 
 

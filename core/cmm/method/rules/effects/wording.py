@@ -44,7 +44,7 @@ def why_exhausted(study: Study, rounds: int) -> str:
     when = (
         f"after {rounds:,} of {count(planned, 'round')}"
         if planned and study.out_of_time
-        else "with some factors undecided"
+        else "before the screening was complete"
     )
     return f"The {endings.limit(study)} ended {when}. {endings.remedy(study)}."
 

@@ -91,6 +91,8 @@ def methods(status: Json, statistic: str) -> list[str]:
         f"({min(sizes):,} to {max(sizes):,} of them) until sequential tests classed {tests}",
         "A value between the two thresholds could get either verdict",
     ]
+    if still_open := status["tests"]["open"]:
+        sentences[0] += f", or the job ended: {still_open:,} of the {status['tests']['all']:,} tests were still open"
     scales = [f"{figure(output['sd'])} for {output['name']}" for output in status["outputs"] if output["sd"]]
     if scales and any(test["unit"] == "sd" for test in spec["tests"].values()):
         sentences.append(f"The output's standard deviation over the grid was {some(scales)}")

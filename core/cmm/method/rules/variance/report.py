@@ -32,6 +32,8 @@ def report_of(study: Study, search: Search, refinement: Refinement, state: str) 
             report.sobol = sobol_of(study, search, indices, total, first)
             report.pairs = list(interactions(study, indices, total, first))
             loss = summaries.loss_of_search(indices, search)
+            if not search.ended:  # its pairs helped to choose the set, so they can flatter it
+                loss = summaries.at_least_each(loss, total[indices.others])
         report.outputs = list(_scales(study, search, indices))
         report.joint = joint_of_search(search, loss, study.outputs, too_noisy=too_noisy)
         report.results = list(_rows(study, search, total, first, report.joint["unseen_share"]))

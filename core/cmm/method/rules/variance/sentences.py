@@ -17,6 +17,7 @@ from cmm.method.status.results import ResultRow
 from cmm.method.study import Study
 
 ALPHA_UNUSED = "alpha has no part in rule variance. The chance of a wrong certificate is beta."
+SMALL_INDEX = 0.1  # of `share`, below which an index alone does not explain why its factor is kept
 FAR_ABOVE_BUDGET = 2  # times the budget, from which a job warns
 PILOT_RUNS, SEARCH_RUNS = 2, 50  # a job within so many times its pilot, and so many more, is spent on the pilot
 
@@ -46,7 +47,10 @@ def why_kept(
     reasons = [f"{whose} is estimated at {percent(totals[output])}"] if known else ["the surrogate finds an effect"]
     if search.required[factor]:
         reasons.append("a large difference between two runs was traced to it" + " or to a linked factor" * bool(linked))
-    return outputs[output], f"kept for {outputs[output]}, where {', and '.join(reasons)}"
+    note = f"kept for {outputs[output]}, where {', and '.join(reasons)}"
+    if known and not search.required[factor] and totals[output] < SMALL_INDEX * search.share:
+        note += "; the search keeps so small a factor if many like it add up, or if it looked larger at first"
+    return outputs[output], note
 
 
 def about_later_runs(joint: Joint, rows: list[ResultRow], share: float) -> Iterator[str]:
@@ -121,7 +125,7 @@ def why_exhausted(study: Study, rounds: int, *, search_ended: bool) -> str:
 
 
 def about_cost(job: Job, runs: float, for_precision: float, *, search_ended: bool) -> Iterator[str]:
-    """A warning, if the job looks set to take so many runs in all that it calls for one."""
+    """A warning, if the job looks set to take so many runs of its own that it calls for one."""
     if runs <= FAR_ABOVE_BUDGET * job.max_runs:
         return
     if search_ended or 2 * for_precision > runs:
