@@ -1,6 +1,7 @@
 """The parts behind the indices' intervals and the single-run test, against exact sums and known limits."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from cmm.method.job.series import Aggregation
 from cmm.method.sobol import ratio
 from cmm.method.sobol.cross_fit import fit_folds, fold_of
 from cmm.method.sobol.observations import is_large, observation
-from cmm.method.sobol.residual_pairs import Group, part_of, priority_sample
+from cmm.method.sobol.refinement import Refinement
+from cmm.method.sobol.residual_pairs import Group, Part, part_of, priority_sample
 from cmm.method.sobol.tuning import NUMERICAL_ERROR
 from tests.support.pairs import paired
 
@@ -110,3 +112,14 @@ def test_nothing_of_a_folds_runs_shapes_its_surrogate():
             False,
             False,
         ]
+
+
+@pytest.mark.parametrize(
+    ("pairs", "drawn_from", "cheaper"), [(40, 9000, True), (2000, 9000, False), (2000, 6000, True)]
+)
+def test_pairs_stop_growing_where_a_spike_and_not_their_number_keeps_an_interval_wide(pairs, drawn_from, cheaper):
+    """With a residual of 0.4, 40 pairs account for a width of about 0.17, and 2,000 for an eighth of that."""
+    group = SimpleNamespace(sample=range(pairs), rounds=drawn_from)
+    refinement = SimpleNamespace(groups=[group], _runs=SimpleNamespace(bases=range(9000)))
+    indices = SimpleNamespace(parts=[Part(None, np.array([0.2]), None)], residual_variance=0.4)
+    assert Refinement._pairs_are_cheaper(refinement, indices, 0, np.array([[0.17]])) == cheaper

@@ -4,7 +4,7 @@ An interval's width has three parts, and each step buys runs for the one that is
 
     the error of the means over the base points     more base points, which also train the surrogates
     the *gap*: the residual that may be the block's   its group is split, or at first more training if that is cheaper
-    the error of its group's pairs                  more of those
+    the error of its group's pairs                  more of those, or more base points if that is cheaper
 
 A block whose intervals are narrow gets no more pairs. Once there are any, the surrogates stay as they are, since the
 pairs were chosen by their residuals. The steps decide only the cost: `indices` gives the intervals.
@@ -25,7 +25,7 @@ from cmm.method.sobol import given_steps, tuning
 from cmm.method.sobol.cross_fit import CrossFit, Folds, can_be_fitted, fit_folds
 from cmm.method.sobol.indices import ESTIMATE, HIGH, LOW, Indices, Known
 from cmm.method.sobol.pick_freeze import Rounds, plain_rounds
-from cmm.method.sobol.residual_pairs import Group, priority_sample
+from cmm.method.sobol.residual_pairs import Group, priority_sample, width_from_sampling
 from cmm.method.sobol.search import Search
 from cmm.method.study import Batch
 
@@ -201,11 +201,11 @@ class Refinement(Saved):
             if number < 0 or (gaps > np.maximum(room, pairs_error))[members].any():
                 for blocks in self._split(indices, number, members, room):
                     self._ask_for_pairs(indices, blocks, tuning.FIRST_PAIRS_OF_GROUP)
-            else:
+            elif self._pairs_are_cheaper(indices, number, (widths * wide)[members]):
                 group, unchanged = self.groups[number], (sampling + gaps)[members]
                 excess = (pairs_error[members] / np.maximum(width - unchanged, 1e-9) * wide[members]).max()
                 self._ask_for_pairs(indices, group.blocks, _grown(len(group.sample) + 1, excess))
-        if not self.runs_due():  # every base point has its pairs
+        if not self.runs_due():  # pairs are not cheaper, or every base point has its own
             self._accept_groups()
             self._ask_for_rounds(_grown(rounds, by_training))
 
@@ -229,6 +229,18 @@ class Refinement(Saved):
             return False
         groups = min(sampling.any(axis=1).sum(), 1 + gaps.max() / (tuning.GAP_PART * width / 2))
         return bool(more < tuning.COST_OF_GROUP * groups)
+
+    def _pairs_are_cheaper(self, indices: Indices, number: int, widths: Floats) -> bool:
+        """Whether a group's pairs would take more off these squared widths, run for run, than base points.
+
+        They would not if a spike that is in the sample for sure is behind them. Only more base points lessen its
+        weight, once the sample has been drawn from those too.
+        """
+        group, rounds = self.groups[number], len(self._runs.bases)
+        pairs = max(len(group.sample), 1)
+        of_pairs = np.square(width_from_sampling(indices.parts[number], pairs) * indices.residual_variance)
+        of_bases = np.square(widths) - of_pairs
+        return group.rounds < rounds or bool((of_pairs / pairs > of_bases / (rounds + pairs))[widths > 0].any())
 
     def _split(self, indices: Indices, number: int, members: Ints, room: Floats) -> Iterator[Ints]:
         """Into groups whose part of the residual should fit in the `room` of each member.

@@ -18,6 +18,7 @@ import numpy as np
 from cmm.method.arrays import Floats, Ints
 from cmm.method.job.series import Aggregation
 from cmm.method.saved import saved_as
+from cmm.method.sobol import tuning
 
 
 @dataclass
@@ -48,6 +49,16 @@ def priority_sample(squares: Floats, uniforms: Floats, size: int) -> tuple[Ints,
     priorities = squares.max(axis=1) / uniforms
     threshold = float(np.sort(priorities)[-size - 1]) if size < len(priorities) else 0.0
     return np.flatnonzero(priorities > threshold), threshold
+
+
+def width_from_sampling(part: Part, pairs: int) -> Floats:
+    """About the most that having only so many pairs adds to the width of an interval for the part's `fraction`.
+
+    It is that of a mean of ratios from 0 to 2, with one more of 2 allowed for.
+    """
+    fraction = np.clip(part.fraction, 0, 1)
+    spread = np.sqrt(fraction * (2 - fraction) / pairs)
+    return np.asarray(2 * tuning.INTERVAL_Z * spread + 2 * (tuning.SKEW_SHIFT + tuning.INTERVAL_Z) / pairs)
 
 
 def whole(squares: Floats) -> Part:
