@@ -32,6 +32,7 @@ WITH_PRECISION = (
     *("just over: a tail", "weakest link", "whole numbers", "noise", "a few failures"),
 )
 SCREENINGS_OF_DEFAULT = 100
+AMPLE_BUDGET = 100_000
 SHORT_BUDGETS = (("11%: a crowd of 60", 600), ("weakest link", 800))  # which end with tests open
 PILOTS = (50, 150, 400)
 LOSSES = 4  # that are checked, for 1, 2, … factors kept
@@ -171,9 +172,9 @@ def _remembered_closing(*case: Any) -> dict[str, Any] | None:
     return remembered("closing", (version_of("calibrated"), *case), lambda: closing_trial(*case))
 
 
-def closing() -> list[Row]:
+def _closing_study(cases: list[tuple[str, int]]) -> list[Row]:
     rows = []
-    for name, budget in [*((name, 100_000) for name in shares.OFF_GRID), *SHORT_BUDGETS]:
+    for name, budget in cases:
         trials = in_parallel(_remembered_closing, [(name, seed, budget) for seed in range(SCREENINGS_OF_DEFAULT)])
         found = [one for one in trials if one]
         wrong, idle, joint, held, runs = ([one[key] for one in found] for key in found[0])
@@ -186,6 +187,14 @@ def closing() -> list[Row]:
         setting = f"max_runs: {budget}" * ((name, budget) in SHORT_BUDGETS)
         rows += rows_of(name, setting, len(trials), MISSED_INTERVALS, rates, others)
     return rows
+
+
+def closing() -> list[Row]:
+    return _closing_study([*((name, AMPLE_BUDGET) for name in shares.OFF_GRID), *SHORT_BUDGETS])
+
+
+def closing_rare() -> list[Row]:
+    return _closing_study([(name, AMPLE_BUDGET) for name in shares.RARE_OFF_GRID])
 
 
 def _own_work(name: str) -> list[str]:
@@ -216,6 +225,7 @@ PARTS = {
     "precision": (record, precision),
     "closing": (record, closing),
     "rare": (record, rare),
+    "closing-rare": (record, closing_rare),
 }
 
 

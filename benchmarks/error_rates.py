@@ -51,6 +51,7 @@ def worst_miss(held: Sequence[Any]) -> float:
 VERDICTS = ("calibrated distributions", "calibrated functions", "calibrated savings", "calibrated simulators")
 PUBLISHED = ("published distributions", "published functions", "published simulators")
 SOBOL = ("variance-errors", "variance-precision", "variance-closing", "series-errors", "given-errors")
+RARE = ("variance-rare", "variance-closing-rare")
 # The lines of the summary, each with the studies and the measure that it covers.
 PROMISES = {
     "Wrong certificate": (SOBOL, "wrong certificate"),
@@ -59,8 +60,9 @@ PROMISES = {
     "The worst loss's interval misses": (SOBOL, "worst loss misses"),
     "False important": (VERDICTS, "false important"),
     "False negligible": (VERDICTS, "false negligible"),
-    "Outside the promise: wrong certificate": (("variance-rare",), "wrong certificate"),
-    "Outside the promise: the worst index's interval misses": (("variance-rare",), "worst index misses"),
+    "Outside the promise: wrong certificate": (RARE, "wrong certificate"),
+    "Outside the promise: the fixed set's interval misses": (RARE, "joint interval misses"),
+    "Outside the promise: the worst index's interval misses": (RARE, "worst index misses"),
     "The paper's rule: false important": (PUBLISHED, "false important"),
     "The paper's rule: false negligible": (PUBLISHED, "false negligible"),
 }

@@ -151,12 +151,15 @@ OFF_GRID = {
     "a product of ripples": _plain(20, lambda x: x[:, 0] + _between(x[:, 2:5]).prod(axis=1)),
     "11%: a ripple": _plain(10, _just_over(lambda z: _between(z[:, 0]), 0.11)),
     "11%: 8 ripples": _plain(10, _just_over(lambda z: _between(z).sum(axis=1), 0.11)),
-    "11%: a peak": _plain(10, _just_over(lambda z: np.exp(-(np.square((z[:, :2] - 0.5) / 0.12)).sum(axis=1)), 0.11)),
     "11%: a crowd of 60": _plain(62, _just_over(lambda z: z.sum(axis=1), 0.11)),
     "a crowd of 300": _plain(300, lambda x: 9 * x[:, 0] + x[:, 1:].sum(axis=1)),
 }
+# Nine tenths of the peak's variance come from 5% of the space, and the default rule's certificate vouches for 7%.
+RARE_OFF_GRID = {
+    "11%: a peak": _plain(10, _just_over(lambda z: np.exp(-(np.square((z[:, :2] - 0.5) / 0.12)).sum(axis=1)), 0.11)),
+}
 LARGE = {"7 of 10,000": _plain(10_000, _seven)}
-FUNCTIONS = USUAL | HARD | RARE | OFF_GRID | LARGE | {"limits among 1,000": _plain(1000, _limits)}
+FUNCTIONS = USUAL | HARD | RARE | OFF_GRID | RARE_OFF_GRID | LARGE | {"limits among 1,000": _plain(1000, _limits)}
 
 
 @cache
