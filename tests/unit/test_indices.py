@@ -90,6 +90,8 @@ def test_what_no_surrogate_learns_is_measured_by_pairs_and_closed_factors_get_no
         first.fixed,
     )
     assert widest(status) <= 0.14
+    forecast = re.search(r"may take roughly ([\d,]+) more runs", words(first))[1]  # for the narrower ±0.05
+    assert status["runs"]["done"] / 2 < int(forecast.replace(",", "")) < 6 * status["runs"]["done"]
     for row, truth in zip(status["results"], [1 / 2, 1 / 4, 1 / 4, *[0] * 9], strict=True):
         assert row["intervals"]["total_index"][0] <= truth <= row["intervals"]["total_index"][1]
     values = {name: len({x[name] for x in calls}) for name in ("x2", "x12")}

@@ -58,6 +58,13 @@ def _observations_left(search: Search, index: Floats) -> float:
     return float(max(to_boundary[varying].max(initial=0), to_minimum, tuning.MIN_FINAL_OBSERVATIONS / 2))
 
 
+def usual_runs_for(precision: float, residual: float, wide: int, rounds: int) -> float:
+    """Beyond so many rounds, with that part of the variance unexplained and so many factors with wide intervals."""
+    points = tuning.POINTS_FOR_UNSEEN / precision + tuning.POINTS_FOR_RESIDUAL * residual / precision**2
+    groups = min(wide, 2 * residual / precision) if residual > 2 * precision else 0
+    return max(points - rounds, 0) + groups * tuning.PAIRS_FOR_GROUP * max(residual / precision, 4)
+
+
 def of_refinement(search: Search, refinement: Refinement) -> Outlook:
     """What `precision` will add, by the usual widths of intervals for such a surrogate and such indices."""
     precision, estimates, rounds = refinement.precision, search.estimates, len(search.runs.bases)
@@ -66,9 +73,7 @@ def of_refinement(search: Search, refinement: Refinement) -> Outlook:
     residual, wide = tuning.TYPICAL_RESIDUAL, len(search.kept)
     if estimates:
         residual, wide = min(float(estimates.residual_variance.max()), 1.0), max(int(search.kept.sum()), 1)
-    points = tuning.POINTS_FOR_UNSEEN / precision + tuning.POINTS_FOR_RESIDUAL * residual / precision**2
-    groups = min(wide, 2 * residual / precision) if residual > 2 * precision else 0
-    runs = max(points - rounds, 0) + groups * tuning.PAIRS_FOR_GROUP * max(residual / precision, 4)
+    runs = usual_runs_for(precision, residual, wide, rounds)
     if refinement.widest:  # the intervals themselves are now the better guide, unless a gap makes them wide
         spent = rounds + sum(len(group.resampled) for group in refinement.groups)
         by_width = spent * ((refinement.widest / (2 * precision)) ** tuning.GROWTH_BY_WIDTH - 1)

@@ -10,6 +10,7 @@ from cmm.method.json_values import Json
 from cmm.method.rules.certificate import wording as certificate
 from cmm.method.rules.wording import Line, Progress, Sorting, Wording
 from cmm.method.sobol import tuning
+from cmm.method.sobol.forecast import usual_runs_for
 from cmm.method.status.phrases import about, count, percent, percent_interval, rough, some, tails_cut
 
 LOSSES_SHOWN = 3
@@ -193,7 +194,9 @@ class VarianceWording(Wording):
             how = f"add precision: {half:g} to the job and {how}"
             if self.status.get("analysed"):
                 how = f"run a job under rule variance with precision: {half:g}, and this table as earlier_runs"
-            parts.append(f"To narrow it to {percent(2 * half)}, {how}.")
+            parts.append(
+                f"To narrow it to {percent(2 * half)}, {how}. That may take roughly {self._runs_for(half)} more runs."
+            )
         if any("sample" in factor for factor in self.spec["factors"]) and self.status.get("analysed"):
             parts.append(
                 "The factors' distributions were estimated from the sample, and the intervals allow for that. "
@@ -205,6 +208,11 @@ class VarianceWording(Wording):
                 "For the whole distributions, set tails: 0."
             )
         yield "Indices", " ".join(parts)
+
+    def _runs_for(self, precision: float) -> str:
+        residual = 1 - min(scale["fitted"] for scale in self.status["outputs"] if scale["fitted"] is not None)
+        runs = usual_runs_for(precision, residual, len(self.sorting.strong) or 1, self.status["sobol"]["points"])
+        return rough(max(runs, tuning.MIN_BATCH))
 
     @property
     def _tails_are_cut(self) -> bool:
