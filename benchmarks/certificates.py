@@ -200,11 +200,13 @@ def closing_rare() -> list[Row]:
 def _own_work(name: str) -> list[str]:
     function, began = shares.FUNCTIONS[name], time.process_time()
     job = {"factors": unit_factors(function.factors), "rule": "variance"}
+
+    def model(inputs: dict[str, float]) -> float:
+        return function.at(np.array([[*inputs.values()]]), None)[0]
+
     runs = 0
     for seed in range(3):
-        runs += cmm.screen(lambda x: function.at(np.array([[*x.values()]]), None)[0], job | {"seed": seed})["runs"][
-            "done"
-        ]
+        runs += cmm.screen(model, job | {"seed": seed})["runs"]["done"]
         gc.collect()  # so that the peak is that of one job
     each = (time.process_time() - began) / runs
     return [name, f"{1000 * each:.1f} ms", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"]

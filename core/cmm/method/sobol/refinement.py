@@ -270,7 +270,7 @@ class Refinement(Saved):
 
 def _grown(size: int, growth: float) -> int:
     """A sample's next size, on the way to so many times its present one."""
-    return math.ceil(size * np.clip(growth, tuning.MIN_GROWTH, tuning.MAX_GROWTH))
+    return math.ceil(size * float(np.clip(growth, tuning.MIN_GROWTH, tuning.MAX_GROWTH)))
 
 
 def _still_to_run(group: Group) -> Ints:
