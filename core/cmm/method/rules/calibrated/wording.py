@@ -303,4 +303,4 @@ def no_certificate(study: Study, stage: SobolStage, runs_needed: float, *, has_e
         why = f"the {endings.limit(study)} had no room for it. Raise max_runs by up to {rough(runs_needed)} to carry on"
     if has_earlier:
         return f"The certificate does not cover the factors that were found negligible after it, because {why}."
-    return f"There is no certificate that any factors can be fixed together, because {why}."
+    return f"There is no certificate, because {why}."
