@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from cmm.method.arrays import Bools, Floats, Ints
 from cmm.method.sampling.space import Space
@@ -136,6 +135,8 @@ class Surrogate:
 
 def _sums_by_part(values: Floats, partition: Ints) -> Floats:
     """From an array that has the axes first to one that has the parts first."""
+    from scipy.sparse import csc_array
+
     members = csc_array((np.ones(len(partition)), partition, np.arange(len(partition) + 1)))
     return np.asarray(members @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
